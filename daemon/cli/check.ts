@@ -1,0 +1,16 @@
+import { counted, printable } from "../text/printable.ts";
+import { readConfiguration } from "./configuration.ts";
+
+export async function check(options: { config: string }): Promise<void> {
+  const { file, config, plugins } = await readConfiguration(options.config);
+  const faults = plugins.flatMap(({ name, plugin }) =>
+    plugin instanceof Error ? [{ path: ["plugins", name, "path"], message: plugin.message }] : [],
+  );
+  if (faults.length > 0) throw file.errorFor(faults);
+  const contents = [
+    counted(config.interface.length, "interface"),
+    counted(config.announce.length, "announcement"),
+    counted(plugins.length, "plugin"),
+  ];
+  console.log(printable(`${options.config}: ok (${contents.join(", ")})`));
+}

@@ -1,0 +1,40 @@
+/** Asks a running daemon. */
+import { get } from "node:http";
+import { printable } from "../text/printable.ts";
+import { UserError } from "../text/user-error.ts";
+
+const TIMEOUT_MS = 10_000;
+
+function explain(error: NodeJS.ErrnoException, socket: string): string {
+  if (error.code === "ENOENT" || error.code === "ECONNREFUSED") {
+    return `braid is not running on ${socket}; start it, or give its --socket`;
+  }
+  if (error.code === "EACCES") return `only the daemon's owner may use ${socket}; try as root`;
+  return `cannot ask the daemon on ${socket}: ${error.message}`;
+}
+
+export function ask<Document>(socket: string, name: string): Promise<Document> {
+  return new Promise((resolve, reject) => {
+    const fail = (message: string): void => reject(new UserError(printable(message)));
+    const target = {
+      socketPath: socket,
+      path: `/v1/${encodeURIComponent(name)}`,
+      timeout: TIMEOUT_MS,
+    };
+    const request = get(target, async (response) => {
+      try {
+        const body = JSON.parse(Buffer.concat(await response.toArray()).toString());
+        if (response.statusCode === 200) resolve(body);
+        else fail(String(body.error));
+      } catch {
+        fail(`the answer on ${socket} is cut short, or not braid's`);
+      }
+    });
+    request.on("timeout", () => request.destroy(new Error("it does not answer")));
+    request.on("error", (error) => fail(explain(error, socket)));
+  });
+}
+
+export function printJson(document: unknown): void {
+  console.log(JSON.stringify(document, null, 2));
+}

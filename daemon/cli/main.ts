@@ -1,0 +1,77 @@
+/** The command line. Each command's code is loaded only when it is run. */
+import yargs from "yargs";
+import { VERSION } from "../version.ts";
+import { reportingErrors } from "./errors.ts";
+import { labCommands, withExecSeparator } from "./lab.ts";
+import { CONFIG, JSON_OUTPUT, SCENARIO, SCENARIO_OPTIONS, SOCKET, STATE_DIR } from "./options.ts";
+
+// `braid show routes | head` is no error.
+process.stdout.on("error", () => {});
+
+const program = yargs(withExecSeparator(process.argv.slice(2)))
+  .scriptName("braid")
+  .locale("en")
+  .usage("$0 COMMAND")
+  .parserConfiguration({
+    "populate--": true,
+    "duplicate-arguments-array": false,
+    "parse-positional-numbers": false,
+  })
+  .command(
+    "run",
+    "Run the daemon in the foreground",
+    { config: CONFIG, socket: SOCKET, "state-dir": STATE_DIR },
+    async (options) => (await import("./run.ts")).run(options),
+  )
+  .command("check", "Check a configuration file", { config: CONFIG }, async (options) =>
+    (await import("./check.ts")).check(options),
+  )
+  .command(
+    "status",
+    "Summarise the running daemon",
+    { socket: SOCKET, json: JSON_OUTPUT },
+    async (options) => (await import("./status.ts")).status(options),
+  )
+  .command(
+    "show [view]",
+    "Show neighbours, links, bundles, routes, topology, or a plugin's view",
+    (command) =>
+      command.positional("view", { type: "string" }).options({ socket: SOCKET, json: JSON_OUTPUT }),
+    async (options) => (await import("./show.ts")).show(options),
+  )
+  .command(
+    "cleanup",
+    "Remove what a crashed daemon left in the kernel",
+    { socket: SOCKET },
+    async (options) => (await import("./cleanup.ts")).cleanup(options),
+  )
+  .command(
+    "sim <scenario>",
+    "Simulate a mesh",
+    (command) =>
+      command.positional("scenario", SCENARIO).options({
+        ...SCENARIO_OPTIONS,
+        routes: { type: "string", requiresArg: true, describe: "Print this node's routes" },
+        duration: {
+          type: "number",
+          requiresArg: true,
+          describe: "Simulated seconds; by default until routes settle",
+        },
+        json: JSON_OUTPUT,
+      }),
+    async (options) => (await import("./sim.ts")).sim(options),
+  )
+  .command("lab", "Run real daemons over emulated air", labCommands)
+  .demandCommand(1, "name a command")
+  .recommendCommands()
+  .strict()
+  .version(VERSION)
+  .alias("h", "help")
+  .wrap(Math.min(process.stdout.columns || 80, 100))
+  .fail((message, error) => {
+    if (!message) throw error;
+    process.stderr.write(`braid: ${message}\nSee \`braid --help\`.\n`);
+    process.exit(2);
+  });
+
+await reportingErrors(() => program.parseAsync());

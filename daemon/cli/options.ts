@@ -1,0 +1,44 @@
+/** Flags that several commands share. */
+export const CONFIG = {
+  type: "string",
+  alias: "c",
+  requiresArg: true,
+  default: "/etc/braid/braid.toml",
+  describe: "The configuration file",
+} as const;
+
+export const SOCKET = {
+  type: "string",
+  requiresArg: true,
+  default: process.env.BRAID_SOCKET || "/run/braid/braid.sock",
+  describe: "The control socket; BRAID_SOCKET sets the default",
+} as const;
+
+export const STATE_DIR = {
+  type: "string",
+  requiresArg: true,
+  default: "/var/lib/braid",
+  describe: "Where state survives a reboot",
+} as const;
+
+export const JSON_OUTPUT = { type: "boolean", default: false, describe: "Print JSON" } as const;
+
+export const SCENARIO = {
+  type: "string",
+  demandOption: true,
+  describe: "A scenario or NetJSON file, or chain:N, grid:WxH or random:N",
+} as const;
+
+export const SCENARIO_OPTIONS = {
+  radios: { type: "number", requiresArg: true, describe: "Give every node this many radios" },
+  gateway: { type: "string", requiresArg: true, describe: "Make these nodes gateways (A,B)" },
+  seed: { type: "number", requiresArg: true, describe: "Seed of all random choices" },
+  loss: {
+    type: "boolean",
+    describe: "Lose packets on poor links; --no-loss keeps only their cost",
+  },
+} as const;
+
+export function ledgerPath(socket: string): string {
+  return `${socket}.ledger`;
+}

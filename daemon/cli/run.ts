@@ -1,0 +1,93 @@
+/** The daemon's process: start, signals, and exit. */
+import { hostname } from "node:os";
+import { basename, resolve } from "node:path";
+import type { Config } from "../config/schema.ts";
+import { answer } from "../control/api.ts";
+import { listen, refuseIfServed } from "../control/listener.ts";
+import { linuxClock } from "../linux/clock.ts";
+import { linuxFiles } from "../linux/files.ts";
+import { LinuxKernel } from "../linux/kernel.ts";
+import { lockNetworkNamespace } from "../linux/lock.ts";
+import { createLog } from "../linux/log.ts";
+import { linuxTransport } from "../linux/transport.ts";
+import { Router, type StopReason } from "../router/router.ts";
+import { VERSION } from "../version.ts";
+import { readConfiguration } from "./configuration.ts";
+import { ledgerPath } from "./options.ts";
+
+const SIGNALS: Record<string, StopReason> = { SIGTERM: "stop", SIGINT: "stop", SIGUSR2: "restart" };
+
+/** A plugin's own timers and promises escape its guard, but its file shows in the stack. */
+function pluginBehind(error: unknown, config: Config): string | undefined {
+  const stack = error instanceof Error ? (error.stack ?? "") : "";
+  return Object.entries(config.plugins).find(
+    ([, { path }]) => path !== undefined && stack.includes(`/${encodeURI(basename(path))}:`),
+  )?.[0];
+}
+
+export async function run(options: {
+  config: string;
+  socket: string;
+  stateDir: string;
+}): Promise<void> {
+  const { config, plugins } = await readConfiguration(options.config);
+  await refuseIfServed(options.socket);
+  lockNetworkNamespace();
+
+  const log = createLog(config.log);
+  const host = {
+    clock: linuxClock,
+    random: Math.random,
+    log,
+    transport: linuxTransport,
+    kernel: new LinuxKernel(config.routing.kernel_metric),
+    files: linuxFiles,
+    hostname: hostname(),
+    stateDirectory: resolve(options.stateDir),
+    ledgerPath: ledgerPath(options.socket),
+  };
+  let ready: (router: Router) => void = () => {};
+  const started = new Promise<Router>((resolveStarted) => {
+    ready = resolveStarted;
+  });
+  const listener = await listen(options.socket, async (method, target) =>
+    answer(await started, method, target),
+  );
+  const router = new Router(host, config, plugins);
+  const exit = async (status: number): Promise<void> => {
+    listener.close();
+    await log.drain();
+    process.exit(status);
+  };
+
+  process.on("uncaughtException", (error) => {
+    const plugin = router.plugins.instances.find(
+      ({ name }) => name === pluginBehind(error, config),
+    );
+    if (plugin !== undefined) {
+      plugin.fail(error);
+      return;
+    }
+    log.error(
+      { cause: error?.stack ?? String(error) },
+      "braid has a bug and exits; its routes stay",
+    );
+    void exit(1);
+  });
+  // The terminal of an SSH session may close; that must not take the mesh with it.
+  process.on("SIGHUP", () =>
+    log.info({}, "ignoring SIGHUP; restart braid to apply a new configuration"),
+  );
+  const stopReason = new Promise<StopReason>((resolveReason) => {
+    for (const [signal, reason] of Object.entries(SIGNALS))
+      process.on(signal, () => resolveReason(reason));
+  });
+
+  log.info({ version: VERSION, config: options.config }, "starting");
+  await router.start();
+  ready(router);
+  const reason = await stopReason;
+  await router.stop(reason);
+  log.info({}, reason === "stop" ? "stopped" : "exiting for a restart; forwarding goes on");
+  await exit(0);
+}

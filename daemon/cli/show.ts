@@ -1,0 +1,18 @@
+import { BUILT_IN_VIEWS } from "../control/documents.ts";
+import { UserError } from "../text/user-error.ts";
+import { ask, printJson } from "./client.ts";
+import { status } from "./status.ts";
+import { renderView } from "./view-tables.ts";
+
+export async function show(options: {
+  view: string | undefined;
+  socket: string;
+  json: boolean;
+}): Promise<void> {
+  if (!options.view) throw new UserError(`name a view: ${BUILT_IN_VIEWS.join(", ")}`);
+  const view = options.view.toLowerCase().replace(/^neighbors$/, "neighbours");
+  if (view === "status") return status(options);
+  const document = await ask<Record<string, unknown[]>>(options.socket, view);
+  if (options.json) printJson(document);
+  else console.log(renderView(view, document[view] ?? []));
+}

@@ -1,0 +1,59 @@
+import type { Status } from "../control/documents.ts";
+import { counted } from "../text/printable.ts";
+import { ask, printJson } from "./client.ts";
+import { amount, renderFacts } from "./table.ts";
+
+function duration(seconds: number): string {
+  const [minutes, hours, days] = [60, 3600, 86_400].map((unit) => Math.floor(seconds / unit));
+  if (days) return `${days} d ${(hours ?? 0) % 24} h`;
+  if (hours) return `${hours} h ${(minutes ?? 0) % 60} min`;
+  return minutes ? `${minutes} min ${seconds % 60} s` : `${seconds} s`;
+}
+
+function labelled(label: string, lines: string[]): [string, string][] {
+  return lines.map((line, index) => [index === 0 ? label : "", line]);
+}
+
+export function renderStatus(state: Status, width?: number): string {
+  const traffic = state.control_traffic;
+  const path = state.packet_path;
+  const identity = [state.name, state.address, state.address6].filter(Boolean).join("  ");
+  const size = [
+    counted(state.neighbours, "neighbour"),
+    counted(state.nodes, "node"),
+    counted(state.routes, "route"),
+  ];
+  const interfaces = state.interfaces.map((each) =>
+    [each.name, each.state, ...each.addresses].join("  "),
+  );
+  const gateways = state.gateways.map((each) =>
+    `${each.destination} at ${each.address} ${each.name ?? ""}`.trim(),
+  );
+  const plugins = state.plugins.map((each) =>
+    [`${each.name}  ${each.state}`, each.reason].filter(Boolean).join(": "),
+  );
+  const volume = `${amount(traffic.sent_bytes, "B")} sent, ${amount(traffic.received_bytes, "B")} received`;
+  return renderFacts(
+    [
+      ["braid", `${state.version}, up ${duration(state.uptime_s)}`],
+      ["node", identity || "has no address yet"],
+      ["mesh", `${size.join(", ")}, by ${state.metric}`],
+      [
+        "packet path",
+        path.active ? "in the kernel, through braid0" : `off, routes are plain: ${path.reason}`,
+      ],
+      ...labelled("interfaces", interfaces),
+      ...labelled("gateways", gateways),
+      ...labelled("plugins", plugins),
+      ["control", `${volume}, ${counted(traffic.malformed_packets, "malformed packet")}`],
+      ...labelled("problems", state.problems),
+    ],
+    width,
+  );
+}
+
+export async function status(options: { socket: string; json: boolean }): Promise<void> {
+  const state = await ask<Status>(options.socket, "status");
+  if (options.json) printJson(state);
+  else console.log(renderStatus(state));
+}

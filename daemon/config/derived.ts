@@ -1,0 +1,44 @@
+/** The configuration, in the forms that the core's parts take. */
+import { type Family, familyOf } from "../net/address.ts";
+import { comparePrefixes } from "../net/prefix.ts";
+import type { OlsrSettings } from "../olsr/settings.ts";
+import type { Network } from "../olsr/wire/hna.ts";
+import type { Config } from "./schema.ts";
+
+/** OLSR's time field ends a little above this. */
+const LONGEST_VALIDITY_S = 3900;
+
+export function olsrSettings({ olsr }: Config): OlsrSettings {
+  const validityMs = (given: number | undefined, usual: number): number =>
+    1000 * (given ?? Math.min(usual, LONGEST_VALIDITY_S));
+  const hysteresis = {
+    scaling: olsr.hysteresis_scaling,
+    low: olsr.hysteresis_low,
+    high: olsr.hysteresis_high,
+  };
+  return {
+    dialect: olsr.dialect,
+    willingness: olsr.willingness,
+    helloIntervalMs: 1000 * olsr.hello_interval_s,
+    helloValidityMs: validityMs(olsr.hello_validity_s, 10 * olsr.hello_interval_s),
+    tcIntervalMs: 1000 * olsr.tc_interval_s,
+    refreshIntervalMs: 1000 * olsr.refresh_interval_s,
+    tcValidityMs: validityMs(
+      olsr.tc_validity_s,
+      5 * Math.max(olsr.tc_interval_s, olsr.refresh_interval_s),
+    ),
+    tcRedundancy: olsr.tc_redundancy,
+    relayCoverage: olsr.mpr_coverage,
+    hysteresis: olsr.hysteresis ? hysteresis : undefined,
+  };
+}
+
+export function announcedNetworks(config: Config, family: Family): Network[] {
+  return config.announce
+    .filter(({ prefix }) => familyOf(prefix) === family)
+    .map(({ prefix, uplink_kbit: upKbit, downlink_kbit: downKbit }) => ({
+      prefix,
+      bandwidth: upKbit && downKbit ? { upKbit, downKbit } : undefined,
+    }))
+    .sort((a, b) => comparePrefixes(a.prefix, b.prefix));
+}

@@ -1,0 +1,158 @@
+/** Every setting, declared once with its bounds, default and description. */
+import * as z from "zod/mini";
+import { DIALECTS } from "../olsr/settings.ts";
+import { METRICS } from "../routing/graph.ts";
+import * as setting from "./settings.ts";
+import { optional, preset, required, section, table, tables } from "./settings.ts";
+
+export const MAX_CONFIG_BYTES = 1024 * 1024;
+
+const node = section({
+  address: optional(
+    setting.address(4),
+    "The node's main IPv4 address; by default the first interface's. If no interface has it, braid puts it on `lo`.",
+  ),
+  address6: optional(
+    setting.address(6),
+    "The same for IPv6. With it set, a link-local address is enough on each interface.",
+  ),
+});
+
+const meshInterface = table({
+  name: required(
+    setting.text(/^(?!\.\.?$)[!-.0-9;-~]{1,15}$/, 'an interface name, such as "wlan0"'),
+    "The interface. braid waits for one that is missing or down.",
+  ),
+  address: optional(
+    setting.addressWithLength(4),
+    "An IPv4 address for braid to assign, /32 unless a length is given. braid then also sets the interface up.",
+  ),
+  address6: optional(setting.addressWithLength(6), "The same for IPv6, /128 by default."),
+  link_multipliers: preset(
+    setting.byNeighbour(setting.number(0, 1), "0.5"),
+    {},
+    'Scales the measured quality of links, as olsrd\'s `LinkQualityMult` does: `{ "198.18.0.2" = 0.5, default = 0.9 }`. Under 0.1, a link is not used.',
+  ),
+});
+
+const kbit = setting.whole(1, 320_000_000);
+const announcement = table({
+  prefix: required(
+    setting.prefix(),
+    "A network that is reached through this node. `0.0.0.0/0`, `::/0` or `2000::/3` makes it a gateway.",
+  ),
+  uplink_kbit: optional(
+    kbit,
+    "With `downlink_kbit`, announces a gateway's bandwidth in olsrd's SmartGateway form.",
+  ),
+  downlink_kbit: optional(kbit, "See `uplink_kbit`."),
+});
+
+const routing = section({
+  metric: preset(
+    setting.choice(METRICS),
+    "etx",
+    "What paths are chosen by. Use the same on all nodes.",
+  ),
+  table: preset(
+    setting.whole(1, 2 ** 32 - 1),
+    254,
+    "The kernel's routing table; 254 is `main`. Any other needs an `ip rule` of yours.",
+  ),
+  kernel_metric: preset(
+    setting.whole(1, 2 ** 32 - 1),
+    6980,
+    "The metric of braid's routes in the kernel. It is high so that a static or DHCP route to the same prefix wins.",
+  ),
+});
+
+const forwarding = section({
+  packet_path: preset(
+    setting.flag(),
+    true,
+    "Use `braid0` and bundles. If false, routes are plain and use one link to each neighbour.",
+  ),
+});
+
+const olsr = section({
+  ipv4: preset(setting.flag(), true, "Route IPv4, if the node has an IPv4 address."),
+  ipv6: preset(setting.flag(), true, "Route IPv6, if the node has a routable IPv6 address."),
+  dialect: preset(
+    setting.choice(DIALECTS),
+    "auto",
+    "Which form of OLSR to speak; see [olsrd](olsrd.md).",
+  ),
+  willingness: preset(
+    setting.whole(0, 7),
+    3,
+    "How readily the node relays for others, from 0 (never) to 7 (always).",
+  ),
+  hello_interval_s: preset(setting.number(0.1, 600), 2, "Time between HELLOs."),
+  hello_validity_s: optional(
+    setting.number(0.3, 3900),
+    "How long a neighbour may keep a link without a HELLO; by default ten intervals.",
+  ),
+  tc_interval_s: preset(
+    setting.number(0.5, 1200),
+    15,
+    "Time between repeats of TC, MID and HNA while the mesh has olsrd nodes.",
+  ),
+  refresh_interval_s: preset(setting.number(0.5, 1200), 120, "The same while all nodes run braid."),
+  tc_validity_s: optional(
+    setting.number(1.5, 3900),
+    "How long TC, MID and HNA hold; by default five times the longer of the two intervals, at most 3900.",
+  ),
+  tc_redundancy: preset(
+    setting.whole(0, 2),
+    2,
+    "Whom an RFC 3626 TC lists: 0 those who chose this node as relay, 1 also its own relays, 2 all neighbours. olsrd needs 2.",
+  ),
+  mpr_coverage: preset(
+    setting.whole(1, 20),
+    1,
+    "How many relays should cover each node two hops away.",
+  ),
+  hysteresis: preset(setting.flag(), false, "Apply RFC 3626's link hysteresis."),
+  hysteresis_scaling: preset(setting.number(0.01, 0.99), 0.5, "The weight of each packet in it."),
+  hysteresis_low: preset(setting.number(0.01, 0.99), 0.3, "A link is dropped below this level."),
+  hysteresis_high: preset(setting.number(0.01, 0.99), 0.8, "A link is taken up above this level."),
+});
+
+const log = section({
+  level: preset(
+    setting.choice(["debug", "info", "warn", "error"]),
+    "info",
+    "The least that is logged.",
+  ),
+  format: preset(
+    setting.choice(["auto", "text", "json"]),
+    "auto",
+    "`auto` is text on a terminal and in the journal, and pino's JSON elsewhere.",
+  ),
+});
+
+const plugins = z.prefault(
+  z.record(
+    setting.text(/^[a-z][a-z0-9_-]{0,31}$/, "up to 32 lower-case letters, digits, - and _"),
+    z.looseObject(
+      { path: z.optional(setting.text(/./, "the path of a JavaScript module")) },
+      { error: "turn a plugin on with a table of its own, such as [plugins.names]" },
+    ),
+    { error: "use a table for each plugin, such as [plugins.names]" },
+  ),
+  {},
+);
+
+export const configSchema = table({
+  node,
+  interface: tables("interface", meshInterface),
+  announce: tables("announce", announcement),
+  routing,
+  forwarding,
+  olsr,
+  log,
+  plugins,
+});
+
+export type Config = z.infer<typeof configSchema>;
+export type InterfaceConfig = Config["interface"][number];

@@ -1,0 +1,33 @@
+/** What the control socket answers to each request. */
+import { suggestion } from "../config/faults.ts";
+import type { Router } from "../router/router.ts";
+import { BUILT_IN_VIEWS } from "./documents.ts";
+import { statusOf } from "./status.ts";
+import { viewOf } from "./views.ts";
+
+export interface Answer {
+  status: number;
+  body: object;
+}
+
+export function answer(router: Router, method: string, target: string): Answer {
+  if (method !== "GET") return { status: 405, body: { error: "use GET" } };
+  const views = [...BUILT_IN_VIEWS, ...router.plugins.viewNames];
+  const [path = ""] = target.split("?");
+  const name = /^\/v1\/(.+)$/.exec(path)?.[1];
+  if (name === undefined) {
+    const paths = ["status", ...views].map((view) => `/v1/${view}`);
+    const isIndex = ["/", "/v1", "/v1/"].includes(path);
+    return isIndex
+      ? { status: 200, body: { paths } }
+      : { status: 404, body: { error: "no such path", paths } };
+  }
+  if (name === "status") return { status: 200, body: statusOf(router) };
+
+  const builtIn = BUILT_IN_VIEWS.find((view) => view === name);
+  const rows = builtIn === undefined ? router.plugins.view(name) : viewOf(router, builtIn);
+  if (rows !== undefined) return { status: 200, body: { [name]: rows } };
+  if (views.includes(name))
+    return { status: 500, body: { error: "its plugin failed; see `braid status`" } };
+  return { status: 404, body: { error: `there is no view "${name}"; ${suggestion(name, views)}` } };
+}

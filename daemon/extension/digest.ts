@@ -1,0 +1,40 @@
+/** Hashes by which two neighbours find the editions that they disagree on. */
+import { hashText } from "../net/hash.ts";
+import type { Edition } from "../olsr/node-record.ts";
+import type { Topology } from "../olsr/topology.ts";
+
+/** An edition about to expire is left out, since it will not expire everywhere at once. */
+const LAST_MOMENTS_MS = 5000;
+
+export interface Entry {
+  bucket: number;
+  edition: Edition;
+}
+
+export function currentEditions(topology: Topology, bucketCount: number, nowMs: number): Entry[] {
+  const entries: Entry[] = [];
+  for (const [node, { edition }] of topology.records) {
+    if (edition === undefined || nowMs > edition.expiresAtMs - LAST_MOMENTS_MS) continue;
+    entries.push({ bucket: bucketCount === 1 ? 0 : hashText(node) % bucketCount, edition });
+  }
+  return entries;
+}
+
+export function bucketHashes(
+  entries: readonly Entry[],
+  bucketCount: number,
+  nowMs: number,
+): number[] {
+  const hashes = Array<number>(bucketCount).fill(0);
+  for (const { bucket, edition } of entries) {
+    // Past half its life an edition hashes differently, so that missed refreshes get noticed too.
+    const isAgeing = nowMs > (edition.stamp.bornAtMs + edition.expiresAtMs) / 2;
+    const hash = isAgeing ? hashText("ageing", edition.hash) : edition.hash;
+    hashes[bucket] = ((hashes[bucket] ?? 0) + hash) >>> 0;
+  }
+  return hashes;
+}
+
+export function digestOf(topology: Topology, nowMs: number): number {
+  return bucketHashes(currentEditions(topology, 1, nowMs), 1, nowMs)[0] ?? 0;
+}

@@ -1,0 +1,216 @@
+/**
+ * Makes flooding reliable between braid neighbours. Each HELLO carries a digest of the sender's
+ * editions; a node whose own digest differs asks for the difference. That one mechanism covers
+ * lost floods, new and restarted nodes, and healed partitions, and so lets refreshes be rare.
+ */
+import type { Host } from "../host/host.ts";
+import { addressBytes } from "../net/address.ts";
+import { type Content, decodeContent } from "../olsr/content.ts";
+import type { Neighbour } from "../olsr/neighbour.ts";
+import type { Neighbourhood } from "../olsr/neighbourhood.ts";
+import type { Acceptance } from "../olsr/node-record.ts";
+import { isNewer } from "../olsr/sequence.ts";
+import type { Port } from "../olsr/settings.ts";
+import type { Topology } from "../olsr/topology.ts";
+import type { Transmitter } from "../olsr/transmitter.ts";
+import { Reader } from "../olsr/wire/cursor.ts";
+import { type Draft, encodeMessage, type Message, readMessage } from "../olsr/wire/packet.ts";
+import { type Pace, Throttle } from "../timing/throttle.ts";
+import { bucketHashes, currentEditions, digestOf } from "./digest.ts";
+import { type Copy, encodeEnvelope } from "./envelope.ts";
+
+/** The delay lets a flood that is under way arrive first. */
+const ASKING_PACE: Pace = { delayMs: 120, gapMs: 150, burst: 16, sustainedGapMs: 2000 };
+const ANSWERING_PACE: Pace = { delayMs: 0, gapMs: 5, burst: 400, sustainedGapMs: 100 };
+const MAX_BUCKETS = 256;
+const EDITIONS_IN_BUCKET = 2;
+const COPY_OVERHEAD_BYTES = 12;
+const ENVELOPE_OVERHEAD_BYTES = 8;
+
+export interface RepairerParts {
+  host: Host;
+  transmitter: Transmitter;
+  neighbourhood: Neighbourhood;
+  topology: Topology;
+  learn(message: Message, content: Content, bornAtMs: number): Acceptance;
+  spreadNews(): void;
+  republish(): void;
+}
+
+interface Disagreement {
+  digest: number;
+  port: Port;
+  attempts: number;
+}
+
+interface Answer {
+  /** Undefined for an answer by IP. */
+  port: Port | undefined;
+  packets: Draft[];
+}
+
+export class Repairer {
+  readonly #parts: RepairerParts;
+  readonly #asking: Throttle;
+  readonly #answering: Throttle;
+  readonly #disagreements = new WeakMap<Neighbour, Disagreement>();
+  readonly #toAsk = new Set<Neighbour>();
+  readonly #answers = new Map<Neighbour, Answer>();
+  #hasNews = false;
+
+  constructor(parts: RepairerParts) {
+    this.#parts = parts;
+    this.#asking = new Throttle(parts.host.clock, ASKING_PACE, () => this.#askNext());
+    this.#answering = new Throttle(parts.host.clock, ANSWERING_PACE, () => this.#answerNext());
+  }
+
+  summary(): Draft {
+    const news = this.#hasNews;
+    this.#hasNews = false;
+    return encodeEnvelope({ summary: { digest: this.#digest(), news } });
+  }
+
+  /** `port` is undefined for a message that came by IP. */
+  receive(message: Message, content: Content, port: Port | undefined): void {
+    const { neighbourhood, host, transmitter } = this.#parts;
+    const nowMs = host.clock.nowMs();
+    const neighbour = neighbourhood.neighbours.get(message.originator);
+    if (!neighbour?.isSymmetric(nowMs)) return;
+    if (content.kind === "summary" && port !== undefined) {
+      const isFirst = !neighbour.speaksBraid(nowMs);
+      neighbour.speaksBraidUntilMs = nowMs + message.validityMs;
+      this.#compare(neighbour, port, content.digest, content.news || isFirst);
+    } else if (content.kind === "repairRequest") {
+      const isForUs = Buffer.compare(content.to, addressBytes(transmitter.address)) === 0;
+      if (isForUs) this.#answer(neighbour, port, content.buckets);
+    } else if (content.kind === "repair") {
+      this.#absorb(content.copies);
+    }
+  }
+
+  stop(): void {
+    this.#asking.stop();
+    this.#answering.stop();
+  }
+
+  #digest(): number {
+    return digestOf(this.#parts.topology, this.#parts.host.clock.nowMs());
+  }
+
+  #compare(neighbour: Neighbour, port: Port, digest: number, isUrgent: boolean): void {
+    if (digest === this.#digest()) {
+      this.#disagreements.delete(neighbour);
+      return;
+    }
+    const earlier = this.#disagreements.get(neighbour);
+    this.#disagreements.set(neighbour, { digest, port, attempts: earlier?.attempts ?? 0 });
+    if (isUrgent || earlier !== undefined) {
+      this.#toAsk.add(neighbour);
+      this.#asking.request();
+    }
+  }
+
+  #askNext(): void {
+    const ours = this.#digest();
+    for (const neighbour of this.#toAsk) {
+      this.#toAsk.delete(neighbour);
+      const disagreement = this.#disagreements.get(neighbour);
+      if (disagreement === undefined || disagreement.digest === ours) continue;
+      this.#ask(neighbour, disagreement);
+      break;
+    }
+    if (this.#toAsk.size > 0) this.#asking.request();
+  }
+
+  #ask(neighbour: Neighbour, disagreement: Disagreement): void {
+    const { topology, transmitter, host } = this.#parts;
+    const nowMs = host.clock.nowMs();
+    const fitting = Math.floor(transmitter.bodyRoom() / 4) - 8;
+    const wanted = Math.ceil(topology.records.size / EDITIONS_IN_BUCKET);
+    const count = Math.max(1, Math.min(wanted, fitting, MAX_BUCKETS));
+    const buckets = bucketHashes(currentEditions(topology, count, nowMs), count, nowMs);
+    const request = encodeEnvelope({
+      repairRequest: { buckets, to: addressBytes(neighbour.address) },
+    });
+    // A broadcast needs no route; a unicast is retried by the radio. Trying both in turn gets
+    // through poor links and broken routing tables alike.
+    const byIp = disagreement.attempts++ % 2 === 1 && neighbour.bestLink(nowMs) !== undefined;
+    this.#send(request, neighbour, byIp ? undefined : disagreement.port);
+  }
+
+  #answer(neighbour: Neighbour, port: Port | undefined, theirs: readonly number[]): void {
+    const { topology, transmitter, host } = this.#parts;
+    if (theirs.length === 0 || theirs.length > MAX_BUCKETS || this.#answers.has(neighbour)) return;
+    const nowMs = host.clock.nowMs();
+    const entries = currentEditions(topology, theirs.length, nowMs);
+    const ours = bucketHashes(entries, theirs.length, nowMs);
+    const copies = entries
+      .filter(({ bucket }) => ours[bucket] !== theirs[bucket])
+      .flatMap(({ edition }) => {
+        const ageMs = Math.round(nowMs - edition.stamp.bornAtMs);
+        return edition.messages.map((message) => ({ message: encodeMessage(message), ageMs }));
+      });
+    const batches = inBatches(copies, transmitter.bodyRoom() - ENVELOPE_OVERHEAD_BYTES);
+    const packets = batches.map((batch) => encodeEnvelope({ repair: { copies: batch } }));
+    this.#answers.set(neighbour, { port, packets });
+    this.#answering.request();
+  }
+
+  /** One packet at a time and one neighbour after another, so that no queue overflows. */
+  #answerNext(): void {
+    const [next] = this.#answers;
+    if (next === undefined) return;
+    const [neighbour, answer] = next;
+    const packet = answer.packets.shift();
+    if (packet !== undefined) this.#send(packet, neighbour, answer.port);
+    this.#answers.delete(neighbour);
+    if (answer.packets.length > 0) this.#answers.set(neighbour, answer);
+    if (this.#answers.size > 0) this.#answering.request();
+  }
+
+  #send(draft: Draft, neighbour: Neighbour, port: Port | undefined): void {
+    if (port === undefined) this.#parts.transmitter.toNode(draft, neighbour.address);
+    else this.#parts.transmitter.toNeighbours([draft], 0, [port]);
+  }
+
+  #absorb(copies: readonly Copy[]): void {
+    const { transmitter, host } = this.#parts;
+    const decoded = copies.map((copy) => {
+      const message = readMessage(new Reader(copy.message), transmitter.family);
+      return { message, content: decodeContent(message, transmitter.family), ageMs: copy.ageMs };
+    });
+    for (const { message, content, ageMs } of decoded) {
+      if (ageMs >= message.validityMs) continue;
+      if (message.originator === transmitter.address) {
+        if (content.kind === "seal") this.#outdo(message.sequence, host.clock.nowMs() - ageMs);
+      } else if (this.#parts.learn(message, content, host.clock.nowMs() - ageMs) === "changed") {
+        this.#hasNews = true;
+      }
+    }
+    if (this.#hasNews) this.#parts.spreadNews();
+  }
+
+  /** A neighbour holds an edition of ours. If it is from an earlier life, it must not win. */
+  #outdo(sequence: number, bornAtMs: number): void {
+    const { transmitter, topology } = this.#parts;
+    const current = topology.records.get(transmitter.address)?.edition?.stamp;
+    if (current !== undefined && isNewer(current, { sequence, bornAtMs })) return;
+    const overtook = transmitter.numbering.overtake(sequence);
+    if (overtook || current?.sequence !== sequence) this.#parts.republish();
+  }
+}
+
+function inBatches(copies: readonly Copy[], room: number): Copy[][] {
+  const batches: Copy[][] = [];
+  let used = Number.POSITIVE_INFINITY;
+  for (const copy of copies) {
+    const size = copy.message.length + COPY_OVERHEAD_BYTES;
+    if (used + size > room) {
+      batches.push([]);
+      used = 0;
+    }
+    batches.at(-1)?.push(copy);
+    used += size;
+  }
+  return batches;
+}

@@ -1,0 +1,201 @@
+/**
+ * The one loop that writes to the kernel. Each round compares what is wanted with what is there,
+ * so start, restart and repair are the same code. New things go in before old ones come out.
+ */
+import type { Config } from "../config/schema.ts";
+import type { Host } from "../host/host.ts";
+import {
+  DEVICE_NAME,
+  type KernelBundle,
+  type KernelChange,
+  type KernelLink,
+  type KernelRoute,
+  type NetworkInterface,
+} from "../host/kernel.ts";
+import type { Address, Family } from "../net/address.ts";
+import { Alarm } from "../timing/alarm.ts";
+import { type Pace, Throttle } from "../timing/throttle.ts";
+import { Addresses } from "./addresses.ts";
+import { type CleanupReport, cleanUp } from "./cleanup.ts";
+import { DeviceKeeper } from "./device.ts";
+import { Ledger } from "./ledger.ts";
+import { type Inheritance, Reconciler } from "./reconciler.ts";
+import { Retrier } from "./retrier.ts";
+import { applySysctls } from "./sysctls.ts";
+import {
+  BUNDLE_KIND,
+  type Decisions,
+  LINK_KIND,
+  ROUTE_KIND,
+  wantedBundles,
+  wantedLinks,
+  wantedRoutes,
+} from "./wanted.ts";
+
+const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
+
+/** Catches what the kernel does not announce, such as a changed sysctl or map. */
+const AUDIT_INTERVAL_MS = 30_000;
+
+/** After a restart: time to hear the neighbours, and time to hear all the mesh. */
+const FROZEN_MS = 3000;
+const KEPT_MS = 10_000;
+
+/** olsrd's fish-eye lets only every eighth TC cross the whole mesh. */
+const KEPT_AMONG_STRANGERS_MS = 50_000;
+
+export interface Decider {
+  /** Opens and closes OLSR's ports to suit. Gives the address families in use. */
+  useInterfaces(interfaces: readonly NetworkInterface[]): Promise<Family[]>;
+  decisions(): Decisions[];
+  hasStrangers(): boolean;
+}
+
+export class KernelSync {
+  readonly retrier: Retrier;
+  readonly keeper: DeviceKeeper;
+  /** What was last asked of the kernel, by destination. */
+  wantedRoutes = new Map<string, KernelRoute>();
+  readonly #host: Host;
+  readonly #config: Config;
+  readonly #decider: Decider;
+  readonly #ledger: Ledger;
+  readonly #addresses: Addresses;
+  readonly #routes: Reconciler<KernelRoute>;
+  readonly #bundles: Reconciler<KernelBundle>;
+  readonly #links: Reconciler<KernelLink>;
+  readonly #throttle: Throttle;
+  readonly #audit: Alarm;
+  readonly #startedAtMs: number;
+  readonly #stale = new Set<KernelChange>(["devices"]);
+  #rounds: Promise<void> = Promise.resolve();
+  #isQueued = false;
+  #stopped = false;
+
+  constructor(host: Host, config: Config, decider: Decider) {
+    const { kernel, clock } = host;
+    this.#host = host;
+    this.#config = config;
+    this.#decider = decider;
+    this.#startedAtMs = clock.nowMs();
+    this.retrier = new Retrier(host, () => this.request("devices"));
+    this.keeper = new DeviceKeeper(host, config.forwarding.packet_path, this.retrier);
+    this.#ledger = new Ledger(host);
+    this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
+    this.#routes = new Reconciler(kernel.routes, ROUTE_KIND, this.retrier);
+    this.#bundles = new Reconciler(kernel.packetPath.bundles, BUNDLE_KIND, this.retrier);
+    this.#links = new Reconciler(kernel.packetPath.links, LINK_KIND, this.retrier);
+    this.#throttle = new Throttle(clock, PACE, () => this.#queueRound());
+    this.#audit = new Alarm(clock, () => this.request("devices"));
+  }
+
+  /** Until when an earlier daemon's routes are left as they are; the past, if it left none. */
+  get frozenUntilMs(): number {
+    return this.#routes.hasInherited ? this.#startedAtMs + FROZEN_MS : Number.NEGATIVE_INFINITY;
+  }
+
+  isInstalled(route: KernelRoute): boolean {
+    return this.#routes.has(route);
+  }
+
+  async start(): Promise<void> {
+    this.#host.kernel.watch((change) => this.request(change));
+    await this.#routes.read();
+    if (this.#routes.hasInherited) this.#host.log.info({}, "adopting the routes of an earlier run");
+    this.#queueRound();
+    await this.#rounds;
+  }
+
+  request(change?: KernelChange): void {
+    if (change !== undefined) this.#stale.add(change);
+    this.#throttle.request();
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    for (const part of [this.#throttle, this.#audit, this.retrier]) part.stop();
+    await this.#rounds;
+  }
+
+  cleanUp(): Promise<CleanupReport> {
+    return cleanUp(this.#host.kernel, this.#ledger);
+  }
+
+  #queueRound(): void {
+    if (this.#isQueued) return;
+    this.#isQueued = true;
+    this.#rounds = this.#rounds.then(() => this.#round());
+  }
+
+  async #round(): Promise<void> {
+    this.#isQueued = false;
+    if (this.#stopped) return;
+    const startMs = this.#host.clock.nowMs();
+    const stale = new Set(this.#stale);
+    this.#stale.clear();
+    const isRead =
+      stale.size === 0 ||
+      (await this.retrier.attempt("read the kernel's state", () => this.#read(stale)));
+    await this.#write();
+    if (isRead && stale.has("devices")) this.retrier.forgetAbandoned(startMs);
+    const inherits = [this.#routes, this.#bundles, this.#links].some((kind) => kind.hasInherited);
+    this.#audit.setNoLaterThan(inherits ? FROZEN_MS / 3 : AUDIT_INTERVAL_MS);
+  }
+
+  async #read(stale: ReadonlySet<KernelChange>): Promise<void> {
+    if (stale.has("devices")) {
+      await this.#prepareDevices();
+      await this.#bundles.read();
+      await this.#links.read();
+    }
+    const disturbed = await this.#routes.read();
+    if (disturbed > 0 && stale.has("routes")) {
+      this.#host.log.warn({ routes: disturbed }, "restoring routes that someone else changed");
+    }
+  }
+
+  async #prepareDevices(): Promise<void> {
+    const { kernel } = this.#host;
+    let interfaces = await kernel.interfaces();
+    if (await this.#addresses.apply(interfaces)) interfaces = await kernel.interfaces();
+    const radios = this.#config.interface.map(({ name }) => name);
+    await this.keeper.apply(interfaces.filter(({ name }) => radios.includes(name)));
+    const families = await this.#decider.useInterfaces(interfaces);
+    const mesh = [...radios, DEVICE_NAME].sort();
+    const others = interfaces.map(({ name }) => name).filter((name) => !mesh.includes(name));
+    await applySysctls({ families, mesh, others }, kernel, this.#ledger, this.retrier);
+  }
+
+  #inheritance(): Inheritance {
+    const ageMs = this.#host.clock.nowMs() - this.#startedAtMs;
+    if (ageMs < FROZEN_MS) return "frozen";
+    const keptMs = this.#decider.hasStrangers() ? KEPT_AMONG_STRANGERS_MS : KEPT_MS;
+    return ageMs < keptMs ? "kept" : "disowned";
+  }
+
+  async #write(): Promise<void> {
+    const inheritance = this.#inheritance();
+    const { device } = this.keeper;
+    const decisions = this.#decider.decisions();
+    const bundles = decisions.flatMap((family) =>
+      device ? [...wantedBundles(family, device)] : [],
+    );
+    await this.#links.put(device ? decisions.flatMap(wantedLinks) : [], inheritance);
+    await this.#bundles.put(
+      bundles.map(([, bundle]) => bundle),
+      inheritance,
+    );
+
+    const bundled = new Set<Address>();
+    for (const [neighbour, bundle] of bundles) {
+      if (this.#bundles.presentAs(bundle)?.members.length) bundled.add(neighbour);
+    }
+    const { table, kernel_metric: metric } = this.#config.routing;
+    const routes = decisions.flatMap((family) =>
+      wantedRoutes(family, { table, metric }, device, bundled),
+    );
+    this.wantedRoutes = new Map(routes.map((route) => [route.destination, route]));
+    await this.#routes.put(routes, inheritance);
+    for (const kind of [this.#routes, this.#bundles, this.#links]) await kind.prune(inheritance);
+  }
+}

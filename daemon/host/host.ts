@@ -1,0 +1,28 @@
+/** The ports through which the core meets the world: Linux, or the simulator. */
+import type { Clock, Random } from "./clock.ts";
+import type { Kernel } from "./kernel.ts";
+import type { Log } from "./log.ts";
+import type { Transport } from "./transport.ts";
+
+/** Small text files. */
+export interface Files {
+  /** Undefined if there is no such file. */
+  read(path: string): string | undefined;
+  /** Readers see the old text or the new, never a part. */
+  write(path: string, text: string): void;
+  remove(path: string): void;
+}
+
+export interface Host {
+  clock: Clock;
+  random: Random;
+  log: Log;
+  transport: Transport;
+  kernel: Kernel;
+  files: Files;
+  hostname: string;
+  /** Survives a reboot. */
+  stateDirectory: string;
+  /** Lists what braid changed in the kernel. It need only last as long as the kernel does. */
+  ledgerPath: string;
+}

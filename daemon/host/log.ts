@@ -1,0 +1,35 @@
+export type LogFields = Record<string, string | number | boolean | undefined>;
+
+export interface Log {
+  debug(fields: LogFields, message: string): void;
+  info(fields: LogFields, message: string): void;
+  warn(fields: LogFields, message: string): void;
+  error(fields: LogFields, message: string): void;
+}
+
+export function causeOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+const MAX_REMEMBERED = 256;
+
+/** Warns once for each subject, so that a faulty neighbour cannot fill the log. */
+export class WarnOnce {
+  readonly #warned = new Set<string>();
+  readonly #log: Log;
+
+  constructor(log: Log) {
+    this.#log = log;
+  }
+
+  warn(subject: string, fields: LogFields, message: string): void {
+    if (this.#warned.has(subject) || this.#warned.size >= MAX_REMEMBERED) return;
+    this.#warned.add(subject);
+    this.#log.warn(fields, message);
+  }
+
+  /** The trouble is over: its return is news again. */
+  forget(subject: string): void {
+    this.#warned.delete(subject);
+  }
+}

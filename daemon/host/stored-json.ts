@@ -1,0 +1,46 @@
+import type * as z from "zod/mini";
+import type { Host } from "./host.ts";
+import { causeOf, WarnOnce } from "./log.ts";
+
+/** A small versioned file that braid can do without: a full disk or a corrupt file is a warning. */
+export class StoredJson<Value> {
+  readonly #files: Host["files"];
+  readonly #path: string;
+  readonly #schema: z.ZodMiniType<Value>;
+  readonly #warnings: WarnOnce;
+
+  constructor(host: Pick<Host, "files" | "log">, path: string, schema: z.ZodMiniType<Value>) {
+    this.#files = host.files;
+    this.#path = path;
+    this.#schema = schema;
+    this.#warnings = new WarnOnce(host.log);
+  }
+
+  read(): Value | undefined {
+    return this.#attempt("read", () => {
+      const text = this.#files.read(this.#path);
+      if (text === undefined) return undefined;
+      const result = this.#schema.safeParse(JSON.parse(text));
+      if (!result.success) throw new Error("it is damaged, or from a later version");
+      return result.data;
+    });
+  }
+
+  write(value: Value): void {
+    this.#attempt("write", () => this.#files.write(this.#path, `${JSON.stringify(value)}\n`));
+  }
+
+  remove(): void {
+    this.#attempt("remove", () => this.#files.remove(this.#path));
+  }
+
+  #attempt<Result>(verb: string, action: () => Result): Result | undefined {
+    try {
+      return action();
+    } catch (error) {
+      const fields = { path: this.#path, cause: causeOf(error) };
+      this.#warnings.warn(verb, fields, `cannot ${verb} a state file; going on without it`);
+      return undefined;
+    }
+  }
+}

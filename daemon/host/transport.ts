@@ -1,0 +1,25 @@
+import type { Address } from "../net/address.ts";
+
+export interface SocketEvents {
+  received(packet: Uint8Array, from: Address): void;
+  failed(error: Error): void;
+}
+
+export interface LinkSocket {
+  broadcast(packet: Uint8Array): void;
+  /** Resolves once what was sent has left. */
+  close(): Promise<void>;
+}
+
+export interface NodeSocket {
+  send(packet: Uint8Array, to: Address): void;
+  close(): Promise<void>;
+}
+
+/** OLSR's UDP port. */
+export interface Transport {
+  /** Broadcasts from `address` on one interface, and hears the broadcasts there. */
+  openLink(interfaceIndex: number, address: Address, events: SocketEvents): LinkSocket;
+  /** Sends and receives along the kernel's routes, at the node's main address. */
+  openNode(address: Address, events: SocketEvents): NodeSocket;
+}

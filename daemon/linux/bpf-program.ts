@@ -1,0 +1,77 @@
+/** The loaded packet path: its programs, and its maps as bytes. */
+import { causeOf } from "../host/log.ts";
+import { codeOf } from "./errors.ts";
+import { type BpfAddon, bpfAddon, builtFile } from "./native.ts";
+
+export class BpfMap {
+  readonly #addon: BpfAddon;
+  readonly #descriptor: number;
+
+  constructor(addon: BpfAddon, descriptor: number) {
+    this.#addon = addon;
+    this.#descriptor = descriptor;
+  }
+
+  get(key: Uint8Array): Buffer | undefined {
+    return this.#addon.lookup(this.#descriptor, key);
+  }
+
+  set(key: Uint8Array, value: Uint8Array): void {
+    this.#addon.update(this.#descriptor, key, value);
+  }
+
+  delete(key: Uint8Array): void {
+    this.#addon.remove(this.#descriptor, key);
+  }
+
+  keys(): Buffer[] {
+    const keys = new Map<string, Buffer>();
+    let key = this.#addon.nextKey(this.#descriptor, new Uint8Array(0));
+    // If a key vanishes under us, the kernel starts over from the first.
+    while (key !== undefined && !keys.has(key.toString("latin1"))) {
+      keys.set(key.toString("latin1"), key);
+      key = this.#addon.nextKey(this.#descriptor, key);
+    }
+    return [...keys.values()];
+  }
+}
+
+function explain(error: unknown): string {
+  if (codeOf(error) === "EPERM")
+    return "loading BPF is not permitted; braid needs CAP_BPF and CAP_NET_ADMIN";
+  if (codeOf(error) === "ENOSYS") return "the kernel was built without the bpf system call";
+  const [complaint] = String(Reflect.get(Object(error), "detail") ?? "").split("\n");
+  return [causeOf(error).split("\n")[0], complaint].filter(Boolean).join(": ");
+}
+
+export class BpfProgram {
+  readonly #addon: BpfAddon;
+  readonly #descriptors: Record<string, number>;
+
+  /** Shares the maps of the programs with these IDs, where they fit. */
+  constructor(attachedIds: number[]) {
+    try {
+      this.#addon = bpfAddon();
+      this.#descriptors = this.#addon.load(
+        builtFile("packet-path.o", "clang and libbpf-dev"),
+        attachedIds,
+      );
+    } catch (error) {
+      throw new Error(explain(error));
+    }
+  }
+
+  descriptor(name: string): number {
+    const descriptor = this.#descriptors[name];
+    if (descriptor === undefined) throw new Error(`packet-path.o has no ${name}; build it again`);
+    return descriptor;
+  }
+
+  id(name: string): number {
+    return this.#addon.programId(this.descriptor(name));
+  }
+
+  map(name: string): BpfMap {
+    return new BpfMap(this.#addon, this.descriptor(name));
+  }
+}

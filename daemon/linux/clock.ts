@@ -1,0 +1,12 @@
+import type { Clock } from "../host/clock.ts";
+
+/** Node takes anything longer for 1 ms. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+export const linuxClock: Clock = {
+  nowMs: () => performance.now(),
+  after(delayMs, action) {
+    const timeout = setTimeout(action, Math.min(Math.ceil(delayMs), LONGEST_TIMEOUT_MS));
+    return { cancel: () => clearTimeout(timeout) };
+  },
+};

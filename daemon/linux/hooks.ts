@@ -1,0 +1,99 @@
+/** Attaches the packet path to an interface's ingress through tc, beside anyone else's filters. */
+import { codeOf, ignoring } from "./errors.ts";
+import {
+  attribute,
+  Flag,
+  nested,
+  readAttributes,
+  readText,
+  readU32,
+  text,
+  u32,
+} from "./netlink/codec.ts";
+import { Rtm } from "./netlink/rtnetlink.ts";
+import type { NetlinkClient } from "./netlink/socket.ts";
+
+const HEADER_BYTES = 20;
+const Tca = { kind: 1, options: 2 };
+const TcaBpf = { descriptor: 6, name: 7, flags: 8, id: 11 };
+const DIRECT_ACTION = 1;
+const CLSACT = { handle: 0xffff0000, parent: 0xfffffff1 };
+const Parent = { ingress: 0xfffffff2, egress: 0xfffffff3 };
+const FILTER_NAME = "braid";
+const FILTER_HANDLE = 1;
+
+/** Priority 698, for all protocols (ETH_P_ALL in network order). */
+const FILTER_INFO = (698 << 16) | 0x0300;
+
+function header(index: number, handle: number, parent: number, info = 0): Buffer {
+  return Buffer.concat([u32(0), u32(index), u32(handle), u32(parent), u32(info)]);
+}
+
+/** The ID of our program in each filter, or 0 for a filter of someone else's. */
+function listFilters(netlink: NetlinkClient, index: number, parent: number): Promise<number[]> {
+  return netlink.dump(Rtm.getFilter, header(index, 0, parent), (payload) => {
+    const attributes = readAttributes(payload, HEADER_BYTES);
+    const options = readAttributes(attributes.get(Tca.options));
+    const isOurs =
+      readText(attributes.get(Tca.kind)) === "bpf" &&
+      readText(options.get(TcaBpf.name)) === FILTER_NAME;
+    return (isOurs && readU32(options.get(TcaBpf.id))) || 0;
+  });
+}
+
+export async function attachedProgram(
+  netlink: NetlinkClient,
+  index: number,
+): Promise<number | undefined> {
+  return (await listFilters(netlink, index, Parent.ingress)).find((id) => id !== 0);
+}
+
+/** Replaces an earlier program of ours in one step. */
+export async function attachProgram(
+  netlink: NetlinkClient,
+  index: number,
+  descriptor: number,
+): Promise<void> {
+  try {
+    const qdisc = [
+      header(index, CLSACT.handle, CLSACT.parent),
+      attribute(Tca.kind, text("clsact")),
+    ];
+    await ignoring(
+      ["EEXIST"],
+      netlink.request(Rtm.newQdisc, Flag.create | Flag.exclusive, ...qdisc),
+    );
+    await netlink.request(
+      Rtm.newFilter,
+      Flag.create | Flag.replace,
+      header(index, FILTER_HANDLE, Parent.ingress, FILTER_INFO),
+      attribute(Tca.kind, text("bpf")),
+      nested(
+        Tca.options,
+        attribute(TcaBpf.descriptor, u32(descriptor)),
+        attribute(TcaBpf.name, text(FILTER_NAME)),
+        attribute(TcaBpf.flags, u32(DIRECT_ACTION)),
+      ),
+    );
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+    throw new Error(
+      "the kernel lacks clsact or cls_bpf (kmod-sched-core and kmod-sched-bpf on OpenWrt)",
+    );
+  }
+}
+
+/** Removes our filter, and the qdisc with it unless someone else uses that. */
+export async function detachProgram(netlink: NetlinkClient, index: number): Promise<void> {
+  if ((await attachedProgram(netlink, index)) === undefined) return;
+  const gone = ["ENOENT", "ENODEV", "EINVAL"];
+  await ignoring(
+    gone,
+    netlink.request(Rtm.deleteFilter, 0, header(index, 0, Parent.ingress, FILTER_INFO)),
+  );
+  for (const parent of Object.values(Parent)) {
+    if ((await listFilters(netlink, index, parent)).length > 0) return;
+  }
+  const qdisc = [header(index, CLSACT.handle, CLSACT.parent), attribute(Tca.kind, text("clsact"))];
+  await ignoring(gone, netlink.request(Rtm.deleteQdisc, 0, ...qdisc));
+}

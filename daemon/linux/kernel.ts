@@ -1,0 +1,79 @@
+/** The kernel port, over rtnetlink. */
+import type { Kernel, KernelChange, NetworkInterface } from "../host/kernel.ts";
+import type { AddressWithLength } from "../net/prefix.ts";
+import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.ts";
+import { type NetlinkMessage, readU32 } from "./netlink/codec.ts";
+import { Rtm } from "./netlink/rtnetlink.ts";
+import { NETLINK_ROUTE, NetlinkClient, subscribe } from "./netlink/socket.ts";
+import { LinuxPacketPath } from "./packet-path.ts";
+import { LinuxRoutes, readRoute } from "./routes.ts";
+import { readSysctl, writeSysctl } from "./sysctl.ts";
+
+const GROUPS = {
+  links: 1,
+  neighbours: 3,
+  trafficControl: 4,
+  ipv4Addresses: 5,
+  ipv4Routes: 7,
+  ipv6Addresses: 9,
+  ipv6Routes: 11,
+  ipv4Settings: 24,
+  ipv6Settings: 25,
+};
+
+export class LinuxKernel implements Kernel {
+  readonly #netlink = new NetlinkClient(NETLINK_ROUTE);
+  readonly routes = new LinuxRoutes(this.#netlink);
+  readonly packetPath = new LinuxPacketPath(this.#netlink);
+  readonly readSysctl = readSysctl;
+  readonly writeSysctl = writeSysctl;
+  readonly #routeMetric: number | undefined;
+  #subscription: { close(): void } | undefined;
+
+  /** Someone else's route with `routeMetric` may have taken the place of one of ours. */
+  constructor(routeMetric?: number) {
+    this.#routeMetric = routeMetric;
+  }
+
+  interfaces(): Promise<NetworkInterface[]> {
+    return listInterfaces(this.#netlink);
+  }
+
+  setUp(interfaceIndex: number): Promise<void> {
+    return setUp(this.#netlink, interfaceIndex);
+  }
+
+  addAddress(interfaceIndex: number, address: AddressWithLength): Promise<void> {
+    return addAddress(this.#netlink, interfaceIndex, address);
+  }
+
+  removeAddress(interfaceIndex: number, address: AddressWithLength): Promise<void> {
+    return removeAddress(this.#netlink, interfaceIndex, address);
+  }
+
+  watch(changed: (change: KernelChange) => void): void {
+    const onEvent = (event: NetlinkMessage): void => {
+      const change = event.port === this.#netlink.port ? undefined : this.#classify(event);
+      if (change !== undefined) changed(change);
+    };
+    this.#subscription = subscribe(NETLINK_ROUTE, Object.values(GROUPS), onEvent, () =>
+      changed("devices"),
+    );
+  }
+
+  close(): void {
+    this.#subscription?.close();
+    this.#netlink.close();
+  }
+
+  #classify({ type, payload }: NetlinkMessage): KernelChange | undefined {
+    if (type === Rtm.newRoute || type === Rtm.deleteRoute) {
+      const route = readRoute(payload);
+      return route && (route.isOurs || route.metric === this.#routeMetric) ? "routes" : undefined;
+    }
+    if (type === Rtm.newNeighbour || type === Rtm.deleteNeighbour || type === Rtm.getNeighbour) {
+      return readU32(payload.subarray(4)) === this.packetPath.device ? "devices" : undefined;
+    }
+    return "devices";
+  }
+}

@@ -1,0 +1,52 @@
+/** IP addresses, held as canonical text so that they can be compared, logged and used as keys. */
+import ipaddr from "ipaddr.js";
+
+export type Family = 4 | 6;
+export type Address = string;
+
+export const FAMILIES: readonly Family[] = [4, 6];
+
+export function familyOf(addressOrPrefix: string): Family {
+  return addressOrPrefix.includes(":") ? 6 : 4;
+}
+
+export function addressSize(family: Family): number {
+  return family === 4 ? 4 : 16;
+}
+
+/** The canonical form of what a person typed. Octal, short and zoned forms are refused. */
+export function parseAddress(text: string): Address | undefined {
+  if (ipaddr.IPv4.isValidFourPartDecimal(text)) return text;
+  if (text.includes("%") || !ipaddr.IPv6.isValid(text)) return undefined;
+  return ipaddr.IPv6.parse(text).toRFC5952String();
+}
+
+export function readAddress(bytes: Uint8Array, offset: number, family: Family): Address {
+  if (family === 4) {
+    return [bytes[offset], bytes[offset + 1], bytes[offset + 2], bytes[offset + 3]].join(".");
+  }
+  return new ipaddr.IPv6([...bytes.subarray(offset, offset + 16)]).toRFC5952String();
+}
+
+export function addressBytes(address: Address): Uint8Array {
+  if (familyOf(address) === 4) return Uint8Array.from(address.split("."), Number);
+  return Uint8Array.from(ipaddr.IPv6.parse(address).toByteArray());
+}
+
+/** Numeric order, IPv4 first. */
+export function compareAddresses(a: Address, b: Address): number {
+  return familyOf(a) - familyOf(b) || Buffer.compare(addressBytes(a), addressBytes(b));
+}
+
+export function isLinkLocal(address: Address): boolean {
+  return /^fe[89ab][0-9a-f]:/.test(address);
+}
+
+/** False for what no router may have: unspecified, loopback, multicast, reserved, link-local. */
+export function isRouterAddress(address: Address): boolean {
+  if (familyOf(address) === 4) {
+    const first = Number.parseInt(address, 10);
+    return first !== 0 && first !== 127 && first < 224;
+  }
+  return !address.startsWith("::") && !/^ff[0-9a-f]{2}:/.test(address) && !isLinkLocal(address);
+}

@@ -1,0 +1,73 @@
+/** Networks, as canonical text: `198.51.100.0/24`. */
+import {
+  type Address,
+  addressBytes,
+  addressSize,
+  compareAddresses,
+  familyOf,
+  isRouterAddress,
+  parseAddress,
+  readAddress,
+} from "./address.ts";
+
+export type Prefix = string;
+
+export interface AddressWithLength {
+  address: Address;
+  length: number;
+}
+
+function fullLength(address: Address): number {
+  return addressSize(familyOf(address)) * 8;
+}
+
+export function hostPrefix(address: Address): Prefix {
+  return `${address}/${fullLength(address)}`;
+}
+
+export function netmask(length: number, size: number): Uint8Array {
+  return Uint8Array.from({ length: size }, (_, index) => {
+    const bits = Math.min(8, Math.max(0, length - index * 8));
+    return 0xff00 >> bits;
+  });
+}
+
+/** The network that an address lies in: host bits are cleared. */
+export function networkOf({ address, length }: AddressWithLength): Prefix {
+  const bytes = addressBytes(address);
+  const masked = netmask(length, bytes.length).map((mask, index) => mask & (bytes[index] ?? 0));
+  return `${readAddress(masked, 0, familyOf(address))}/${length}`;
+}
+
+export function splitPrefix(prefix: Prefix): AddressWithLength {
+  const slash = prefix.indexOf("/");
+  return { address: prefix.slice(0, slash), length: Number(prefix.slice(slash + 1)) };
+}
+
+/** Reads `address` or `address/length`, keeping any host bits. */
+export function parseAddressWithLength(text: string): AddressWithLength | undefined {
+  const [, addressText = "", lengthText] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
+  const address = parseAddress(addressText);
+  if (address === undefined) return undefined;
+  const length = lengthText === undefined ? fullLength(address) : Number(lengthText);
+  return length <= fullLength(address) ? { address, length } : undefined;
+}
+
+/** The default routes, and the global IPv6 space that olsrd announces in place of one. */
+export const INTERNET_PREFIXES: readonly Prefix[] = ["0.0.0.0/0", "::/0", "2000::/3"];
+
+export function isInternet(prefix: Prefix): boolean {
+  return INTERNET_PREFIXES.includes(prefix);
+}
+
+export function isRoutable(prefix: Prefix): boolean {
+  const { address, length } = splitPrefix(prefix);
+  // Short prefixes such as 0.0.0.0/1 start at zero and are still ordinary routes.
+  const startsAtZero = address === "0.0.0.0" || address === "::";
+  return startsAtZero ? length < 8 : isRouterAddress(address);
+}
+
+export function comparePrefixes(a: Prefix, b: Prefix): number {
+  const [first, second] = [splitPrefix(a), splitPrefix(b)];
+  return compareAddresses(first.address, second.address) || first.length - second.length;
+}

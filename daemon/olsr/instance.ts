@@ -1,0 +1,217 @@
+/** OLSR for one address family: puts the parts together, and tells the rest of braid of changes. */
+import type { Extension } from "../extension/envelope.ts";
+import { Repairer } from "../extension/repair.ts";
+import type { Host } from "../host/host.ts";
+import { WarnOnce } from "../host/log.ts";
+import type { Address } from "../net/address.ts";
+import { Alarm } from "../timing/alarm.ts";
+import { type Pace, Throttle } from "../timing/throttle.ts";
+import { Advertiser, type Offer } from "./advertiser.ts";
+import { type Content, decodeContent, isAdvertisement } from "./content.ts";
+import { Greeter } from "./greeter.ts";
+import type { Link } from "./link.ts";
+import { LinkWatch } from "./link-watch.ts";
+import { MAX_LINKS, Neighbourhood, type Sender } from "./neighbourhood.ts";
+import type { Acceptance } from "./node-record.ts";
+import { Receiver, type Way } from "./receiver.ts";
+import type { OlsrSettings, Port } from "./settings.ts";
+import { Topology } from "./topology.ts";
+import type { ControlTraffic } from "./traffic.ts";
+import { Transmitter } from "./transmitter.ts";
+import type { Hello } from "./wire/hello.ts";
+import type { Message } from "./wire/packet.ts";
+
+const TICK_MS = 500;
+const REVIEW_PACE: Pace = { delayMs: 2, gapMs: 10, burst: 30, sustainedGapMs: 100 };
+
+export interface OlsrEvents {
+  /** The links were looked over; their costs and members may have moved. */
+  linksReviewed(): void;
+  /** Something that routes depend on has changed. */
+  topologyChanged(): void;
+  noticesChanged(): void;
+  mailArrived(mail: Extract<Extension, { kind: "letter" | "receipt" }>, from: Address): void;
+}
+
+export class OlsrInstance {
+  readonly address: Address;
+  readonly settings: OlsrSettings;
+  readonly topology = new Topology();
+  readonly neighbourhood: Neighbourhood;
+  readonly transmitter: Transmitter;
+  readonly advertiser: Advertiser;
+  readonly #host: Host;
+  readonly #events: OlsrEvents;
+  readonly #warnings: WarnOnce;
+  readonly #receiver: Receiver;
+  readonly #greeter: Greeter;
+  readonly #repairer: Repairer;
+  readonly #linkWatch: LinkWatch;
+  readonly #review: Throttle;
+  readonly #tick: Alarm;
+  #aliases: readonly Address[] = [];
+  #reachChanged = false;
+  #relaysChosenWith: ReadonlyMap<Address, Address> | undefined;
+
+  constructor(
+    host: Host,
+    address: Address,
+    settings: OlsrSettings,
+    traffic: ControlTraffic,
+    events: OlsrEvents,
+  ) {
+    this.address = address;
+    this.settings = settings;
+    this.#host = host;
+    this.#events = events;
+    this.#warnings = new WarnOnce(host.log);
+    this.#linkWatch = new LinkWatch(host.log);
+    const isOurs = (candidate: Address): boolean => this.isOurs(candidate);
+    this.neighbourhood = new Neighbourhood(settings, isOurs);
+    this.transmitter = new Transmitter(host, address, traffic, (packet, from, port) =>
+      this.#receiver.receive(packet, from, port),
+    );
+
+    const { neighbourhood, transmitter, topology } = this;
+    const parts = { host, settings, neighbourhood, transmitter };
+    this.#receiver = new Receiver({
+      ...parts,
+      traffic,
+      isOurs,
+      heard: (link, sequence) => this.#heard(link, sequence),
+      process: (message, content, way) => this.#process(message, content, way),
+    });
+    this.#greeter = new Greeter({ ...parts, summary: () => this.#repairer.summary() });
+    this.advertiser = new Advertiser({ ...parts, published: (edition) => this.#keepOwn(edition) });
+    this.#repairer = new Repairer({
+      ...parts,
+      topology,
+      learn: (message, content, bornAtMs) => this.#learn(message, content, bornAtMs),
+      spreadNews: () => this.#greeter.greetSoon(),
+      republish: () => this.advertiser.publishSoon(),
+    });
+    this.#review = new Throttle(host.clock, REVIEW_PACE, () => this.#reviewLinks());
+    this.#tick = new Alarm(host.clock, () => this.#onTick());
+    this.#tick.set(TICK_MS);
+  }
+
+  isOurs(address: Address): boolean {
+    return address === this.address || this.#aliases.includes(address);
+  }
+
+  setOffer(offer: Offer): void {
+    this.#aliases = offer.aliases;
+    this.advertiser.setOffer(offer);
+  }
+
+  openPort(port: Port): void {
+    this.transmitter.openPort(port);
+    this.#greeter.greetSoon();
+  }
+
+  async closePort(port: Port): Promise<void> {
+    this.neighbourhood.dropPort(port);
+    this.#reviewLinks();
+    await this.transmitter.closePort(port);
+  }
+
+  /** Without a goodbye, neighbours go on using us while the next daemon starts. */
+  async stop(manner: "goodbye" | "quietly"): Promise<void> {
+    if (manner === "goodbye") this.#greeter.sayGoodbye();
+    for (const part of [this.#greeter, this.advertiser, this.#repairer, this.#review, this.#tick]) {
+      part.stop();
+    }
+    await this.transmitter.close();
+  }
+
+  #heard(link: Link, packetSequence: number): void {
+    const nowMs = this.#host.clock.nowMs();
+    const costBefore = link.cost(nowMs);
+    if (link.notePacket(packetSequence, nowMs).kind === "restart") this.#greeter.introduce();
+    if (link.cost(nowMs) !== costBefore) this.#review.request();
+  }
+
+  #process(message: Message, content: Content, way: Way): void {
+    if (content.kind === "hello") {
+      if (way.kind === "link") this.#onHello(way.sender, message, content.hello);
+    } else if (content.kind === "letter" || content.kind === "receipt") {
+      this.#events.mailArrived(content, message.originator);
+    } else if (way.kind === "flood") {
+      this.#learn(message, content, this.#host.clock.nowMs());
+    } else {
+      this.#repairer.receive(message, content, way.kind === "link" ? way.sender.port : undefined);
+    }
+  }
+
+  #onHello(sender: Sender, message: Message, hello: Hello): void {
+    const { dialect } = this.settings;
+    if (dialect !== "auto" && hello.withQuality === (dialect === "rfc3626")) {
+      // A braid node starts with link quality, and answers in our dialect once it hears us.
+      if (dialect === "rfc3626") return;
+      if (this.neighbourhood.link(sender.port, sender.address) !== undefined) return;
+      const fields = { neighbour: message.originator, mend: 'set [olsr] dialect = "auto"' };
+      this.#warnings.warn(sender.address, fields, "ignoring a neighbour without link quality");
+      return;
+    }
+    const outcome = this.neighbourhood.noteHello(sender, message, hello, this.#host.clock.nowMs());
+    if (outcome === "full") {
+      this.#warnings.warn("links", { limit: MAX_LINKS }, "too many links; ignoring new ones");
+    } else if (outcome === "new-link" || outcome === "changed") {
+      if (outcome === "new-link") this.#greeter.introduce();
+      this.#reachChanged = true;
+      this.#review.request();
+    }
+  }
+
+  #learn(message: Message, content: Content, bornAtMs: number): Acceptance {
+    if (!isAdvertisement(content)) return "stale";
+    const acceptance = this.topology.accept(message, content, bornAtMs);
+    if (acceptance === "full") {
+      const fields = { node: message.originator };
+      this.#warnings.warn("topology", fields, "the topology table is full; ignoring more");
+    } else if (acceptance === "changed") {
+      this.#events.topologyChanged();
+      if (content.kind === "notice" || content.kind === "seal") this.#events.noticesChanged();
+    }
+    return acceptance;
+  }
+
+  #keepOwn(edition: Message[]): void {
+    this.topology.records.delete(this.address);
+    const nowMs = this.#host.clock.nowMs();
+    for (const message of edition) {
+      this.#learn(message, decodeContent(message, this.transmitter.family), nowMs);
+    }
+  }
+
+  #onTick(): void {
+    const nowMs = this.#host.clock.nowMs();
+    this.#receiver.duplicates.expire(nowMs);
+    if (this.topology.expire(nowMs)) {
+      this.#events.topologyChanged();
+      this.#events.noticesChanged();
+    }
+    this.#reviewLinks();
+    this.#tick.set(TICK_MS);
+  }
+
+  #reviewLinks(): void {
+    const nowMs = this.#host.clock.nowMs();
+    const shrank = this.neighbourhood.expire(nowMs);
+    const linksChanged = this.#linkWatch.review(this.neighbourhood.links, nowMs);
+    const { mainAddresses } = this.topology;
+    const reachChanged = this.#reachChanged || shrank || linksChanged;
+    if (reachChanged || mainAddresses !== this.#relaysChosenWith) {
+      this.#relaysChosenWith = mainAddresses;
+      if (this.neighbourhood.chooseRelays(mainAddresses, nowMs)) this.#greeter.greetSoon();
+    }
+    this.#reachChanged = false;
+    if (linksChanged) this.#greeter.greetSoon();
+    // Only plain neighbours' HELLOs lead to routes beyond them.
+    const routesByHello =
+      reachChanged && this.neighbourhood.links.some((link) => link.isPlain(nowMs));
+    if (linksChanged || routesByHello) this.#events.topologyChanged();
+    this.advertiser.review();
+    this.#events.linksReviewed();
+  }
+}

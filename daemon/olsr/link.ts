@@ -1,0 +1,117 @@
+/** RFC 3626 §7: link sensing, between one of our interfaces and one of a neighbour's. */
+import type { Address } from "../net/address.ts";
+import { type Arrival, DeliveryRatio } from "./delivery-ratio.ts";
+import { Hysteresis } from "./hysteresis.ts";
+import type { OlsrSettings, Port } from "./settings.ts";
+import type { Hello } from "./wire/hello.ts";
+import { LEAST_USEFUL, PERFECT, type Quality, quality } from "./wire/quality.ts";
+
+export type LinkStatus = "symmetric" | "asymmetric" | "lost" | "pending";
+
+const NEVER = Number.NEGATIVE_INFINITY;
+
+export class Link {
+  readonly port: Port;
+  readonly remote: Address;
+  /** The main address of the node at the other end. */
+  readonly neighbour: Address;
+  readonly #holdMs: number;
+  readonly #delivery: DeliveryRatio;
+  readonly #hysteresis: Hysteresis | undefined;
+  #lastHeardMs: number;
+  #helloIntervalMs: number;
+  #symmetricUntilMs = NEVER;
+  #heardUntilMs = NEVER;
+  #keptUntilMs = NEVER;
+  #withQualityUntilMs = NEVER;
+  #outbound = 0;
+
+  constructor(
+    ends: { port: Port; remote: Address; neighbour: Address },
+    settings: OlsrSettings,
+    packetSequence: number,
+    nowMs: number,
+  ) {
+    this.port = ends.port;
+    this.remote = ends.remote;
+    this.neighbour = ends.neighbour;
+    this.#holdMs = settings.helloValidityMs;
+    this.#helloIntervalMs = settings.helloIntervalMs;
+    this.#delivery = new DeliveryRatio(packetSequence);
+    this.#hysteresis = settings.hysteresis && new Hysteresis(settings.hysteresis);
+    this.#lastHeardMs = nowMs;
+  }
+
+  get onProbation(): boolean {
+    return this.#delivery.onProbation;
+  }
+
+  notePacket(sequence: number, nowMs: number): Arrival {
+    const arrival = this.#delivery.note(sequence);
+    this.#lastHeardMs = nowMs;
+    if (arrival.kind !== "late") {
+      this.#hysteresis?.noteArrival(arrival.kind === "in-order" ? arrival.lost : 0);
+    }
+    return arrival;
+  }
+
+  /** §7.1.1. A HELLO may be one part of several, so not being listed in it means nothing. */
+  noteHello(hello: Hello, validityMs: number, nowMs: number): void {
+    this.#helloIntervalMs = hello.intervalMs;
+    this.#heardUntilMs = nowMs + validityMs;
+    if (hello.withQuality) this.#withQualityUntilMs = this.#heardUntilMs;
+    const ours = hello.entries.find(
+      (entry) => entry.address === this.port.address && entry.link !== "unspecified",
+    );
+    if (ours?.link === "lost") {
+      this.#symmetricUntilMs = NEVER;
+    } else if (ours !== undefined) {
+      this.#symmetricUntilMs = this.#heardUntilMs;
+      this.#keptUntilMs = this.#symmetricUntilMs + this.#holdMs;
+    }
+    if (ours?.quality !== undefined) this.#outbound = ours.quality.inbound;
+    this.#keptUntilMs = Math.max(this.#keptUntilMs, this.#heardUntilMs);
+  }
+
+  noteTime(nowMs: number): void {
+    this.#hysteresis?.noteSilence(this.missedHellos(nowMs));
+  }
+
+  isForgotten(nowMs: number): boolean {
+    return nowMs >= this.#keptUntilMs;
+  }
+
+  /** The other end sends no link quality. */
+  isPlain(nowMs: number): boolean {
+    return nowMs >= this.#withQualityUntilMs && this.#withQualityUntilMs < this.#heardUntilMs;
+  }
+
+  /** A HELLO is missed once it is a quarter of an interval late. */
+  missedHellos(nowMs: number): number {
+    return Math.max(0, Math.floor((nowMs - this.#lastHeardMs) / this.#helloIntervalMs - 0.25));
+  }
+
+  status(nowMs: number): LinkStatus {
+    if (this.#hysteresis?.verdict === "failed") return "lost";
+    if (this.#hysteresis?.verdict === "unproven") return "pending";
+    if (nowMs < this.#symmetricUntilMs) return "symmetric";
+    return nowMs < this.#heardUntilMs ? "asymmetric" : "lost";
+  }
+
+  quality(nowMs: number): Quality {
+    const { multipliers } = this.port;
+    const multiplier =
+      multipliers[this.remote] ?? multipliers[this.neighbour] ?? multipliers.default ?? 1;
+    const ratio = this.#delivery.estimate(this.missedHellos(nowMs));
+    const inbound = Math.round(PERFECT * ratio * multiplier);
+    if (!this.isPlain(nowMs)) return quality(inbound, this.#outbound);
+    // A plain neighbour uses every symmetric link, so we must too.
+    const assumed = Math.max(inbound, LEAST_USEFUL);
+    return quality(assumed, assumed);
+  }
+
+  /** ETX, or infinity if the link must not carry traffic. */
+  cost(nowMs: number): number {
+    return this.status(nowMs) === "symmetric" ? this.quality(nowMs).cost : Number.POSITIVE_INFINITY;
+  }
+}

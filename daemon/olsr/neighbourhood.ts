@@ -1,0 +1,150 @@
+/** The link set and the neighbour set: what HELLOs teach us, and what ours must say. */
+import type { Address } from "../net/address.ts";
+import { Link } from "./link.ts";
+import { Neighbour } from "./neighbour.ts";
+import { type Candidate, chooseRelays } from "./relays.ts";
+import type { OlsrSettings, Port } from "./settings.ts";
+import type { Hello, HelloEntry, NeighbourType } from "./wire/hello.ts";
+import type { Message } from "./wire/packet.ts";
+
+export const MAX_LINKS = 2048;
+
+export interface Sender {
+  port: Port;
+  address: Address;
+  packetSequence: number;
+}
+
+export type HelloOutcome = "new-link" | "changed" | "unchanged" | "ignored" | "full";
+
+export class Neighbourhood {
+  readonly neighbours = new Map<Address, Neighbour>();
+  readonly #links = new Map<string, Link>();
+  readonly #settings: OlsrSettings;
+  readonly #isOurs: (address: Address) => boolean;
+
+  constructor(settings: OlsrSettings, isOurs: (address: Address) => boolean) {
+    this.#settings = settings;
+    this.#isOurs = isOurs;
+  }
+
+  get links(): Link[] {
+    return [...this.#links.values()];
+  }
+
+  link(port: Port, remote: Address): Link | undefined {
+    return this.#links.get(linkKey(port, remote));
+  }
+
+  /** The symmetric neighbour that speaks from this address, if there is one. */
+  symmetricSender(sender: Sender, nowMs: number): Neighbour | undefined {
+    const link = this.link(sender.port, sender.address);
+    const neighbour = link && this.neighbours.get(link.neighbour);
+    return neighbour?.isSymmetric(nowMs) ? neighbour : undefined;
+  }
+
+  noteHello(sender: Sender, message: Message, hello: Hello, nowMs: number): HelloOutcome {
+    let known = this.link(sender.port, sender.address);
+    if (known !== undefined && known.neighbour !== message.originator) {
+      this.#forget(known);
+      known = undefined;
+    }
+    // A braid node beside a plain one says everything twice.
+    if (!hello.withQuality && known?.isPlain(nowMs) === false) return "ignored";
+    if (known === undefined && this.#links.size >= MAX_LINKS) return "full";
+
+    const neighbour = this.neighbours.get(message.originator) ?? new Neighbour(message.originator);
+    const link = known ?? this.#addLink(sender, neighbour, nowMs);
+    const costBefore = link.cost(nowMs);
+    const statusBefore = link.status(nowMs);
+    link.noteHello(hello, message.validityMs, nowMs);
+    const reachChanged =
+      neighbour.isSymmetric(nowMs) &&
+      neighbour.noteHello(hello, nowMs + message.validityMs, this.#isOurs);
+    if (known === undefined) return "new-link";
+    const linkChanged = costBefore !== link.cost(nowMs) || statusBefore !== link.status(nowMs);
+    return reachChanged || linkChanged ? "changed" : "unchanged";
+  }
+
+  /** §13: the interface is gone, and its links with it. */
+  dropPort(port: Port): void {
+    for (const link of this.#links.values()) if (link.port === port) this.#forget(link);
+  }
+
+  /** True if the two-hop neighbourhood shrank. */
+  expire(nowMs: number): boolean {
+    for (const link of this.#links.values()) {
+      link.noteTime(nowMs);
+      if (link.isForgotten(nowMs)) this.#forget(link);
+    }
+    let shrank = false;
+    for (const neighbour of this.neighbours.values()) shrank = neighbour.expire(nowMs) || shrank;
+    return shrank;
+  }
+
+  /** True if the choice changed. `mainAddresses` maps aliases to their nodes. */
+  chooseRelays(mainAddresses: ReadonlyMap<Address, Address>, nowMs: number): boolean {
+    const neighbourAt = new Map(this.links.map((link) => [link.remote, link.neighbour]));
+    const candidates: Candidate[] = [];
+    for (const neighbour of this.neighbours.values()) {
+      const cost = neighbour.bestLink(nowMs)?.cost(nowMs);
+      if (cost === undefined) continue;
+      const reaches = new Map<Address, number>();
+      for (const [address, twoHop] of neighbour.twoHop) {
+        const node = neighbourAt.get(address) ?? mainAddresses.get(address) ?? address;
+        reaches.set(node, Math.min(twoHop.cost, reaches.get(node) ?? twoHop.cost));
+      }
+      const { address, willingness } = neighbour;
+      candidates.push({ address, willingness, cost, reaches });
+    }
+    const relays = chooseRelays(candidates, this.#settings.relayCoverage);
+    let changed = false;
+    for (const neighbour of this.neighbours.values()) {
+      changed ||= neighbour.isRelay !== relays.has(neighbour.address);
+      neighbour.isRelay = relays.has(neighbour.address);
+    }
+    return changed;
+  }
+
+  /** §6.2: the links on this interface, and the neighbours that have none there. */
+  helloEntries(port: Port, nowMs: number): HelloEntry[] {
+    return [...this.neighbours.values()].flatMap((neighbour) => {
+      const type = neighbourType(neighbour, nowMs);
+      const entries: HelloEntry[] = [];
+      for (const link of neighbour.links) {
+        const status = link.status(nowMs);
+        if (link.port !== port || status === "pending") continue;
+        const quality = link.quality(nowMs);
+        entries.push({ address: link.remote, link: status, neighbour: type, quality });
+      }
+      if (entries.length > 0) return entries;
+      const quality = neighbour.bestLink(nowMs)?.quality(nowMs);
+      return [{ address: neighbour.address, link: "unspecified", neighbour: type, quality }];
+    });
+  }
+
+  #addLink(sender: Sender, neighbour: Neighbour, nowMs: number): Link {
+    const ends = { port: sender.port, remote: sender.address, neighbour: neighbour.address };
+    const link = new Link(ends, this.#settings, sender.packetSequence, nowMs);
+    this.#links.set(linkKey(link.port, link.remote), link);
+    this.neighbours.set(neighbour.address, neighbour);
+    neighbour.links.add(link);
+    return link;
+  }
+
+  #forget(link: Link): void {
+    this.#links.delete(linkKey(link.port, link.remote));
+    const neighbour = this.neighbours.get(link.neighbour);
+    neighbour?.links.delete(link);
+    if (neighbour?.links.size === 0) this.neighbours.delete(link.neighbour);
+  }
+}
+
+function linkKey(port: Port, remote: Address): string {
+  return `${port.index} ${remote}`;
+}
+
+function neighbourType(neighbour: Neighbour, nowMs: number): NeighbourType {
+  if (!neighbour.isSymmetric(nowMs)) return "none";
+  return neighbour.isRelay ? "relay" : "symmetric";
+}

@@ -1,0 +1,176 @@
+/**
+ * All that one node has advertised: RFC 3626's topology, interface and network tuples, kept as
+ * the messages that brought them. A later message takes over the entries that it mentions.
+ *
+ * A braid node sends everything as an *edition*: a run of messages closed by a seal. A complete
+ * edition replaces all that came before it, and can be handed to a neighbour that missed it.
+ */
+import type { Address } from "../net/address.ts";
+import { hashBytes, hashText } from "../net/hash.ts";
+import type { Advertisement } from "./content.ts";
+import { isNewer, type Stamp, sequenceDistance } from "./sequence.ts";
+import type { Network } from "./wire/hna.ts";
+import type { Message } from "./wire/packet.ts";
+import type { Edge } from "./wire/tc.ts";
+
+export const MAX_MESSAGES_OF_NODE = 512;
+
+/** How long an old TC waits for the other parts of the one that replaces it. */
+const PARTS_GRACE_MS = 2000;
+
+export interface Held extends Stamp {
+  message: Message;
+  content: Advertisement;
+  expiresAtMs: number;
+  /** Later messages have taken over some of its entries. */
+  trimmed: boolean;
+}
+
+export interface Edition {
+  /** In order, the seal last. */
+  messages: Message[];
+  stamp: Stamp;
+  expiresAtMs: number;
+  /** Of what it says, so that a mere refresh leaves it the same. */
+  hash: number;
+  plainNeighbours: boolean;
+}
+
+export type Acceptance = "changed" | "refreshed" | "stale" | "full";
+
+function without<Item>(items: Item[], taken: Item[], key: (item: Item) => string): Item[] {
+  const keys = new Set(taken.map(key));
+  return items.filter((item) => !keys.has(key(item)));
+}
+
+/** What remains of `older` once `newer` is known: the same object, less of it, or nothing. */
+function remainder(older: Advertisement, newer: Advertisement): Advertisement | undefined {
+  const outcome = (before: unknown[], after: unknown[], rest: Advertisement) => {
+    if (after.length === 0) return undefined;
+    return after.length === before.length ? older : rest;
+  };
+  if (older.kind === "tc" && newer.kind === "tc") {
+    const replacesAll = newer.tc.withQuality || newer.tc.version !== older.tc.version;
+    if (replacesAll && !newer.tc.partial) return undefined;
+    const edges = without(older.tc.edges, newer.tc.edges, ({ to }) => to);
+    return outcome(older.tc.edges, edges, { kind: "tc", tc: { ...older.tc, edges } });
+  }
+  if (older.kind === "mid" && newer.kind === "mid") {
+    const aliases = without(older.aliases, newer.aliases, (alias) => alias);
+    return outcome(older.aliases, aliases, { kind: "mid", aliases });
+  }
+  if (older.kind === "hna" && newer.kind === "hna") {
+    const networks = without(older.networks, newer.networks, ({ prefix }) => prefix);
+    return outcome(older.networks, networks, { kind: "hna", networks });
+  }
+  if (older.kind === "notice" && newer.kind === "notice") {
+    return older.topic === newer.topic ? undefined : older;
+  }
+  return older.kind === newer.kind ? undefined : older;
+}
+
+function isOtherTcVersion(a: Held, b: Held): boolean {
+  return (
+    a.content.kind === "tc" &&
+    b.content.kind === "tc" &&
+    a.content.tc.version !== b.content.tc.version
+  );
+}
+
+/** False if nothing is left of `older`. */
+function trim(older: Held, newer: Held): boolean {
+  const rest = remainder(older.content, newer.content);
+  if (rest === undefined) return false;
+  older.trimmed ||= rest !== older.content;
+  older.content = rest;
+  if (isOtherTcVersion(older, newer)) {
+    older.expiresAtMs = Math.min(older.expiresAtMs, newer.bornAtMs + PARTS_GRACE_MS);
+  }
+  return true;
+}
+
+export class NodeRecord {
+  /** The latest complete one; only braid nodes have any. */
+  edition: Edition | undefined;
+  /** The node's advertised links, or undefined if it has sent no TC. */
+  edges: Edge[] | undefined;
+  aliases: Address[] = [];
+  networks: Network[] = [];
+  #held: Held[] = [];
+
+  get isEmpty(): boolean {
+    return this.#held.length === 0;
+  }
+
+  get nextExpiryMs(): number {
+    return Math.min(...this.#held.map(({ expiresAtMs }) => expiresAtMs));
+  }
+
+  notice(topic: string): Uint8Array | undefined {
+    for (const { content } of this.#held) {
+      if (content.kind === "notice" && content.topic === topic) return content.payload;
+    }
+    return undefined;
+  }
+
+  accept(arrival: Held): Acceptance {
+    if (this.edition !== undefined && !isNewer(arrival, this.edition.stamp)) return "stale";
+    const rivals = this.#held.filter(({ message }) => message.type === arrival.message.type);
+    for (const rival of rivals.filter((held) => isNewer(held, arrival))) {
+      if (isOtherTcVersion(arrival, rival) || !trim(arrival, rival)) return "stale";
+    }
+    const isRepeat = rivals.some(
+      (held) => !held.trimmed && Buffer.compare(held.message.body, arrival.message.body) === 0,
+    );
+    const spent = rivals.filter((held) => !isNewer(held, arrival) && !trim(held, arrival));
+    if (this.#held.length - spent.length >= MAX_MESSAGES_OF_NODE) return "full";
+    this.#held = [...this.#held.filter((held) => !spent.includes(held)), arrival];
+
+    const editionChanged = this.#closeEdition();
+    if (isRepeat && !editionChanged) return "refreshed";
+    this.#gather();
+    return "changed";
+  }
+
+  /** True if anything expired. */
+  expire(nowMs: number): boolean {
+    if (this.edition !== undefined && nowMs >= this.edition.expiresAtMs) this.edition = undefined;
+    if (nowMs < this.nextExpiryMs) return false;
+    this.#held = this.#held.filter(({ expiresAtMs }) => nowMs < expiresAtMs);
+    this.#gather();
+    return true;
+  }
+
+  /** Adopts the latest seal once all its messages are here. True if that changed anything. */
+  #closeEdition(): boolean {
+    const seal = this.#held.find(({ content }) => content.kind === "seal");
+    if (seal?.content.kind !== "seal" || seal === this.edition?.stamp) return false;
+    const { count, plainNeighbours } = seal.content;
+    const place = (held: Held): number => sequenceDistance(held.sequence, seal.sequence);
+    const isPart = (held: Held): boolean =>
+      place(held) <= 0 &&
+      place(held) >= -count &&
+      (this.edition === undefined || isNewer(held, this.edition.stamp));
+    const parts = this.#held.filter(isPart).sort((a, b) => place(a) - place(b));
+    if (parts.length !== count + 1) return false;
+
+    const heldBefore = this.#held.length;
+    this.#held = this.#held.filter((held) => isPart(held) || isNewer(held, seal));
+    const messages = parts.map(({ message }) => message);
+    const start = hashText(seal.message.originator);
+    const hash = messages.reduce((sum, { body }) => hashBytes(body, sum), start);
+    const changed = hash !== this.edition?.hash || this.#held.length !== heldBefore;
+    this.edition = { messages, stamp: seal, expiresAtMs: seal.expiresAtMs, hash, plainNeighbours };
+    return changed;
+  }
+
+  #gather(): void {
+    const contents = this.#held.map(({ content }) => content);
+    const tcs = contents.flatMap((content) => (content.kind === "tc" ? [content.tc] : []));
+    const withQuality = tcs.filter((tc) => tc.withQuality);
+    const preferred = withQuality.length > 0 ? withQuality : tcs;
+    this.edges = tcs.length > 0 ? preferred.flatMap(({ edges }) => edges) : undefined;
+    this.aliases = contents.flatMap((content) => (content.kind === "mid" ? content.aliases : []));
+    this.networks = contents.flatMap((content) => (content.kind === "hna" ? content.networks : []));
+  }
+}

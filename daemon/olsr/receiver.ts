@@ -1,0 +1,125 @@
+/** RFC 3626 §3.4: what becomes of a packet that arrives. */
+import type { Host } from "../host/host.ts";
+import { WarnOnce } from "../host/log.ts";
+import { type Address, isLinkLocal, isRouterAddress } from "../net/address.ts";
+import { type Content, decodeContent } from "./content.ts";
+import { DuplicateSet, floodVerdict, identityOf, oneHopFurther } from "./flooding.ts";
+import type { Link } from "./link.ts";
+import type { Neighbourhood, Sender } from "./neighbourhood.ts";
+import type { Port } from "./settings.ts";
+import type { ControlTraffic } from "./traffic.ts";
+import { DIRECT_TTL, type Transmitter } from "./transmitter.ts";
+import { Malformed } from "./wire/cursor.ts";
+import { decodePacket, type Message, MessageType, type Packet } from "./wire/packet.ts";
+
+/** How a message reached us. */
+export type Way = { kind: "link"; sender: Sender } | { kind: "flood" } | { kind: "direct" };
+
+export interface ReceiverParts {
+  host: Host;
+  traffic: ControlTraffic;
+  transmitter: Transmitter;
+  neighbourhood: Neighbourhood;
+  isOurs(address: Address): boolean;
+  heard(link: Link, packetSequence: number): void;
+  process(message: Message, content: Content, way: Way): void;
+}
+
+function isHello({ type }: Message): boolean {
+  return type === MessageType.hello || type === MessageType.qualityHello;
+}
+
+export class Receiver {
+  readonly duplicates = new DuplicateSet();
+  readonly #parts: ReceiverParts;
+  readonly #warnings: WarnOnce;
+
+  constructor(parts: ReceiverParts) {
+    this.#parts = parts;
+    this.#warnings = new WarnOnce(parts.host.log);
+  }
+
+  receive(bytes: Uint8Array, from: Address, port: Port | undefined): void {
+    const { traffic, transmitter, isOurs } = this.#parts;
+    if (isOurs(from) || !(isRouterAddress(from) || isLinkLocal(from))) return;
+    traffic.receivedPackets++;
+    traffic.receivedBytes += bytes.length;
+    try {
+      const packet = decodePacket(bytes, transmitter.family);
+      const [first] = packet.messages;
+      if (first?.ttl === DIRECT_TTL && first.type === MessageType.extension) {
+        if (first.originator === from) this.#process(first, { kind: "direct" });
+      } else if (port !== undefined) {
+        this.#receiveBroadcast(packet, { port, address: from, packetSequence: packet.sequence });
+      }
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error;
+      traffic.malformedPackets++;
+      const fields = { from, cause: error.message };
+      this.#warnings.warn(
+        from,
+        fields,
+        "dropped a malformed packet; further ones are only counted",
+      );
+    }
+  }
+
+  #receiveBroadcast(packet: Packet, sender: Sender): void {
+    const { neighbourhood, transmitter, isOurs } = this.#parts;
+    // Everything is decoded before anything is believed, so a bad packet leaves no trace.
+    const arrivals = packet.messages
+      .filter(
+        ({ ttl, originator }) => ttl > 0 && !isOurs(originator) && isRouterAddress(originator),
+      )
+      .map((message) => {
+        const identity = identityOf(message);
+        const isKnown = this.duplicates.sighting(identity) !== "new";
+        const content = isKnown ? undefined : decodeContent(message, transmitter.family);
+        return { message, identity, content };
+      });
+
+    const link = neighbourhood.link(sender.port, sender.address);
+    if (link !== undefined) this.#parts.heard(link, packet.sequence);
+    for (const { message, identity, content } of arrivals) {
+      if (content !== undefined && isHello(message)) {
+        this.#parts.process(message, content, { kind: "link", sender });
+      } else {
+        this.#consider(message, identity, content, sender);
+      }
+    }
+  }
+
+  #consider(
+    message: Message,
+    identity: number,
+    content: Content | undefined,
+    sender: Sender,
+  ): void {
+    const { neighbourhood, transmitter, traffic, host } = this.#parts;
+    const nowMs = host.clock.nowMs();
+    const neighbour = neighbourhood.symmetricSender(sender, nowMs);
+    if (neighbour === undefined) return;
+
+    // olsrd passes messages of TTL 1 along cables, so the sender need not be their originator.
+    if (content !== undefined && ["summary", "repairRequest", "repair"].includes(content.kind)) {
+      const isTheirs = message.originator === neighbour.address;
+      if (isTheirs) this.#parts.process(message, content, { kind: "link", sender });
+      return;
+    }
+
+    const seen = this.duplicates.sighting(identity);
+    if (seen === "new" && content !== undefined) {
+      this.duplicates.note(identity, "processed");
+      this.#parts.process(message, content, { kind: "flood" });
+    }
+    if (floodVerdict(message, seen, neighbour.choseUsAsRelay(nowMs)) === "repeat") {
+      this.duplicates.note(identity, "repeated");
+      traffic.relayedMessages++;
+      transmitter.repeat(oneHopFurther(message));
+    }
+  }
+
+  #process(message: Message, way: Way): void {
+    this.#parts.process(message, decodeContent(message, this.#parts.transmitter.family), way);
+  }
+}

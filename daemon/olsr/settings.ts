@@ -1,0 +1,38 @@
+import type { Address } from "../net/address.ts";
+import type { QualityLayout } from "./wire/quality.ts";
+
+export const DIALECTS = ["auto", "etx", "etx_ffeth", "rfc3626"] as const;
+export type Dialect = (typeof DIALECTS)[number];
+
+export function qualityLayout(dialect: Dialect): QualityLayout {
+  return dialect === "etx" || dialect === "etx_ffeth" ? dialect : "both";
+}
+
+export interface HysteresisSettings {
+  scaling: number;
+  low: number;
+  high: number;
+}
+
+export interface OlsrSettings {
+  dialect: Dialect;
+  willingness: number;
+  helloIntervalMs: number;
+  helloValidityMs: number;
+  tcIntervalMs: number;
+  refreshIntervalMs: number;
+  tcValidityMs: number;
+  tcRedundancy: number;
+  relayCoverage: number;
+  hysteresis: HysteresisSettings | undefined;
+}
+
+/** A local interface on which OLSR is spoken. */
+export interface Port {
+  name: string;
+  index: number;
+  address: Address;
+  mtu: number;
+  /** Scales the measured quality of links, by the neighbour's address or under `default`. */
+  multipliers: Readonly<Record<string, number>>;
+}

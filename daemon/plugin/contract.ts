@@ -1,0 +1,83 @@
+/**
+ * All that a plugin may rely on. docs/plugins.md explains it. Additions keep the version; a
+ * plugin written for version 1 runs in every later release.
+ */
+export const CONTRACT_VERSION = 1;
+
+/** An IP address in canonical text form. A node is known by one main address in each family. */
+export type NodeAddress = string;
+
+export type Setting = { help: string } & (
+  | { type: "string"; default?: string; pattern?: RegExp; expected?: string }
+  | { type: "number"; default?: number; min?: number; max?: number }
+  | { type: "boolean"; default?: boolean }
+);
+
+/** A protobufjs message type fits as it is. */
+export interface Codec<Value> {
+  encode(value: Value): Uint8Array | { finish(): Uint8Array };
+  decode(bytes: Uint8Array): Value;
+}
+
+export interface SendOptions {
+  /** Repeat until each addressee confirms it, for up to 15 seconds. */
+  reliable?: boolean;
+}
+
+/** Who confirmed a reliable message. Both lists are empty for any other. */
+export interface Delivery {
+  delivered: NodeAddress[];
+  silent: NodeAddress[];
+}
+
+export interface Channel<Value> {
+  toNeighbours(value: Value, options?: SendOptions): Promise<Delivery>;
+  flood(value: Value, options?: SendOptions): Promise<Delivery>;
+  toNode(node: NodeAddress, value: Value, options?: SendOptions): Promise<Delivery>;
+  onMessage(handler: (value: Value, from: NodeAddress) => unknown): void;
+
+  /** Sets this node's standing value, which every node gets, also one that joins later. */
+  publish(value: Value | undefined): void;
+  /** The standing values of all nodes, this one included. */
+  published(): Map<NodeAddress, Value>;
+  /** Called soon after `published()` may have changed. */
+  onPublished(handler: () => unknown): void;
+}
+
+export type LogFields = Record<string, string | number | boolean | undefined>;
+export type ViewRow = Record<string, string | number | boolean | null>;
+
+export interface PluginContext<Settings> {
+  readonly settings: Settings;
+  readonly hostname: string;
+  readonly log: Record<
+    "debug" | "info" | "warn" | "error",
+    (fields: LogFields, text: string) => void
+  >;
+  /** Monotonic, and virtual in the simulator. */
+  nowMs(): number;
+  after(delayMs: number, action: () => unknown): { cancel(): void };
+  random(): number;
+  readFile(path: string): string | undefined;
+  /** Replaces the file in one step. */
+  writeFile(path: string, text: string): void;
+
+  addresses(): NodeAddress[];
+  /** The neighbours, and all reachable nodes, that run braid. */
+  neighbours(): NodeAddress[];
+  nodes(): NodeAddress[];
+
+  /** Talks to the same plugin on other nodes. A second channel needs a name. */
+  channel<Value>(codec: Codec<Value>, name?: string): Channel<Value>;
+  /** Adds `braid show NAME`. */
+  addView(name: string, rows: () => ViewRow[]): void;
+  /** Supplies the names that views show beside addresses. */
+  provideNames(nameOf: (node: NodeAddress) => string | undefined): void;
+  onStop(handler: () => unknown): void;
+}
+
+export interface Plugin<Settings = Record<string, unknown>> {
+  contract: typeof CONTRACT_VERSION;
+  settings?: Record<string, Setting>;
+  start(context: PluginContext<Settings>): unknown;
+}

@@ -1,0 +1,184 @@
+/** One running plugin: the context that it is given, and the guard around all that it does. */
+import { type Addressee, checkPayload, type Mail } from "../extension/mail.ts";
+import type { Timer } from "../host/clock.ts";
+import type { Host } from "../host/host.ts";
+import { causeOf, type LogFields } from "../host/log.ts";
+import { type Address, parseAddress } from "../net/address.ts";
+import type { ControlTraffic } from "../olsr/traffic.ts";
+import type { FamilyRouter } from "../router/family-router.ts";
+import type { Channel, Codec, PluginContext, SendOptions, ViewRow } from "./contract.ts";
+
+const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
+
+/** The router, as far as plugins reach into it. */
+export interface Mesh {
+  mail: Mail;
+  traffic: ControlTraffic;
+  families(): FamilyRouter[];
+}
+
+export interface Supervisor {
+  noticesChanged(): void;
+  isViewTaken(name: string): boolean;
+}
+
+export class PluginInstance {
+  readonly name: string;
+  failure: string | undefined;
+  readonly notices = new Map<string, Uint8Array>();
+  readonly readers = new Map<string, (payload: Uint8Array, from: Address) => void>();
+  readonly noticeHandlers: (() => unknown)[] = [];
+  readonly views = new Map<string, () => ViewRow[]>();
+  nameOf: ((node: Address) => string | undefined) | undefined;
+  readonly #host: Host;
+  readonly #mesh: Mesh;
+  readonly #runner: Supervisor;
+  readonly #timers = new Set<Timer>();
+  readonly #stopHandlers: (() => unknown)[] = [];
+  #stopped = false;
+
+  constructor(name: string, host: Host, mesh: Mesh, runner: Supervisor) {
+    this.name = name;
+    this.#host = host;
+    this.#mesh = mesh;
+    this.#runner = runner;
+  }
+
+  /** Runs the plugin's code. If that throws, now or later, the plugin is stopped. */
+  guard<Result>(action: () => Result): Result | undefined {
+    return this.#stopped ? undefined : this.#catching(action);
+  }
+
+  fail(error: unknown): void {
+    if (this.failure !== undefined) return;
+    this.failure = causeOf(error);
+    const fields = { plugin: this.name, cause: this.failure };
+    this.#host.log.error(fields, "plugin failed and is stopped; routing goes on");
+    this.stop();
+    this.notices.clear();
+    this.#runner.noticesChanged();
+  }
+
+  stop(): void {
+    if (this.#stopped) return;
+    this.#stopped = true;
+    for (const timer of this.#timers) timer.cancel();
+    this.readers.clear();
+    for (const handler of this.#stopHandlers) this.#catching(handler);
+  }
+
+  context(settings: Record<string, unknown>): PluginContext<Record<string, unknown>> {
+    const { clock, files, log, random, hostname } = this.#host;
+    const families = (): FamilyRouter[] => this.#mesh.families();
+    const at = (level: keyof typeof log) => (fields: LogFields, text: string) =>
+      log[level]({ ...fields, plugin: this.name }, text);
+    return {
+      settings,
+      hostname,
+      random,
+      log: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
+      nowMs: () => clock.nowMs(),
+      after: (delayMs, action) => this.#after(delayMs, action),
+      readFile: (path) => files.read(path),
+      writeFile: (path, text) => files.write(path, text),
+      addresses: () => families().map(({ olsr }) => olsr.address),
+      neighbours: () => families().flatMap((family) => family.braidNeighbours()),
+      nodes: () => families().flatMap((family) => family.braidNodes()),
+      channel: (codec, name) => this.#channel(codec, name),
+      addView: (name, rows) => {
+        if (this.#runner.isViewTaken(checked(name))) throw new Error(`the view "${name}" exists`);
+        this.views.set(name, rows);
+      },
+      provideNames: (nameOf) => {
+        this.nameOf = nameOf;
+      },
+      onStop: (handler) => this.#stopHandlers.push(handler),
+    };
+  }
+
+  #catching<Result>(action: () => Result): Result | undefined {
+    try {
+      const result = action();
+      if (result instanceof Promise) result.catch((error: unknown) => this.fail(error));
+      return result;
+    } catch (error) {
+      this.fail(error);
+      return undefined;
+    }
+  }
+
+  #after(delayMs: number, action: () => unknown): Timer {
+    const timer = this.#host.clock.after(delayMs, () => {
+      this.#timers.delete(timer);
+      this.guard(action);
+    });
+    this.#timers.add(timer);
+    return {
+      cancel: () => {
+        timer.cancel();
+        this.#timers.delete(timer);
+      },
+    };
+  }
+
+  #channel<Value>(codec: Codec<Value>, name: string | undefined): Channel<Value> {
+    const topic = name === undefined ? this.name : `${this.name}/${checked(name)}`;
+    const encode = (value: Value): Uint8Array => {
+      const encoded = codec.encode(value);
+      const payload = "finish" in encoded ? encoded.finish() : encoded;
+      checkPayload(payload);
+      return Uint8Array.from(payload);
+    };
+    const send = (to: Addressee, value: Value, options: SendOptions | undefined) =>
+      this.#stopped
+        ? Promise.resolve({ delivered: [], silent: [] })
+        : this.#mesh.mail.send(to, topic, encode(value), options?.reliable ?? false);
+    return {
+      toNeighbours: (value, options) => send("neighbours", value, options),
+      flood: (value, options) => send("mesh", value, options),
+      toNode: (node, value, options) => send({ node: parseAddress(node) ?? node }, value, options),
+      onMessage: (handler) =>
+        this.readers.set(topic, (payload, from) => {
+          const decoded = tryDecode(codec, payload);
+          if (decoded === undefined) this.#mesh.traffic.malformedPackets++;
+          else this.guard(() => handler(decoded.value, from));
+        }),
+      publish: (value) => {
+        if (value === undefined) this.notices.delete(topic);
+        else if (!this.#stopped) this.notices.set(topic, encode(value));
+        this.#runner.noticesChanged();
+      },
+      published: () => this.#published(topic, codec),
+      onPublished: (handler) => this.noticeHandlers.push(handler),
+    };
+  }
+
+  #published<Value>(topic: string, codec: Codec<Value>): Map<Address, Value> {
+    const values = new Map<Address, Value>();
+    const add = (node: Address, payload: Uint8Array | undefined): void => {
+      const decoded = payload && tryDecode(codec, payload);
+      if (decoded !== undefined) values.set(node, decoded.value);
+    };
+    for (const { olsr } of this.#mesh.families()) {
+      add(olsr.address, this.notices.get(topic));
+      for (const [node, record] of olsr.topology.records) {
+        if (node !== olsr.address) add(node, record.notice(topic));
+      }
+    }
+    return values;
+  }
+}
+
+/** What another node sends is no fault of this node's plugin. */
+function tryDecode<Value>(codec: Codec<Value>, payload: Uint8Array): { value: Value } | undefined {
+  try {
+    return { value: codec.decode(payload) };
+  } catch {
+    return undefined;
+  }
+}
+
+function checked(name: string): string {
+  if (NAME_PATTERN.test(name)) return name;
+  throw new Error(`"${name}" is no name; use up to 32 lower-case letters, digits, - and _`);
+}

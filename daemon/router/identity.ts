@@ -1,0 +1,68 @@
+/** Which addresses this node speaks from, given its configuration and interfaces. Pure. */
+import type { Config, InterfaceConfig } from "../config/schema.ts";
+import type { NetworkInterface } from "../host/kernel.ts";
+import {
+  type Address,
+  compareAddresses,
+  type Family,
+  familyOf,
+  isLinkLocal,
+  isRouterAddress,
+} from "../net/address.ts";
+import type { Port } from "../olsr/settings.ts";
+
+export interface Identity {
+  main: Address;
+  aliases: Address[];
+  ports: Port[];
+}
+
+function stableAddresses(holder: NetworkInterface, family: Family): Address[] {
+  return holder.addresses
+    .filter(({ address, stable }) => stable && familyOf(address) === family)
+    .map(({ address }) => address);
+}
+
+function speakingAddress(
+  holder: NetworkInterface,
+  settings: InterfaceConfig,
+  family: Family,
+  mayBeLinkLocal: boolean,
+): Address | undefined {
+  const addresses = stableAddresses(holder, family);
+  const configured = (family === 4 ? settings.address : settings.address6)?.address;
+  if (configured !== undefined) return addresses.find((address) => address === configured);
+  // The kernel lists IPv6 addresses newest first, which would make ours change with each new one.
+  const ranked = family === 4 ? addresses : addresses.sort(compareAddresses);
+  return ranked.find(isRouterAddress) ?? (mayBeLinkLocal ? ranked.find(isLinkLocal) : undefined);
+}
+
+/** Undefined if the node has no address in that family. It keeps `current` as long as it can. */
+export function chooseIdentity(
+  config: Config,
+  interfaces: readonly NetworkInterface[],
+  family: Family,
+  current: Address | undefined,
+): Identity | undefined {
+  if (!(family === 4 ? config.olsr.ipv4 : config.olsr.ipv6)) return undefined;
+  const configured = family === 4 ? config.node.address : config.node.address6;
+  const own: Address[] = [];
+  const ports: Port[] = [];
+  for (const settings of config.interface) {
+    const holder = interfaces.find(({ name }) => name === settings.name);
+    const address = holder && speakingAddress(holder, settings, family, configured !== undefined);
+    if (holder === undefined || address === undefined) continue;
+    // An address stays ours while its radio is down; an SSH session may be using it.
+    own.push(address);
+    if (!holder.running) continue;
+    const { name, index, mtu } = holder;
+    ports.push({ name, index, address, mtu, multipliers: settings.link_multipliers });
+  }
+
+  const main = configured ?? own.find((address) => address === current) ?? own[0];
+  if (main === undefined) return undefined;
+  if (!interfaces.some((holder) => stableAddresses(holder, family).includes(main)))
+    return undefined;
+  const aliases = [...new Set(own)].filter((address) => address !== main).sort(compareAddresses);
+  return { main, aliases, ports: ports.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+}

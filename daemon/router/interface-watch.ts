@@ -1,0 +1,62 @@
+/** The state of each configured interface, logged when it changes. */
+import type { Config } from "../config/schema.ts";
+import type { NetworkInterface } from "../host/kernel.ts";
+import { type Log, WarnOnce } from "../host/log.ts";
+import { type Address, familyOf } from "../net/address.ts";
+import type { Port } from "../olsr/settings.ts";
+
+export interface InterfaceState {
+  name: string;
+  state: "up" | "down" | "missing" | "no address";
+  addresses: Address[];
+}
+
+const WAITING = {
+  down: "interface is down; waiting for it",
+  missing: "interface does not exist; waiting for it",
+  "no address": "interface has no address; assign one, or set `address` in its [[interface]]",
+} as const;
+
+export class InterfaceWatch {
+  states: InterfaceState[] = [];
+  readonly #config: Config;
+  readonly #log: Log;
+  readonly #warnings: WarnOnce;
+
+  constructor(config: Config, log: Log) {
+    this.#config = config;
+    this.#log = log;
+    this.#warnings = new WarnOnce(log);
+  }
+
+  review(interfaces: readonly NetworkInterface[], ports: readonly Port[]): void {
+    const names = this.#config.interface.map(({ name }) => name).sort();
+    const states = names.map((name): InterfaceState => {
+      const addresses = ports.filter((port) => port.name === name).map(({ address }) => address);
+      const found = interfaces.find((candidate) => candidate.name === name);
+      if (found === undefined) return { name, state: "missing", addresses };
+      if (!found.running) return { name, state: "down", addresses };
+      return { name, state: addresses.length > 0 ? "up" : "no address", addresses };
+    });
+    for (const [index, now] of states.entries()) {
+      if (JSON.stringify(now) === JSON.stringify(this.states[index])) continue;
+      const fields = { interface: now.name };
+      if (now.state === "up")
+        this.#log.info({ ...fields, address: now.addresses.join() }, "interface up");
+      else this.#log.warn(fields, WAITING[now.state]);
+    }
+    this.states = states;
+    this.#checkTunnels(interfaces);
+  }
+
+  /** olsrd's SmartGateway clients tunnel to a gateway that announces bandwidth. */
+  #checkTunnels(interfaces: readonly NetworkInterface[]): void {
+    for (const { prefix, uplink_kbit } of this.#config.announce) {
+      const tunnel = familyOf(prefix) === 4 ? "tunl0" : "ip6tnl0";
+      if (uplink_kbit === undefined) continue;
+      if (interfaces.some(({ name, running }) => name === tunnel && running)) continue;
+      const message = `olsrd's SmartGateway clients cannot use this gateway until ${tunnel} is up`;
+      this.#warnings.warn(tunnel, { prefix }, message);
+    }
+  }
+}

@@ -1,0 +1,60 @@
+/** The link graph that routes are computed on (RFC 3626 §10), read from one OLSR instance. */
+import { type Address, isRouterAddress } from "../net/address.ts";
+import type { OlsrInstance } from "../olsr/instance.ts";
+import { WILL_NEVER } from "../olsr/wire/hello.ts";
+import type { Edge } from "../olsr/wire/tc.ts";
+import type { EdgesOf, GraphEdge } from "./shortest-paths.ts";
+
+export const METRICS = ["etx", "hops"] as const;
+export type Metric = (typeof METRICS)[number];
+
+function ownEdges(olsr: OlsrInstance, nowMs: number): Edge[] {
+  return [...olsr.neighbourhood.neighbours.values()].flatMap((neighbour) => {
+    const link = neighbour.bestLink(nowMs);
+    if (link === undefined) return [];
+    const quality = olsr.advertiser.edges.get(neighbour.address) ?? link.quality(nowMs);
+    return [{ to: neighbour.address, quality }];
+  });
+}
+
+/** A plain TC may list only some links, so a plain neighbour's HELLO adds the rest. */
+function helloEdges(olsr: OlsrInstance, node: Address, nowMs: number): Edge[] {
+  const neighbour = olsr.neighbourhood.neighbours.get(node);
+  if (!neighbour?.bestLink(nowMs)?.isPlain(nowMs) || neighbour.willingness === WILL_NEVER)
+    return [];
+  const { mainAddresses } = olsr.topology;
+  return [...neighbour.twoHop.keys()]
+    .filter(isRouterAddress)
+    .map((address) => ({ to: mainAddresses.get(address) ?? address, quality: undefined }));
+}
+
+/**
+ * As in olsrd, a link with a quality counts only while its far end advertises it too. A far end
+ * that has not advertised yet may still be reached, since no path leads through it.
+ */
+function isConfirmed(olsr: OlsrInstance, from: Address, edge: Edge): boolean {
+  const reverse = olsr.topology.records.get(edge.to)?.edges;
+  if (edge.quality === undefined || reverse === undefined) return true;
+  return reverse.some(({ to }) => to === from) || reverse.some(({ quality }) => !quality);
+}
+
+/** The links that leave a node, as far as we know and believe. */
+export function linksOf(olsr: OlsrInstance, node: Address, nowMs: number): Edge[] {
+  if (node === olsr.address) return ownEdges(olsr, nowMs);
+  const advertised = olsr.topology.records.get(node)?.edges ?? [];
+  const confirmed = advertised.filter((edge) => isConfirmed(olsr, node, edge));
+  const heard = helloEdges(olsr, node, nowMs);
+  return confirmed.concat(heard.filter((edge) => !confirmed.some(({ to }) => to === edge.to)));
+}
+
+export function costOf(edge: Edge, metric: Metric): number {
+  const etx = edge.quality?.cost ?? 1;
+  return metric === "hops" && Number.isFinite(etx) ? 1 : etx;
+}
+
+export function linkGraph(olsr: OlsrInstance, metric: Metric, nowMs: number): EdgesOf {
+  return (node) =>
+    linksOf(olsr, node, nowMs)
+      .map((edge): GraphEdge => ({ to: edge.to, cost: costOf(edge, metric) }))
+      .filter(({ cost }) => Number.isFinite(cost));
+}

@@ -1,0 +1,43 @@
+/** From paths to nodes, to routes for their addresses and networks (RFC 3626 §10, §12.6). */
+import { type Address, isRouterAddress } from "../net/address.ts";
+import { hostPrefix, type Prefix } from "../net/prefix.ts";
+import type { OlsrInstance } from "../olsr/instance.ts";
+import type { Bandwidth } from "../olsr/wire/hna.ts";
+import { isBetter, type Path } from "./shortest-paths.ts";
+
+export interface Route {
+  destination: Prefix;
+  kind: "node" | "alias" | "network";
+  /** To the node that has or announces the destination. */
+  path: Path;
+  bandwidth: Bandwidth | undefined;
+}
+
+/** `local` holds our own addresses and networks, which the mesh may not take over. */
+export function routesAlong(
+  paths: ReadonlyMap<Address, Path>,
+  olsr: OlsrInstance,
+  local: ReadonlySet<Prefix>,
+): Map<Prefix, Route> {
+  const routes = new Map<Prefix, Route>();
+  const offer = (route: Route): void => {
+    const known = routes.get(route.destination);
+    if (local.has(route.destination) || known?.kind === "node") return;
+    if (known === undefined || route.kind === "node" || isBetter(route.path, known.path)) {
+      routes.set(route.destination, route);
+    }
+  };
+  for (const path of paths.values()) {
+    offer({ destination: hostPrefix(path.node), kind: "node", path, bandwidth: undefined });
+    const record = olsr.topology.records.get(path.node);
+    const links = olsr.neighbourhood.neighbours.get(path.node)?.links ?? [];
+    const aliases = [...(record?.aliases ?? []), ...[...links].map(({ remote }) => remote)];
+    for (const alias of aliases.filter(isRouterAddress)) {
+      offer({ destination: hostPrefix(alias), kind: "alias", path, bandwidth: undefined });
+    }
+    for (const { prefix, bandwidth } of record?.networks ?? []) {
+      offer({ destination: prefix, kind: "network", path, bandwidth });
+    }
+  }
+  return routes;
+}

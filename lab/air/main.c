@@ -1,0 +1,135 @@
+/* usage: air SOCKET. Takes its commands there; commands.c lists them. */
+#define _GNU_SOURCE
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/epoll.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/timerfd.h>
+#include <sys/un.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "air.h"
+
+#define SECOND 1000000000
+#define ETHERNET_HEADER_BYTES 14
+#define READS_IN_A_TURN 64
+
+static int poller, listener, timer;
+
+static int check(int result, const char *step)
+{
+	if (result >= 0)
+		return result;
+	perror(step);
+	exit(1);
+}
+
+static time_ns clock_now(void)
+{
+	struct timespec now;
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (time_ns)now.tv_sec * SECOND + now.tv_nsec;
+}
+
+static void watch(int fd, void *owner)
+{
+	struct epoll_event event = { .events = EPOLLIN, .data.ptr = owner };
+	check(epoll_ctl(poller, EPOLL_CTL_ADD, fd, &event), "epoll_ctl");
+}
+
+void watch_radio(struct radio *radio)
+{
+	watch(radio->tap, radio);
+}
+
+static void take_frames(struct radio *radio, time_ns now)
+{
+	uint8_t bytes[MAX_FRAME_BYTES];
+	for (int i = 0; i < READS_IN_A_TURN; i++) {
+		ssize_t length = read(radio->tap, bytes, sizeof bytes);
+		if (length < 0) {
+			/* Someone deleted the device. */
+			if (errno != EAGAIN)
+				epoll_ctl(poller, EPOLL_CTL_DEL, radio->tap, NULL);
+			return;
+		}
+		if (length >= ETHERNET_HEADER_BYTES && length < MAX_FRAME_BYTES)
+			enqueue(radio, bytes, length, now);
+	}
+}
+
+static void take_commands(time_ns now)
+{
+	struct timeval patience = { .tv_sec = 5 };
+	int client = accept(listener, NULL, NULL);
+	if (client < 0)
+		return;
+	setsockopt(client, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+	FILE *input = fdopen(client, "r");
+	FILE *output = fdopen(dup(client), "w");
+	check(input && output ? 0 : -1, "fdopen");
+	serve_commands(input, output, now);
+	fclose(output);
+	fclose(input);
+}
+
+static void wake_at(time_ns due)
+{
+	struct itimerspec when = { 0 };
+	if (due != NEVER)
+		when.it_value = (struct timespec){ .tv_sec = due / SECOND, .tv_nsec = due % SECOND };
+	check(timerfd_settime(timer, TFD_TIMER_ABSTIME, &when, NULL), "timerfd_settime");
+}
+
+static void prepare_process(void)
+{
+	struct rlimit files;
+	if (!getrlimit(RLIMIT_NOFILE, &files)) {
+		files.rlim_cur = files.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
+	signal(SIGPIPE, SIG_IGN);
+	/* Air does not wait for the scheduler. Both only sharpen the timing, so they may fail. */
+	setpriority(PRIO_PROCESS, 0, -15);
+	prctl(PR_SET_TIMERSLACK, 1000);
+}
+
+int main(int count, char **arguments)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	if (count != 2 || strlen(arguments[1]) >= sizeof address.sun_path) {
+		fputs("usage: air SOCKET\n", stderr);
+		return 2;
+	}
+	prepare_process();
+	strcpy(address.sun_path, arguments[1]);
+	listener = check(socket(AF_UNIX, SOCK_STREAM, 0), "socket");
+	check(bind(listener, (struct sockaddr *)&address, sizeof address), "bind");
+	check(listen(listener, 16), "listen");
+	poller = check(epoll_create1(0), "epoll_create1");
+	timer = check(timerfd_create(CLOCK_MONOTONIC, 0), "timerfd_create");
+	watch(listener, &listener);
+	watch(timer, &timer);
+
+	for (;;) {
+		struct epoll_event events[64];
+		int ready = epoll_wait(poller, events, 64, -1);
+		time_ns now = clock_now();
+		/* First the past, so that no new frame can be sent in it. */
+		run_medium(now);
+		for (int i = 0; i < ready; i++) {
+			if (events[i].data.ptr == &listener)
+				take_commands(now);
+			else if (events[i].data.ptr != &timer)
+				take_frames(events[i].data.ptr, now);
+		}
+		time_ns on_air = run_medium(now);
+		time_ns in_flight = run_deliveries(now);
+		wake_at(on_air < in_flight ? on_air : in_flight);
+	}
+}

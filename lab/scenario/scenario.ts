@@ -1,0 +1,120 @@
+/** A scenario with everything worked out. It is plain data, shared by the simulator and the lab. */
+import type { Mac } from "../../daemon/host/kernel.ts";
+import type { Address } from "../../daemon/net/address.ts";
+import type { Action, ConditionChanges, LinkEntry } from "./schema.ts";
+
+export interface Radio {
+  /** Its place in the scenario's list of radios. */
+  id: number;
+  node: number;
+  name: string;
+  channel: number;
+  mac: Mac;
+  /** IPv4 first. */
+  addresses: Address[];
+}
+
+export interface Position {
+  x: number;
+  y: number;
+}
+
+export interface ScenarioNode {
+  index: number;
+  name: string;
+  /** The main address of the first family that it has. */
+  address: Address;
+  radios: Radio[];
+  position: Position | undefined;
+  daemon: boolean;
+  /** Its braid.toml, parsed. */
+  config: Record<string, unknown>;
+}
+
+export interface Conditions {
+  rateMbit: number;
+  /** Of each attempt; 1 is a cut. */
+  loss: number;
+  delayMs: number;
+  jitterMs: number;
+  largestFrame: number;
+}
+
+/** One direction between two radios. */
+export interface RadioLink extends Conditions {
+  from: number;
+  to: number;
+}
+
+export interface Scenario {
+  /** Plugins' paths start from this file's folder. */
+  path: string;
+  seed: number;
+  durationS: number | undefined;
+  mtu: number;
+  queueFrames: number;
+  interference: { hops: number } | { metres: number };
+  nodes: ScenarioNode[];
+  radios: Radio[];
+  links: RadioLink[];
+  events: Action[];
+}
+
+export const CLEAR_AIR: Conditions = {
+  rateMbit: 54,
+  loss: 0,
+  delayMs: 0,
+  jitterMs: 0,
+  largestFrame: 65_535,
+};
+
+export function changed<Base extends Conditions>(base: Base, changes: ConditionChanges): Base {
+  return {
+    ...base,
+    rateMbit: changes.rate_mbit ?? base.rateMbit,
+    loss: changes.loss ?? base.loss,
+    delayMs: changes.delay_ms ?? base.delayMs,
+    jitterMs: changes.jitter_ms ?? base.jitterMs,
+    largestFrame: changes.largest_frame ?? base.largestFrame,
+  };
+}
+
+export function at<Item>(list: readonly Item[], index: number): Item {
+  const item = list[index];
+  if (item === undefined) throw new RangeError(`no item ${index} in a list of ${list.length}`);
+  return item;
+}
+
+/** By name, or else by any of its addresses. */
+export function findNode(
+  scenario: Pick<Scenario, "nodes">,
+  name: string,
+): ScenarioNode | undefined {
+  return (
+    scenario.nodes.find((node) => node.name === name) ??
+    scenario.nodes.find((node) => node.radios.some(({ addresses }) => addresses.includes(name)))
+  );
+}
+
+type Selection = Partial<Pick<LinkEntry, "between" | "channel" | "one_way">> & {
+  node?: string | undefined;
+};
+
+/** The links between two nodes, or of one node, or all; on one channel, or on any. */
+export function selectLinks(scenario: Scenario, selection: Selection): RadioLink[] {
+  const names = selection.between ?? (selection.node === undefined ? [] : [selection.node]);
+  const [first, second] = names.map((name) => findNode(scenario, name)?.index ?? -1);
+  const runs = (from: number, to: number): boolean =>
+    from === (first ?? from) && to === (second ?? to);
+  return scenario.links.filter((link) => {
+    const [from, to] = [at(scenario.radios, link.from), at(scenario.radios, link.to)];
+    if (from.channel !== (selection.channel ?? from.channel)) return false;
+    return runs(from.node, to.node) || (!selection.one_way && runs(to.node, from.node));
+  });
+}
+
+/** What a cut, a restore or a disturbance makes of the links, starting from the scenario's. */
+export function linksAfter(scenario: Scenario, action: Omit<Action, "at_s">): RadioLink[] {
+  const changes = { cut: { loss: 1 }, disturb: action }[action.action as "cut" | "disturb"] ?? {};
+  return selectLinks(scenario, action).map((link) => changed(link, changes));
+}

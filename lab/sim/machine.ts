@@ -1,0 +1,144 @@
+/** One simulated router: the real core, on ports that live in memory. */
+import type { Clock, Random } from "../../daemon/host/clock.ts";
+import type { Host } from "../../daemon/host/host.ts";
+import type { Log, LogFields } from "../../daemon/host/log.ts";
+import type { SocketEvents, Transport } from "../../daemon/host/transport.ts";
+import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
+import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
+import type { PluginSources } from "../../daemon/plugin/loader.ts";
+import { Router } from "../../daemon/router/router.ts";
+import { configurationOf } from "../scenario/configuration.ts";
+import type { Radio, ScenarioNode } from "../scenario/scenario.ts";
+import { type MacLookup, SimulatedKernel } from "./kernel.ts";
+
+const MAX_LOG_LINES = 1000;
+
+/** The loopback is 1. */
+const FIRST_RADIO_INDEX = 2;
+
+export interface LogLine extends LogFields {
+  atMs: number;
+  level: keyof Log;
+  message: string;
+}
+
+export interface Surroundings {
+  clock: Clock;
+  random: Random;
+  mtu: number;
+  plugins: PluginSources;
+  broadcast(radio: Radio, from: Address, packet: Uint8Array): void;
+  unicast(machine: Machine, from: Address, to: Address, packet: Uint8Array): void;
+}
+
+export class Machine {
+  readonly node: ScenarioNode;
+  readonly kernel: SimulatedKernel;
+  readonly files = new Map<string, string>();
+  readonly logs: LogLine[] = [];
+  router: Router | undefined;
+  readonly #world: Surroundings;
+  /** By interface index and family; index 0 is the node's own socket. */
+  #sockets = new Map<number, SocketEvents>();
+  #life = { isOver: true };
+
+  constructor(node: ScenarioNode, world: Surroundings, macOf: MacLookup) {
+    this.node = node;
+    this.#world = world;
+    const radios = node.radios.map(({ name, mac, addresses }, place) => ({
+      name,
+      mac,
+      index: FIRST_RADIO_INDEX + place,
+      running: true,
+      mtu: world.mtu,
+      addresses: addresses.map((address) => ({
+        ...splitPrefix(hostPrefix(address)),
+        stable: true,
+      })),
+    }));
+    this.kernel = new SimulatedKernel(radios, macOf);
+  }
+
+  radioAt(interfaceIndex: number): Radio | undefined {
+    return this.node.radios[interfaceIndex - FIRST_RADIO_INDEX];
+  }
+
+  hear(radio: Radio | undefined, packet: Uint8Array, from: Address): void {
+    const index = radio === undefined ? 0 : FIRST_RADIO_INDEX + this.node.radios.indexOf(radio);
+    this.#sockets.get(socketKey(index, familyOf(from)))?.received(packet, from);
+  }
+
+  async start(): Promise<void> {
+    if (this.router !== undefined) return;
+    const { config, plugins } = await configurationOf(this.node, this.#world.plugins);
+    this.router = new Router(this.#host(), config, plugins);
+    await this.router.start();
+  }
+
+  async stop(): Promise<void> {
+    await this.router?.stop("stop");
+    this.crash();
+  }
+
+  /** The daemon is gone without a word; its kernel goes on forwarding. */
+  crash(): void {
+    this.#life.isOver = true;
+    this.#sockets = new Map();
+    this.kernel.watch(() => {});
+    this.router = undefined;
+  }
+
+  #host(): Host {
+    const life = { isOver: false };
+    this.#life = life;
+    const { clock, random } = this.#world;
+    const at = (level: keyof Log) => (fields: LogFields, message: string) => {
+      if (this.logs.push({ ...fields, atMs: clock.nowMs(), level, message }) > MAX_LOG_LINES)
+        this.logs.shift();
+    };
+    return {
+      clock: {
+        nowMs: () => clock.nowMs(),
+        after: (delayMs, action) => clock.after(delayMs, () => life.isOver || action()),
+      },
+      random,
+      log: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
+      transport: this.#transport(),
+      kernel: this.kernel,
+      files: {
+        read: (path) => this.files.get(path),
+        write: (path, text) => this.files.set(path, text),
+        remove: (path) => this.files.delete(path),
+      },
+      hostname: `n${this.node.index + 1}`,
+      stateDirectory: "/state",
+      ledgerPath: "/run/ledger",
+    };
+  }
+
+  #transport(): Transport {
+    const sockets = this.#sockets;
+    const open = (index: number, address: Address, events: SocketEvents) => {
+      const key = socketKey(index, familyOf(address));
+      sockets.set(key, events);
+      return async (): Promise<void> => void sockets.delete(key);
+    };
+    return {
+      openLink: (index, address, events) => {
+        const radio = this.radioAt(index);
+        if (radio === undefined) throw new Error("no such radio");
+        const broadcast = (packet: Uint8Array): void =>
+          this.#world.broadcast(radio, address, packet);
+        return { broadcast, close: open(index, address, events) };
+      },
+      openNode: (address, events) => ({
+        send: (packet, to) => this.#world.unicast(this, address, to, packet),
+        close: open(0, address, events),
+      }),
+    };
+  }
+}
+
+function socketKey(interfaceIndex: number, family: Family): number {
+  return interfaceIndex * 10 + family;
+}

@@ -1,0 +1,230 @@
+/* Loads the packet path with libbpf, and reads and writes its maps. It knows nothing of what
+ * the maps mean: keys and values are bytes, checked against the sizes that the kernel reports. */
+#define _GNU_SOURCE
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "values.h"
+
+#define MAX_ADOPTED_MAPS 32
+
+static char complaints[4096];
+
+static int keep_complaint(enum libbpf_print_level level, const char *format, va_list values)
+{
+	size_t used = strlen(complaints);
+	if (level == LIBBPF_WARN)
+		vsnprintf(complaints + used, sizeof complaints - used, format, values);
+	return 0;
+}
+
+static int describe_map(int fd, struct bpf_map_info *info)
+{
+	__u32 size = sizeof *info;
+	memset(info, 0, sizeof *info);
+	return bpf_obj_get_info_by_fd(fd, info, &size);
+}
+
+/* Shares the maps of a program that is already attached, wherever name and shape agree, so that
+ * the new program carries on with the old one's state. Any failure just means a fresh map. */
+static void adopt_maps(struct bpf_object *object, int program_id)
+{
+	__u32 ids[MAX_ADOPTED_MAPS];
+	struct bpf_prog_info program = { .nr_map_ids = MAX_ADOPTED_MAPS,
+					 .map_ids = (__u64)(unsigned long)ids };
+	__u32 size = sizeof program;
+	int program_fd = bpf_prog_get_fd_by_id(program_id);
+	if (program_fd < 0)
+		return;
+	int failed = bpf_obj_get_info_by_fd(program_fd, &program, &size);
+	close(program_fd);
+	for (__u32 i = 0; !failed && i < program.nr_map_ids && i < MAX_ADOPTED_MAPS; i++) {
+		struct bpf_map_info old;
+		int fd = bpf_map_get_fd_by_id(ids[i]);
+		if (fd < 0)
+			continue;
+		struct bpf_map *map =
+			describe_map(fd, &old) ? NULL : bpf_object__find_map_by_name(object, old.name);
+		if (map && bpf_map__type(map) == old.type && bpf_map__key_size(map) == old.key_size &&
+		    bpf_map__value_size(map) == old.value_size &&
+		    bpf_map__max_entries(map) == old.max_entries)
+			bpf_map__reuse_fd(map, fd);
+		close(fd);
+	}
+}
+
+static void export_descriptor(napi_env env, napi_value into, const char *name, int fd)
+{
+	napi_set_named_property(env, into, name, make_int(env, fcntl(fd, F_DUPFD_CLOEXEC, 3)));
+}
+
+/* load(path, attachedProgramIds) -> { name: descriptor } for every program and map. */
+static napi_value load(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[2], descriptors;
+	char path[4096];
+	uint32_t attached;
+	if (!read_arguments(env, call, 2, arguments) ||
+	    !read_text(env, arguments[0], path, sizeof path))
+		return NULL;
+	if (napi_get_array_length(env, arguments[1], &attached) != napi_ok)
+		return throw_errno(env, EINVAL, "expected an array");
+
+	complaints[0] = 0;
+	libbpf_set_print(keep_complaint);
+	struct bpf_object *object = bpf_object__open_file(path, NULL);
+	if (!object)
+		return throw_errno(env, errno, complaints);
+	for (uint32_t i = 0; i < attached; i++) {
+		napi_value element;
+		int id;
+		if (napi_get_element(env, arguments[1], i, &element) == napi_ok &&
+		    napi_get_value_int32(env, element, &id) == napi_ok)
+			adopt_maps(object, id);
+	}
+	int failure = bpf_object__load(object);
+	if (failure || napi_create_object(env, &descriptors) != napi_ok) {
+		bpf_object__close(object);
+		return throw_errno(env, failure ? -failure : ENOMEM, complaints);
+	}
+
+	struct bpf_program *program;
+	struct bpf_map *map;
+	bpf_object__for_each_program(program, object)
+		export_descriptor(env, descriptors, bpf_program__name(program),
+				  bpf_program__fd(program));
+	bpf_object__for_each_map(map, object)
+		export_descriptor(env, descriptors, bpf_map__name(map), bpf_map__fd(map));
+	bpf_object__close(object);
+	return descriptors;
+}
+
+/* programId(descriptor) -> the number by which tc names the program. */
+static napi_value program_id(napi_env env, napi_callback_info call)
+{
+	napi_value argument;
+	int fd;
+	struct bpf_prog_info info = { 0 };
+	__u32 size = sizeof info;
+	if (!read_arguments(env, call, 1, &argument) || !read_int(env, argument, &fd))
+		return NULL;
+	if (bpf_obj_get_info_by_fd(fd, &info, &size))
+		return throw_errno(env, errno, "describe program");
+	return make_int(env, info.id);
+}
+
+struct map_call {
+	int fd;
+	struct bpf_map_info info;
+	struct bytes key;
+};
+
+/* Reads the (map, key) that every map function starts with. An empty key becomes NULL. */
+static bool read_map_call(napi_env env, napi_value *arguments, struct map_call *map)
+{
+	if (!read_int(env, arguments[0], &map->fd) || !read_bytes(env, arguments[1], &map->key))
+		return false;
+	if (describe_map(map->fd, &map->info)) {
+		throw_errno(env, errno, "describe map");
+		return false;
+	}
+	if (map->key.length == 0)
+		map->key.data = NULL;
+	else if (map->key.length != map->info.key_size)
+		return wrong_type(env, "the key does not fit the map");
+	return true;
+}
+
+/* A per-CPU map holds one value for each CPU, each padded to 8 bytes. */
+static size_t value_bytes(const struct bpf_map_info *info)
+{
+	int cpus = libbpf_num_possible_cpus();
+	switch (info->type) {
+	case BPF_MAP_TYPE_PERCPU_HASH:
+	case BPF_MAP_TYPE_PERCPU_ARRAY:
+	case BPF_MAP_TYPE_LRU_PERCPU_HASH:
+		return cpus > 0 ? (size_t)cpus * ((info->value_size + 7) & ~7u) : 0;
+	default:
+		return info->value_size;
+	}
+}
+
+static napi_value fetch(napi_env env, const struct map_call *map, size_t size,
+			int (*operation)(int, const void *, void *))
+{
+	napi_value buffer;
+	void *data;
+	if (!size || napi_create_buffer(env, size, &data, &buffer) != napi_ok)
+		return throw_errno(env, ENOMEM, "read map");
+	if (!operation(map->fd, map->key.data, data))
+		return buffer;
+	return errno == ENOENT ? NULL : throw_errno(env, errno, "read map");
+}
+
+/* lookup(map, key) -> value, or undefined. */
+static napi_value lookup(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[2];
+	struct map_call map;
+	if (!read_arguments(env, call, 2, arguments) || !read_map_call(env, arguments, &map))
+		return NULL;
+	return fetch(env, &map, value_bytes(&map.info), bpf_map_lookup_elem);
+}
+
+/* nextKey(map, key) -> the following key, or undefined. An empty key gives the first. */
+static napi_value next_key(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[2];
+	struct map_call map;
+	if (!read_arguments(env, call, 2, arguments) || !read_map_call(env, arguments, &map))
+		return NULL;
+	return fetch(env, &map, map.info.key_size, bpf_map_get_next_key);
+}
+
+/* update(map, key, value). In a per-CPU map, every CPU gets the value. */
+static napi_value update(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[3], scratch;
+	struct map_call map;
+	struct bytes value;
+	void *copies;
+	if (!read_arguments(env, call, 3, arguments) || !read_map_call(env, arguments, &map) ||
+	    !read_bytes(env, arguments[2], &value))
+		return NULL;
+	size_t size = value_bytes(&map.info);
+	if (value.length != map.info.value_size || !size ||
+	    napi_create_buffer(env, size, &copies, &scratch) != napi_ok)
+		return throw_errno(env, EINVAL, "the value does not fit the map");
+	memset(copies, 0, size);
+	for (size_t at = 0; at < size; at += (value.length + 7) & ~7u)
+		memcpy((char *)copies + at, value.data, value.length);
+	if (bpf_map_update_elem(map.fd, map.key.data, copies, BPF_ANY))
+		return throw_errno(env, errno, "write map");
+	return NULL;
+}
+
+/* remove(map, key). A missing key is no error. */
+static napi_value remove_key(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[2];
+	struct map_call map;
+	if (!read_arguments(env, call, 2, arguments) || !read_map_call(env, arguments, &map))
+		return NULL;
+	if (bpf_map_delete_elem(map.fd, map.key.data) && errno != ENOENT)
+		return throw_errno(env, errno, "delete from map");
+	return NULL;
+}
+
+NAPI_MODULE_INIT()
+{
+	const napi_property_descriptor functions[] = {
+		EXPORTED("load", load),	       EXPORTED("programId", program_id),
+		EXPORTED("lookup", lookup),    EXPORTED("nextKey", next_key),
+		EXPORTED("update", update),    EXPORTED("remove", remove_key),
+	};
+	napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+	return exports;
+}
