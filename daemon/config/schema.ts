@@ -72,6 +72,11 @@ const forwarding = section({
     true,
     "Use `braid0` and bundles. If false, routes are plain and use one link to each neighbour.",
   ),
+  thin_acks: preset(
+    setting.flag(),
+    true,
+    "Drop the surplus TCP acknowledgements that a bundle's reordering provokes.",
+  ),
 });
 
 const olsr = section({

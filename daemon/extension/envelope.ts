@@ -43,7 +43,7 @@ export function encodeEnvelope(envelope: braid.Envelope.$Properties): Draft {
 
 /** A copy, so that what is kept does not keep its packet in memory. */
 function own(bytes: Uint8Array | null | undefined): Uint8Array {
-  return Uint8Array.from(bytes ?? []);
+  return new Uint8Array(bytes ?? []);
 }
 
 function unwrap(envelope: braid.Envelope.$Properties): Extension {

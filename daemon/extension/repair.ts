@@ -22,6 +22,7 @@ import { type Copy, encodeEnvelope } from "./envelope.ts";
 /** The delay lets a flood that is under way arrive first. */
 const ASKING_PACE: Pace = { delayMs: 120, gapMs: 150, burst: 16, sustainedGapMs: 2000 };
 const ANSWERING_PACE: Pace = { delayMs: 0, gapMs: 5, burst: 400, sustainedGapMs: 100 };
+const DIGEST_KEPT_MS = 1000;
 const MAX_BUCKETS = 256;
 const EDITIONS_IN_BUCKET = 2;
 const COPY_OVERHEAD_BYTES = 12;
@@ -57,6 +58,7 @@ export class Repairer {
   readonly #toAsk = new Set<Neighbour>();
   readonly #answers = new Map<Neighbour, Answer>();
   #hasNews = false;
+  #last: { editionCount: number; atMs: number; digest: number } | undefined;
 
   constructor(parts: RepairerParts) {
     this.#parts = parts;
@@ -93,8 +95,15 @@ export class Repairer {
     this.#answering.stop();
   }
 
+  /** Editions also age, so even with none new the digest is kept only for a moment. */
   #digest(): number {
-    return digestOf(this.#parts.topology, this.#parts.host.clock.nowMs());
+    const { topology, host } = this.#parts;
+    const nowMs = host.clock.nowMs();
+    const { editionCount } = topology;
+    if (this.#last?.editionCount !== editionCount || nowMs - this.#last.atMs > DIGEST_KEPT_MS) {
+      this.#last = { editionCount, atMs: nowMs, digest: digestOf(topology, nowMs) };
+    }
+    return this.#last.digest;
   }
 
   #compare(neighbour: Neighbour, port: Port, digest: number, isUrgent: boolean): void {

@@ -1,4 +1,5 @@
 /** Keeps braid0 and the hooks in place, or knows why it cannot. */
+import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import type { Mac, NetworkInterface } from "../host/kernel.ts";
 import type { Retrier } from "./retrier.ts";
@@ -10,26 +11,28 @@ const DEFAULT_MTU = 1500;
 export class DeviceKeeper {
   device: Device | undefined;
   readonly #host: Host;
-  readonly #enabled: boolean;
+  readonly #settings: Config["forwarding"];
   readonly #retrier: Retrier;
 
-  constructor(host: Host, enabled: boolean, retrier: Retrier) {
+  constructor(host: Host, settings: Config["forwarding"], retrier: Retrier) {
     this.#host = host;
-    this.#enabled = enabled;
+    this.#settings = settings;
     this.#retrier = retrier;
   }
 
   get whyNot(): string | undefined {
-    return this.#enabled ? this.#retrier.causeOfFailure(OPEN) : "turned off in the configuration";
+    return this.#settings.packet_path
+      ? this.#retrier.causeOfFailure(OPEN)
+      : "turned off in the configuration";
   }
 
   async apply(mesh: readonly NetworkInterface[]): Promise<void> {
     const { packetPath } = this.#host.kernel;
     const mtu = Math.max(DEFAULT_MTU, ...mesh.map((radio) => radio.mtu));
     let index: number | undefined;
-    if (this.#enabled) {
+    if (this.#settings.packet_path) {
       await this.#retrier.attempt(OPEN, async () => {
-        index = await packetPath.open(mtu);
+        index = await packetPath.open({ mtu, thinAcks: this.#settings.thin_acks });
       });
     }
     if (index === undefined) {

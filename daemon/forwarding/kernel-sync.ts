@@ -79,7 +79,7 @@ export class KernelSync {
     this.#decider = decider;
     this.#startedAtMs = clock.nowMs();
     this.retrier = new Retrier(host, () => this.request("devices"));
-    this.keeper = new DeviceKeeper(host, config.forwarding.packet_path, this.retrier);
+    this.keeper = new DeviceKeeper(host, config.forwarding, this.retrier);
     this.#ledger = new Ledger(host);
     this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
     this.#routes = new Reconciler(kernel.routes, ROUTE_KIND, this.retrier);

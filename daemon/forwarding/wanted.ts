@@ -1,7 +1,9 @@
 /** Turns routes and bundles into the kernel objects that carry them out. Pure. */
+
 import type { KernelBundle, KernelLink, KernelRoute, Mac } from "../host/kernel.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
+import { memoised } from "../net/memo.ts";
 import { hostPrefix } from "../net/prefix.ts";
 import type { Link } from "../olsr/link.ts";
 import type { Route } from "../routing/routes.ts";
@@ -29,9 +31,16 @@ export interface RouteSettings {
   metric: number;
 }
 
+const routeNames = memoised((table: number) =>
+  memoised((metric: number) =>
+    memoised(
+      (destination: string) => `the route to ${destination} (table ${table}, metric ${metric})`,
+    ),
+  ),
+);
+
 export const ROUTE_KIND: Kind<KernelRoute> = {
-  name: ({ destination, table, metric }) =>
-    `the route to ${destination} (table ${table}, metric ${metric})`,
+  name: ({ destination, table, metric }) => routeNames(table)(metric)(destination),
   same: (a, b) =>
     a.interfaceIndex === b.interfaceIndex &&
     a.gateway === b.gateway &&
@@ -91,29 +100,50 @@ export function wantedBundles(decisions: Decisions, device: Device): Map<Address
 /** Through braid0 for the neighbours in `bundled`, and over the primary link for the rest. */
 export function wantedRoutes(
   decisions: Decisions,
-  settings: RouteSettings,
+  { table, metric }: RouteSettings,
   device: Device | undefined,
   bundled: ReadonlySet<Address>,
 ): KernelRoute[] {
-  const direct: KernelRoute[] = [];
-  const indirect: KernelRoute[] = [];
-  for (const { destination, path } of decisions.routes) {
-    const bundle = decisions.bundles.get(path.nextHop);
-    if (bundle === undefined) continue;
-    const route = { destination, ...settings, source: decisions.source, mtu: undefined };
-    if (device !== undefined && bundled.has(bundle.neighbour)) {
-      const mtu = Math.min(...bundle.members.map(({ port }) => port.mtu));
-      indirect.push({
-        ...route,
+  const exits = new Map<
+    Address,
+    Pick<KernelRoute, "interfaceIndex" | "mtu"> & { gateway: Address }
+  >();
+  for (const { neighbour, members, primary } of decisions.bundles.values()) {
+    if (device !== undefined && bundled.has(neighbour)) {
+      const least = Math.min(...members.map(({ port }) => port.mtu));
+      const mtu = least < device.mtu ? least : undefined;
+      exits.set(neighbour, {
         interfaceIndex: device.index,
-        gateway: bundleGateway(bundle.neighbour),
-        mtu: mtu < device.mtu ? mtu : undefined,
+        gateway: bundleGateway(neighbour),
+        mtu,
       });
     } else {
-      const { port, remote } = bundle.primary;
-      const gateway = destination === hostPrefix(remote) ? undefined : remote;
-      (gateway ? indirect : direct).push({ ...route, interfaceIndex: port.index, gateway });
+      exits.set(neighbour, {
+        interfaceIndex: primary.port.index,
+        gateway: primary.remote,
+        mtu: undefined,
+      });
     }
+  }
+
+  const direct: KernelRoute[] = [];
+  const indirect: KernelRoute[] = [];
+  const { source } = decisions;
+  for (const { destination, path } of decisions.routes) {
+    const exit = exits.get(path.nextHop);
+    if (exit === undefined) continue;
+    const { interfaceIndex, mtu } = exit;
+    const isDirect = interfaceIndex !== device?.index && destination === hostPrefix(exit.gateway);
+    const gateway = isDirect ? undefined : exit.gateway;
+    (isDirect ? direct : indirect).push({
+      destination,
+      table,
+      metric,
+      interfaceIndex,
+      gateway,
+      source,
+      mtu,
+    });
   }
   // IPv6 accepts a gateway only once there is a route to it.
   return [...direct, ...indirect];

@@ -64,9 +64,14 @@ export interface KernelTable<Item> {
 
 export const DEVICE_NAME = "braid0";
 
+export interface PacketPathSettings {
+  mtu: number;
+  thinAcks: boolean;
+}
+
 export interface PacketPath {
   /** Creates or mends braid0 and its hook, and gives its index. */
-  open(mtu: number): Promise<number>;
+  open(settings: PacketPathSettings): Promise<number>;
   /** Creates or mends the hook on one radio. */
   attach(interfaceIndex: number): Promise<void>;
   /** Takes the hook off every interface but these. */

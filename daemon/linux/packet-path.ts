@@ -6,6 +6,7 @@ import type {
   LinkTraffic,
   Mac,
   PacketPath,
+  PacketPathSettings,
 } from "../host/kernel.ts";
 import type { Address } from "../net/address.ts";
 import * as layout from "./bpf-maps.ts";
@@ -59,11 +60,11 @@ export class LinuxPacketPath implements PacketPath {
     remove: async (link) => this.#map("links").delete(layout.linkKey(link)),
   };
 
-  async open(mtu: number): Promise<number> {
+  async open({ mtu, thinAcks }: PacketPathSettings): Promise<number> {
     const links = await listLinks(this.#netlink);
     this.#program ??= new BpfProgram(await this.#earlierPrograms(links));
     const { device, peer } = await ensurePair(this.#netlink, links, mtu);
-    this.#map("settings").set(u32(0), u32(device.index));
+    this.#map("settings").set(u32(0), Buffer.concat([u32(device.index), u32(Number(thinAcks))]));
     await this.#hook(peer.index, "from_stack");
     this.device = device.index;
     return device.index;

@@ -1,5 +1,7 @@
 /** IP addresses, held as canonical text so that they can be compared, logged and used as keys. */
+
 import ipaddr from "ipaddr.js";
+import { memoised } from "./memo.ts";
 
 export type Family = 4 | 6;
 export type Address = string;
@@ -21,16 +23,24 @@ export function parseAddress(text: string): Address | undefined {
   return ipaddr.IPv6.parse(text).toRFC5952String();
 }
 
+const ipv4Text = memoised((bits: number) =>
+  [24, 16, 8, 0].map((shift) => (bits >> shift) & 255).join("."),
+);
+const ipv6Text = memoised((raw: string) =>
+  new ipaddr.IPv6([...Buffer.from(raw, "latin1")]).toRFC5952String(),
+);
+
 export function readAddress(bytes: Uint8Array, offset: number, family: Family): Address {
-  if (family === 4) {
-    return [bytes[offset], bytes[offset + 1], bytes[offset + 2], bytes[offset + 3]].join(".");
-  }
-  return new ipaddr.IPv6([...bytes.subarray(offset, offset + 16)]).toRFC5952String();
+  if (family === 6) return ipv6Text(String.fromCharCode(...bytes.subarray(offset, offset + 16)));
+  let bits = 0;
+  for (let index = offset; index < offset + 4; index++) bits = (bits << 8) | (bytes[index] ?? 0);
+  return ipv4Text(bits);
 }
 
+const octets = memoised((address: Address) => ipaddr.parse(address).toByteArray());
+
 export function addressBytes(address: Address): Uint8Array {
-  if (familyOf(address) === 4) return Uint8Array.from(address.split("."), Number);
-  return Uint8Array.from(ipaddr.IPv6.parse(address).toByteArray());
+  return new Uint8Array(octets(address));
 }
 
 /** Numeric order, IPv4 first. */

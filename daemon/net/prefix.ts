@@ -1,4 +1,5 @@
 /** Networks, as canonical text: `198.51.100.0/24`. */
+
 import {
   type Address,
   addressBytes,
@@ -9,6 +10,7 @@ import {
   parseAddress,
   readAddress,
 } from "./address.ts";
+import { memoised } from "./memo.ts";
 
 export type Prefix = string;
 
@@ -21,9 +23,9 @@ function fullLength(address: Address): number {
   return addressSize(familyOf(address)) * 8;
 }
 
-export function hostPrefix(address: Address): Prefix {
-  return `${address}/${fullLength(address)}`;
-}
+export const hostPrefix = memoised(
+  (address: Address): Prefix => `${address}/${fullLength(address)}`,
+);
 
 export function netmask(length: number, size: number): Uint8Array {
   return Uint8Array.from({ length: size }, (_, index) => {

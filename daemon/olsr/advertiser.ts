@@ -20,7 +20,10 @@ import { type Draft, type Message, SHORTEST_TIME_MS } from "./wire/packet.ts";
 import { PERFECT, type Quality, quality } from "./wire/quality.ts";
 import { encodeTc } from "./wire/tc.ts";
 
-const PACE: Pace = { delayMs: 30, gapMs: 200, burst: 10, sustainedGapMs: 2000 };
+const PACE: Pace = { delayMs: 30, gapMs: 400, burst: 10, sustainedGapMs: 2000 };
+
+/** A changed cost can wait for others like it; a link that came or went cannot. */
+const COST_PACE: Pace = { delayMs: 1000, gapMs: 2000, burst: 3, sustainedGapMs: 15_000 };
 const FIRST_REPEAT_MS = 1000;
 
 /** Leaves room to wrap a message when a neighbour asks for a copy. */
@@ -64,6 +67,7 @@ export class Advertiser {
   edges = new Map<Address, Quality>();
   readonly #parts: AdvertiserParts;
   readonly #throttle: Throttle;
+  readonly #costThrottle: Throttle;
   readonly #alarm: Alarm;
   #offer: Offer = { aliases: [], networks: [], notices: new Map() };
   #company: Company = { strangers: false, plain: false };
@@ -78,6 +82,9 @@ export class Advertiser {
     this.#throttle = new Throttle(parts.host.clock, PACE, () => {
       this.#repeatMs = FIRST_REPEAT_MS;
       this.#publish();
+    });
+    this.#costThrottle = new Throttle(parts.host.clock, COST_PACE, () => {
+      if (this.#haveCostsMoved(this.#currentEdges())) this.publishSoon();
     });
     this.#alarm = new Alarm(parts.host.clock, () => this.#publish());
   }
@@ -112,16 +119,16 @@ export class Advertiser {
   /** Publishes if the links are no longer as advertised. */
   review(): void {
     const current = this.#currentEdges();
-    const moved = [...current].some(([address, now]) => {
-      const before = this.edges.get(address);
-      return before === undefined || hasChanged(before, now);
-    });
-    if (moved || this.#currentOutline(current) !== this.#outline) this.publishSoon();
+    if (this.#currentOutline(current) !== this.#outline) this.publishSoon();
+    else if (this.#haveCostsMoved(current)) this.#costThrottle.request();
   }
 
   stop(): void {
-    this.#throttle.stop();
-    this.#alarm.stop();
+    for (const part of [this.#throttle, this.#costThrottle, this.#alarm]) part.stop();
+  }
+
+  #haveCostsMoved(current: ReadonlyMap<Address, Quality>): boolean {
+    return [...current].some(([address, now]) => hasChanged(this.edges.get(address) ?? now, now));
   }
 
   #currentEdges(): Map<Address, Quality> {

@@ -165,13 +165,14 @@ export class OlsrInstance {
 
   #learn(message: Message, content: Content, bornAtMs: number): Acceptance {
     if (!isAdvertisement(content)) return "stale";
+    const { noticeCount } = this.topology;
     const acceptance = this.topology.accept(message, content, bornAtMs);
     if (acceptance === "full") {
       const fields = { node: message.originator };
       this.#warnings.warn("topology", fields, "the topology table is full; ignoring more");
     } else if (acceptance === "changed") {
       this.#events.topologyChanged();
-      if (content.kind === "notice" || content.kind === "seal") this.#events.noticesChanged();
+      if (this.topology.noticeCount !== noticeCount) this.#events.noticesChanged();
     }
     return acceptance;
   }

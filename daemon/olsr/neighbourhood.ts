@@ -19,7 +19,8 @@ export type HelloOutcome = "new-link" | "changed" | "unchanged" | "ignored" | "f
 
 export class Neighbourhood {
   readonly neighbours = new Map<Address, Neighbour>();
-  readonly #links = new Map<string, Link>();
+  readonly #links = new Set<Link>();
+  readonly #byPort = new Map<Port, Map<Address, Link>>();
   readonly #settings: OlsrSettings;
   readonly #isOurs: (address: Address) => boolean;
 
@@ -33,7 +34,7 @@ export class Neighbourhood {
   }
 
   link(port: Port, remote: Address): Link | undefined {
-    return this.#links.get(linkKey(port, remote));
+    return this.#byPort.get(port)?.get(remote);
   }
 
   /** The symmetric neighbour that speaks from this address, if there is one. */
@@ -68,7 +69,8 @@ export class Neighbourhood {
 
   /** §13: the interface is gone, and its links with it. */
   dropPort(port: Port): void {
-    for (const link of this.#links.values()) if (link.port === port) this.#forget(link);
+    for (const link of this.#byPort.get(port)?.values() ?? []) this.#forget(link);
+    this.#byPort.delete(port);
   }
 
   /** True if the two-hop neighbourhood shrank. */
@@ -126,22 +128,20 @@ export class Neighbourhood {
   #addLink(sender: Sender, neighbour: Neighbour, nowMs: number): Link {
     const ends = { port: sender.port, remote: sender.address, neighbour: neighbour.address };
     const link = new Link(ends, this.#settings, sender.packetSequence, nowMs);
-    this.#links.set(linkKey(link.port, link.remote), link);
+    this.#links.add(link);
+    this.#byPort.set(link.port, (this.#byPort.get(link.port) ?? new Map()).set(link.remote, link));
     this.neighbours.set(neighbour.address, neighbour);
     neighbour.links.add(link);
     return link;
   }
 
   #forget(link: Link): void {
-    this.#links.delete(linkKey(link.port, link.remote));
+    this.#links.delete(link);
+    this.#byPort.get(link.port)?.delete(link.remote);
     const neighbour = this.neighbours.get(link.neighbour);
     neighbour?.links.delete(link);
     if (neighbour?.links.size === 0) this.neighbours.delete(link.neighbour);
   }
-}
-
-function linkKey(port: Port, remote: Address): string {
-  return `${port.index} ${remote}`;
 }
 
 function neighbourType(neighbour: Neighbour, nowMs: number): NeighbourType {

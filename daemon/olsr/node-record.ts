@@ -94,8 +94,10 @@ export class NodeRecord {
   edition: Edition | undefined;
   /** The node's advertised links, or undefined if it has sent no TC. */
   edges: Edge[] | undefined;
-  aliases: Address[] = [];
-  networks: Network[] = [];
+  aliases: Address[] = NOTHING;
+  networks: Network[] = NOTHING;
+  /** Changes when the notices do. */
+  noticeHash = 0;
   #held: Held[] = [];
 
   get isEmpty(): boolean {
@@ -103,7 +105,9 @@ export class NodeRecord {
   }
 
   get nextExpiryMs(): number {
-    return Math.min(...this.#held.map(({ expiresAtMs }) => expiresAtMs));
+    let earliest = Number.POSITIVE_INFINITY;
+    for (const { expiresAtMs } of this.#held) earliest = Math.min(earliest, expiresAtMs);
+    return earliest;
   }
 
   notice(topic: string): Uint8Array | undefined {
@@ -165,12 +169,26 @@ export class NodeRecord {
   }
 
   #gather(): void {
-    const contents = this.#held.map(({ content }) => content);
-    const tcs = contents.flatMap((content) => (content.kind === "tc" ? [content.tc] : []));
-    const withQuality = tcs.filter((tc) => tc.withQuality);
-    const preferred = withQuality.length > 0 ? withQuality : tcs;
-    this.edges = tcs.length > 0 ? preferred.flatMap(({ edges }) => edges) : undefined;
-    this.aliases = contents.flatMap((content) => (content.kind === "mid" ? content.aliases : []));
-    this.networks = contents.flatMap((content) => (content.kind === "hna" ? content.networks : []));
+    let withQuality: Edge[] | undefined;
+    let plain: Edge[] | undefined;
+    this.aliases = NOTHING;
+    this.networks = NOTHING;
+    this.noticeHash = 0;
+    for (const { content, message } of this.#held) {
+      if (content.kind === "mid") this.aliases = joined(this.aliases, content.aliases);
+      if (content.kind === "hna") this.networks = joined(this.networks, content.networks);
+      if (content.kind === "notice") this.noticeHash ^= hashBytes(message.body);
+      if (content.kind !== "tc") continue;
+      if (content.tc.withQuality) withQuality = joined(withQuality, content.tc.edges);
+      else plain = joined(plain, content.tc.edges);
+    }
+    this.edges = withQuality ?? plain;
   }
+}
+
+const NOTHING: never[] = [];
+
+/** Most lists come in one message, and need no copy. */
+function joined<Item>(first: Item[] | undefined, second: Item[]): Item[] {
+  return first?.length ? first.concat(second) : second;
 }

@@ -8,6 +8,9 @@ export const MAX_NODES = 16_384;
 
 export class Topology {
   readonly records = new Map<Address, NodeRecord>();
+  /** These rise whenever an edition, or a notice, comes or goes. */
+  editionCount = 0;
+  noticeCount = 0;
   #mainAddresses: Map<Address, Address> | undefined;
   #nextExpiryMs = Number.POSITIVE_INFINITY;
 
@@ -26,10 +29,10 @@ export class Topology {
       record = new NodeRecord();
       this.records.set(message.originator, record);
     }
-    const aliasCount = record.aliases.length;
+    const { edition, noticeHash, aliases } = record;
     const acceptance = record.accept({
       // A copy, or the message would keep its whole packet in memory.
-      message: { ...message, body: Uint8Array.from(message.body) },
+      message: { ...message, body: new Uint8Array(message.body) },
       content,
       sequence: message.sequence,
       bornAtMs,
@@ -37,7 +40,9 @@ export class Topology {
       trimmed: false,
     });
     this.#nextExpiryMs = Math.min(this.#nextExpiryMs, record.nextExpiryMs);
-    const aliasesChanged = content.kind === "mid" || record.aliases.length !== aliasCount;
+    if (record.edition !== edition) this.editionCount++;
+    if (record.noticeHash !== noticeHash) this.noticeCount++;
+    const aliasesChanged = content.kind === "mid" || record.aliases.length !== aliases.length;
     if (acceptance === "changed" && aliasesChanged) this.#mainAddresses = undefined;
     return acceptance;
   }
@@ -52,7 +57,11 @@ export class Topology {
       if (record.isEmpty) this.records.delete(node);
       else this.#nextExpiryMs = Math.min(this.#nextExpiryMs, record.nextExpiryMs);
     }
-    if (expired) this.#mainAddresses = undefined;
+    if (expired) {
+      this.#mainAddresses = undefined;
+      this.editionCount++;
+      this.noticeCount++;
+    }
     return expired;
   }
 }

@@ -3,7 +3,7 @@ import { type Address, isRouterAddress } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { WILL_NEVER } from "../olsr/wire/hello.ts";
 import type { Edge } from "../olsr/wire/tc.ts";
-import type { EdgesOf, GraphEdge } from "./shortest-paths.ts";
+import type { Graph } from "./shortest-paths.ts";
 
 export const METRICS = ["etx", "hops"] as const;
 export type Metric = (typeof METRICS)[number];
@@ -34,17 +34,21 @@ function helloEdges(olsr: OlsrInstance, node: Address, nowMs: number): Edge[] {
  */
 function isConfirmed(olsr: OlsrInstance, from: Address, edge: Edge): boolean {
   const reverse = olsr.topology.records.get(edge.to)?.edges;
-  if (edge.quality === undefined || reverse === undefined) return true;
-  return reverse.some(({ to }) => to === from) || reverse.some(({ quality }) => !quality);
+  if (from === olsr.address || edge.quality === undefined || reverse === undefined) return true;
+  return reverse.some(({ to, quality }) => to === from || quality === undefined);
+}
+
+function claimedLinks(olsr: OlsrInstance, node: Address, nowMs: number): readonly Edge[] {
+  if (node === olsr.address) return ownEdges(olsr, nowMs);
+  const advertised = olsr.topology.records.get(node)?.edges ?? [];
+  const heard = helloEdges(olsr, node, nowMs);
+  if (heard.length === 0) return advertised;
+  return advertised.concat(heard.filter((edge) => !advertised.some(({ to }) => to === edge.to)));
 }
 
 /** The links that leave a node, as far as we know and believe. */
 export function linksOf(olsr: OlsrInstance, node: Address, nowMs: number): Edge[] {
-  if (node === olsr.address) return ownEdges(olsr, nowMs);
-  const advertised = olsr.topology.records.get(node)?.edges ?? [];
-  const confirmed = advertised.filter((edge) => isConfirmed(olsr, node, edge));
-  const heard = helloEdges(olsr, node, nowMs);
-  return confirmed.concat(heard.filter((edge) => !confirmed.some(({ to }) => to === edge.to)));
+  return claimedLinks(olsr, node, nowMs).filter((edge) => isConfirmed(olsr, node, edge));
 }
 
 export function costOf(edge: Edge, metric: Metric): number {
@@ -52,9 +56,10 @@ export function costOf(edge: Edge, metric: Metric): number {
   return metric === "hops" && Number.isFinite(etx) ? 1 : etx;
 }
 
-export function linkGraph(olsr: OlsrInstance, metric: Metric, nowMs: number): EdgesOf {
-  return (node) =>
-    linksOf(olsr, node, nowMs)
-      .map((edge): GraphEdge => ({ to: edge.to, cost: costOf(edge, metric) }))
-      .filter(({ cost }) => Number.isFinite(cost));
+export function linkGraph(olsr: OlsrInstance, metric: Metric, nowMs: number): Graph<Edge> {
+  return {
+    edgesOf: (node) => claimedLinks(olsr, node, nowMs),
+    cost: (from, edge) =>
+      isConfirmed(olsr, from, edge) ? costOf(edge, metric) : Number.POSITIVE_INFINITY,
+  };
 }

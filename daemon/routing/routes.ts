@@ -30,11 +30,14 @@ export function routesAlong(
   for (const path of paths.values()) {
     offer({ destination: hostPrefix(path.node), kind: "node", path, bandwidth: undefined });
     const record = olsr.topology.records.get(path.node);
-    const links = olsr.neighbourhood.neighbours.get(path.node)?.links ?? [];
-    const aliases = [...(record?.aliases ?? []), ...[...links].map(({ remote }) => remote)];
-    for (const alias of aliases.filter(isRouterAddress)) {
-      offer({ destination: hostPrefix(alias), kind: "alias", path, bandwidth: undefined });
-    }
+    const alias = (address: Address): void => {
+      if (!isRouterAddress(address)) return;
+      offer({ destination: hostPrefix(address), kind: "alias", path, bandwidth: undefined });
+    };
+    record?.aliases.forEach(alias);
+    olsr.neighbourhood.neighbours.get(path.node)?.links.forEach((link) => {
+      alias(link.remote);
+    });
     for (const { prefix, bandwidth } of record?.networks ?? []) {
       offer({ destination: prefix, kind: "network", path, bandwidth });
     }

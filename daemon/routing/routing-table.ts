@@ -62,9 +62,10 @@ export class RoutingTable {
     this.paths = shortestPaths(this.#olsr.address, linkGraph(this.#olsr, this.metric, nowMs));
     const routes = routesAlong(this.paths, this.#olsr, this.#local);
     this.#reportGateways(routes);
+    const hasMoved = !haveSameNextHops(routes, this.routes);
     this.routes = routes;
     this.#adaptToCompany(nowMs);
-    this.#changed();
+    if (hasMoved) this.#changed();
   }
 
   #reportGateways(routes: ReadonlyMap<Prefix, Route>): void {
@@ -104,4 +105,11 @@ export class RoutingTable {
     this.#host.log.info({ metric, cause }, "metric changed");
     this.computeSoon();
   }
+}
+
+function haveSameNextHops(a: ReadonlyMap<Prefix, Route>, b: ReadonlyMap<Prefix, Route>): boolean {
+  for (const { destination, path } of a.values()) {
+    if (b.get(destination)?.path.nextHop !== path.nextHop) return false;
+  }
+  return a.size === b.size;
 }

@@ -2,12 +2,11 @@
 import TinyQueue from "tinyqueue";
 import type { Address } from "../net/address.ts";
 
-export interface GraphEdge {
-  to: Address;
-  cost: number;
+export interface Graph<Edge extends { to: Address }> {
+  edgesOf(node: Address): readonly Edge[];
+  /** Infinity for an edge that must not be used. */
+  cost(from: Address, edge: Edge): number;
 }
-
-export type EdgesOf = (node: Address) => readonly GraphEdge[];
 
 export interface Path {
   node: Address;
@@ -27,25 +26,35 @@ export function isBetter(a: Path, b: Path): boolean {
 }
 
 /** Gives the paths in order of cost. The source has none. */
-export function shortestPaths(source: Address, edgesOf: EdgesOf): Map<Address, Path> {
+export function shortestPaths<Edge extends { to: Address }>(
+  source: Address,
+  graph: Graph<Edge>,
+): Map<Address, Path> {
   const settled = new Map<Address, Path>();
   const best = new Map<Address, Path>();
   const frontier = new TinyQueue<Path>([], (a, b) => (isBetter(a, b) ? -1 : 1));
-  const offer = (path: Path): void => {
-    const known = best.get(path.node);
-    if (path.node === source || (known !== undefined && !isBetter(path, known))) return;
-    best.set(path.node, path);
-    frontier.push(path);
+  const extend = (from: Address, way: Path | undefined): void => {
+    for (const edge of graph.edgesOf(from)) {
+      if (edge.to === source || settled.has(edge.to)) continue;
+      const cost = (way?.cost ?? 0) + graph.cost(from, edge);
+      const path = {
+        node: edge.to,
+        nextHop: way?.nextHop ?? edge.to,
+        cost,
+        hops: (way?.hops ?? 0) + 1,
+      };
+      const known = best.get(edge.to);
+      if (!Number.isFinite(cost) || (known !== undefined && !isBetter(path, known))) continue;
+      best.set(edge.to, path);
+      frontier.push(path);
+    }
   };
 
-  for (const { to, cost } of edgesOf(source)) offer({ node: to, nextHop: to, cost, hops: 1 });
+  extend(source, undefined);
   for (let path = frontier.pop(); path !== undefined; path = frontier.pop()) {
     if (settled.has(path.node)) continue;
     settled.set(path.node, path);
-    for (const { to, cost } of edgesOf(path.node)) {
-      if (settled.has(to)) continue;
-      offer({ node: to, nextHop: path.nextHop, cost: path.cost + cost, hops: path.hops + 1 });
-    }
+    extend(path.node, path);
   }
   return settled;
 }

@@ -12,20 +12,16 @@ export const MAX_DURATION_S = 86_400;
 const { optional, prefault } = z;
 const name = setting.text(/^\P{Cc}{1,128}$/u, "a node's name in quotes");
 const channel = setting.whole(1, MAX_CHANNEL);
-const channels = setting
-  .list(channel, "[36, 44]")
-  .check(
-    z.refine((list) => list.length >= 1 && list.length <= MAX_RADIOS, {
-      error: `list 1 to ${MAX_RADIOS} channels`,
-    }),
-  );
-const pair = setting
-  .list(name, '["a", "b"]')
-  .check(
-    z.refine((list) => list.length === 2 && list[0] !== list[1], {
-      error: "name two different nodes",
-    }),
-  );
+const channels = setting.list(channel, "[36, 44]").check(
+  z.refine((list) => list.length >= 1 && list.length <= MAX_RADIOS, {
+    error: `list 1 to ${MAX_RADIOS} channels`,
+  }),
+);
+const pair = setting.list(name, '["a", "b"]').check(
+  z.refine((list) => list.length === 2 && list[0] !== list[1], {
+    error: "name two different nodes",
+  }),
+);
 const metres = setting.number(-1e7, 1e7);
 const braid = prefault(
   z.record(z.string(), z.unknown(), { error: "use a table of braid's settings" }),

@@ -57,7 +57,9 @@ export async function runToReport(
       if (isWhole(audit(simulation))) convergedMs = nowMs;
     }
     const isQuiet = nowMs >= Math.max(lastChangeMs, lastEventMs) + QUIET_MS;
-    if (durationS === undefined && convergedMs !== undefined && isQuiet) break;
+    // With loss, some route is always changing.
+    const isOver = convergedMs !== undefined && (isQuiet || nowMs >= convergedMs + 2 * QUIET_MS);
+    if (durationS === undefined && isOver) break;
   }
 
   const { pairs, unreachable, looping } = audit(simulation);

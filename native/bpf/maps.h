@@ -3,10 +3,7 @@
  * map a new name when its meaning changes. */
 #pragma once
 
-#include <linux/bpf.h>
-#include <linux/if_ether.h>
-
-#include <bpf/bpf_helpers.h>
+#include "headers.h"
 
 #define MAX_BUNDLE_LINKS 8
 #define MAX_BUNDLES 2048
@@ -58,7 +55,7 @@ struct {
 
 struct speaker_key {
 	__u32 radio;
-	__u8 address[16]; /* an IPv4 address fills the first four bytes */
+	struct address address;
 };
 
 /* The MAC address behind each source of OLSR broadcasts. */
@@ -71,6 +68,7 @@ struct {
 
 struct settings {
 	__u32 device; /* braid0's index */
+	__u32 thin_acks;
 };
 
 struct {

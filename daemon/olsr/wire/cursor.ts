@@ -53,10 +53,12 @@ export class Reader {
 }
 
 export class Writer {
-  readonly #bytes: number[] = [];
+  #bytes = new Uint8Array(64);
+  #length = 0;
 
   u8(value: number): this {
-    this.#bytes.push(value);
+    this.#makeRoom(1);
+    this.#bytes[this.#length++] = value;
     return this;
   }
 
@@ -68,13 +70,22 @@ export class Writer {
     return this.bytes(addressBytes(address));
   }
 
-  bytes(bytes: Iterable<number>): this {
-    for (const byte of bytes) this.#bytes.push(byte);
+  bytes(bytes: ArrayLike<number>): this {
+    this.#makeRoom(bytes.length);
+    this.#bytes.set(bytes, this.#length);
+    this.#length += bytes.length;
     return this;
   }
 
   finish(): Uint8Array {
-    return Uint8Array.from(this.#bytes);
+    return this.#bytes.slice(0, this.#length);
+  }
+
+  #makeRoom(count: number): void {
+    if (this.#length + count <= this.#bytes.length) return;
+    const larger = new Uint8Array(2 * (this.#length + count));
+    larger.set(this.#bytes);
+    this.#bytes = larger;
   }
 }
 
