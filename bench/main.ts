@@ -1,1 +1,44 @@
-export {};
+/** `npm run bench [-- [--write] FIGURE...]`. With --write, the results go into docs/figures.md. */
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { reportingErrors } from "../daemon/cli/errors.ts";
+import { packageRoot } from "../daemon/linux/native.ts";
+import { UserError } from "../daemon/text/user-error.ts";
+import { air } from "./air.ts";
+import { bundles } from "./bundles.ts";
+import { barChart, type Figure, markdownTable, type Row } from "./figure.ts";
+import { onPath } from "./peers.ts";
+import { start } from "./start.ts";
+
+const FIGURES: Record<string, Figure> = { air, start, bundles };
+
+function publish(name: string, rows: Row[]): void {
+  const docs = join(packageRoot(), "docs");
+  mkdirSync(join(docs, "plots"), { recursive: true });
+  writeFileSync(join(docs, "plots", `${name}.svg`), barChart(rows));
+  const block = `<!-- ${name} -->\n${markdownTable(rows)}\n\n![The same as bars](plots/${name}.svg)\n<!-- end -->`;
+  const page = readFileSync(join(docs, "figures.md"), "utf8");
+  writeFileSync(
+    join(docs, "figures.md"),
+    page.replace(new RegExp(`<!-- ${name} -->[^]*?<!-- end -->`), () => block),
+  );
+}
+
+await reportingErrors(async () => {
+  const words = process.argv.slice(2);
+  const chosen = words.filter((word) => word !== "--write");
+  const unknown = chosen.find((name) => !Object.hasOwn(FIGURES, name));
+  if (unknown !== undefined)
+    throw new UserError(
+      `there is no figure "${unknown}"; choose from ${Object.keys(FIGURES).join(", ")}`,
+    );
+  for (const peer of ["babeld", "olsrd"])
+    if (!onPath(peer)) console.log(`${peer} is not on PATH, and is left out`);
+  for (const [name, measure] of Object.entries(FIGURES)) {
+    if (chosen.length > 0 && !chosen.includes(name)) continue;
+    console.log(`\n${name}`);
+    const rows = await measure();
+    console.log(markdownTable(rows));
+    if (words.includes("--write")) publish(name, rows);
+  }
+});

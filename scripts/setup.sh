@@ -22,6 +22,10 @@ if [ "$1" = test ]; then
   need_command setpriv util-linux
 fi
 
+if [ "$1" = bench ]; then
+  need_command babeld babeld
+fi
+
 if [ -n "$missing" ]; then
   if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
     echo "installing Debian packages:$missing"

@@ -64,7 +64,7 @@ export class LinuxPacketPath implements PacketPath {
     const links = await listLinks(this.#netlink);
     this.#program ??= new BpfProgram(await this.#earlierPrograms(links));
     const { device, peer } = await ensurePair(this.#netlink, links, mtu);
-    this.#map("settings").set(u32(0), Buffer.concat([u32(device.index), u32(Number(thinAcks))]));
+    this.#map("settings").set(u32(0), Buffer.concat([u32(peer.index), u32(Number(thinAcks))]));
     await this.#hook(peer.index, "from_stack");
     this.device = device.index;
     return device.index;

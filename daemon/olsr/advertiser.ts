@@ -30,7 +30,7 @@ const FIRST_REPEAT_MS = 1000;
 const MAX_BODY_BYTES = 1200;
 
 /** Editions that still withdraw an entry, for olsrd nodes that missed the first. */
-const WITHDRAWAL_REPEATS = 4;
+const WITHDRAWAL_REPEATS = 3;
 
 /** What the node offers beyond its links. */
 export interface Offer {
@@ -72,6 +72,7 @@ export class Advertiser {
   #offer: Offer = { aliases: [], networks: [], notices: new Map() };
   #company: Company = { strangers: false, plain: false };
   #withdrawn = { aliases: new Map<Address, number>(), networks: new Map<string, number>() };
+  #hadAliases = false;
   #outline = "";
   #tcVersion = 0;
   #repeatMs = FIRST_REPEAT_MS;
@@ -103,6 +104,7 @@ export class Advertiser {
     const describe = (): Buffer => Buffer.concat(this.#offerDrafts().map(({ body }) => body));
     const before = describe();
     this.#offer = offer;
+    this.#hadAliases ||= offer.aliases.length > 0;
     if (!before.equals(describe())) this.publishSoon();
   }
 
@@ -218,8 +220,10 @@ export class Advertiser {
   #offerDrafts(): Draft[] {
     const { family } = this.#parts.transmitter;
     const { aliases, networks, notices } = this.#offer;
+    // olsrd drops a withdrawn alias only when it next gets a MID, so one that is empty has a use.
+    const needsMid = aliases.length > 0 || this.#hadAliases;
     return [
-      ...encodeMid(aliases, family, this.#room),
+      ...(needsMid ? encodeMid(aliases, family, this.#room) : []),
       ...encodeHna(networks, family, this.#room),
       ...[...notices].map(([topic, payload]) => encodeEnvelope({ notice: { topic, payload } })),
     ];
@@ -242,6 +246,7 @@ export class Advertiser {
       bandwidth: undefined,
     }));
     if (!this.#company.strangers) return [];
-    return [...encodeMid(aliases, family, this.#room), ...encodeHna(networks, family, this.#room)];
+    const mids = aliases.length > 0 ? encodeMid(aliases, family, this.#room) : [];
+    return [...mids, ...encodeHna(networks, family, this.#room)];
   }
 }

@@ -1,5 +1,5 @@
 /** How many of a neighbour's packets arrive, judged by the gaps in their sequence numbers. */
-import { sequenceDistance } from "./sequence.ts";
+import { SEQUENCE_SPACE, sequenceDistance } from "./sequence.ts";
 
 export const WINDOW = 64;
 const RECENT = 16;
@@ -9,6 +9,9 @@ const PROBATION = 8;
 
 /** A jump beyond this is a restart, as it is to olsrd. */
 const LARGEST_GAP = 256;
+
+/** A missing packet may still come for this long, overtaken by later ones. */
+const REORDERING_MS = 1000;
 
 /** Silence means death once chance would explain it less often than this. */
 const UNLIKELY = 1e-4;
@@ -23,23 +26,62 @@ function share(outcomes: readonly boolean[]): number {
 export class DeliveryRatio {
   /** Oldest first; true where the packet arrived. */
   #outcomes = [true];
+  /** When each packet that may yet come was first missed. */
+  readonly #missing = new Map<number, number>();
   #lastSequence: number;
   #ratio = 1;
-  #proven = false;
+  #probationLeft = PROBATION - 1;
 
   constructor(firstSequence: number) {
     this.#lastSequence = firstSequence;
   }
 
-  get onProbation(): boolean {
-    return !this.#proven;
+  note(sequence: number, nowMs: number): Arrival {
+    const distance = sequenceDistance(sequence, this.#lastSequence);
+    if (distance <= 0 && distance > -LARGEST_GAP) {
+      if (this.#missing.delete(sequence)) this.#record([true]);
+      return { kind: "late" };
+    }
+    this.#lastSequence = sequence;
+    if (Math.abs(distance) >= LARGEST_GAP) return { kind: "restart" };
+    for (let back = 1; back < distance && this.#missing.size < LARGEST_GAP; back++) {
+      this.#missing.set((sequence - back + SEQUENCE_SPACE) % SEQUENCE_SPACE, nowMs);
+    }
+    this.#record([true]);
+    return { kind: "in-order", lost: distance - 1 };
   }
 
-  note(sequence: number): Arrival {
-    const arrival = this.#record(sequence);
+  /** An outage says little about the link that follows it, so that starts on probation instead. */
+  noteReturn(sequence: number): Arrival {
+    this.#lastSequence = sequence;
+    this.#record([false, true]);
+    this.#probationLeft = PROBATION - 1;
+    return { kind: "restart" };
+  }
+
+  noteTime(nowMs: number): void {
+    const before = this.#missing.size;
+    for (const [sequence, sinceMs] of this.#missing) {
+      if (nowMs - sinceMs >= REORDERING_MS) this.#missing.delete(sequence);
+    }
+    const lost = before - this.#missing.size;
+    if (lost > 0) this.#record(Array<boolean>(lost).fill(false));
+  }
+
+  /** From 0 to 1, given how many HELLOs are overdue. */
+  estimate(missedHellos: number): number {
+    const chance = (1 - Math.min(this.#ratio, BEST_CREDIBLE_RATIO)) ** missedHellos;
+    if (chance < UNLIKELY) return 0;
+    return this.#probationLeft === 0 ? this.#ratio : this.#ratio / 2;
+  }
+
+  #record(outcomes: boolean[]): void {
+    this.#outcomes.push(...outcomes);
     this.#outcomes.splice(0, this.#outcomes.length - WINDOW);
-    this.#proven ||= this.#outcomes.length >= PROBATION;
     this.#ratio = share(this.#outcomes);
+    const isSettled = this.#missing.size === 0 || this.#ratio < 1;
+    const least = isSettled ? 0 : Math.min(1, this.#probationLeft);
+    this.#probationLeft = Math.max(least, this.#probationLeft - outcomes.length);
 
     // A long window is steady but slow: let go of it when the link has clearly changed.
     const recent = this.#outcomes.slice(-RECENT);
@@ -48,28 +90,5 @@ export class DeliveryRatio {
       this.#outcomes = recent;
       this.#ratio = share(recent);
     }
-    return arrival;
-  }
-
-  /** From 0 to 1, given how many HELLOs are overdue. */
-  estimate(missedHellos: number): number {
-    const chance = (1 - Math.min(this.#ratio, BEST_CREDIBLE_RATIO)) ** missedHellos;
-    if (chance < UNLIKELY) return 0;
-    return this.#proven ? this.#ratio : this.#ratio / 2;
-  }
-
-  #record(sequence: number): Arrival {
-    const distance = sequenceDistance(sequence, this.#lastSequence);
-    if (distance <= 0 && distance > -RECENT) {
-      const position = this.#outcomes.length - 1 + distance;
-      if (position >= 0) this.#outcomes[position] = true;
-      return { kind: "late" };
-    }
-    this.#lastSequence = sequence;
-    if (distance < 0 || distance > LARGEST_GAP) return { kind: "restart" };
-    // An outage says little about the link that follows it, so only its start counts.
-    const lost = Math.min(distance - 1, RECENT - 2);
-    this.#outcomes.push(...Array<boolean>(lost).fill(false), true);
-    return { kind: "in-order", lost };
   }
 }

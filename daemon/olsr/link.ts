@@ -42,12 +42,11 @@ export class Link {
     this.#lastHeardMs = nowMs;
   }
 
-  get onProbation(): boolean {
-    return this.#delivery.onProbation;
-  }
-
   notePacket(sequence: number, nowMs: number): Arrival {
-    const arrival = this.#delivery.note(sequence);
+    const wasSilent = this.#delivery.estimate(this.missedHellos(nowMs)) === 0;
+    const arrival = wasSilent
+      ? this.#delivery.noteReturn(sequence)
+      : this.#delivery.note(sequence, nowMs);
     this.#lastHeardMs = nowMs;
     if (arrival.kind !== "late") {
       this.#hysteresis?.noteArrival(arrival.kind === "in-order" ? arrival.lost : 0);
@@ -74,6 +73,7 @@ export class Link {
   }
 
   noteTime(nowMs: number): void {
+    this.#delivery.noteTime(nowMs);
     this.#hysteresis?.noteSilence(this.missedHellos(nowMs));
   }
 

@@ -4,7 +4,7 @@ import { familyOf } from "../net/address.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { SEQUENCE_SPACE } from "./sequence.ts";
 import type { Port } from "./settings.ts";
-import { encodePacket, packetRoom } from "./wire/packet.ts";
+import { encodePacket, legible, packetRoom } from "./wire/packet.ts";
 
 /** Enough to keep relays from colliding. The RFC's half second a hop would slow every change. */
 const MAX_JITTER_MS = 40;
@@ -43,7 +43,10 @@ export class Outbox {
     this.#alarm.clear();
     if (this.#waiting.length === 0) return;
     this.#sequence = (this.#sequence + 1) % SEQUENCE_SPACE;
-    const packet = encodePacket(this.#sequence, this.#waiting);
+    const packet = encodePacket(
+      this.#sequence,
+      legible(this.#waiting, familyOf(this.#port.address)),
+    );
     this.#waiting = [];
     this.#waitingBytes = 0;
     this.#send(packet);

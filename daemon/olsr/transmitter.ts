@@ -11,6 +11,7 @@ import {
   type Draft,
   encodeMessage,
   encodePacket,
+  legible,
   MAX_PACKET_BYTES,
   MAX_TTL,
   type Message,
@@ -111,7 +112,7 @@ export class Transmitter {
   toNode(draft: Draft, to: Address): void {
     const header = { originator: this.address, ttl: DIRECT_TTL, hops: 0, sequence: 0 };
     const message = encodeMessage({ ...draft, ...header, validityMs: 0 });
-    this.#nodeSocket.send(this.#count(encodePacket(0, [message])), to);
+    this.#nodeSocket.send(this.#count(encodePacket(0, legible([message], this.family))), to);
   }
 
   #number(draft: Draft, ttl: number, validityMs: number): Message {

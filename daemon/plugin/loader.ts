@@ -39,7 +39,7 @@ function schemaOf(declared: Setting): z.ZodMiniType {
   }
 }
 
-function settingsTable(plugin: Plugin): z.ZodMiniType<Record<string, unknown>> {
+export function settingsTable(plugin: Plugin): z.ZodMiniType<Record<string, unknown>> {
   const entries = Object.entries(plugin.settings ?? {}).map(([key, declared]) => [
     key,
     declared.default === undefined

@@ -60,7 +60,13 @@ export class FamilyRouter implements Postbox {
     return this.olsr.transmitter;
   }
 
-  get decisions(): Decisions {
+  decide(): Decisions {
+    // Routes and bundles are renewed at their own pace. Were they out of step, a route that has
+    // another way to go would be absent for a moment.
+    if ([...this.table.paths.values()].some(({ nextHop }) => !this.bundles.has(nextHop))) {
+      this.#chooseBundles();
+      this.table.compute();
+    }
     const { bundles, remoteMacs } = this;
     return {
       source: this.olsr.address,

@@ -33,7 +33,7 @@ export class Router {
     this.interfaces = new InterfaceWatch(config, host.log);
     this.sync = new KernelSync(host, config, {
       useInterfaces: (interfaces) => this.#useInterfaces(interfaces),
-      decisions: () => this.families.map(({ decisions }) => decisions),
+      decisions: () => this.families.map((family) => family.decide()),
       hasStrangers: () => this.families.some(({ table }) => table.hasStrangers),
     });
     this.#mail = new Mail(

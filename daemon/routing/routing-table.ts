@@ -35,7 +35,7 @@ export class RoutingTable {
     this.#configuredMetric = metric;
     this.metric = olsr.settings.dialect === "rfc3626" ? "hops" : metric;
     this.#changed = changed;
-    this.#throttle = new Throttle(host.clock, PACE, () => this.#compute());
+    this.#throttle = new Throttle(host.clock, PACE, () => this.compute());
     this.#strangerAlarm = new Alarm(host.clock, () => this.computeSoon());
   }
 
@@ -57,7 +57,7 @@ export class RoutingTable {
     this.#strangerAlarm.stop();
   }
 
-  #compute(): void {
+  compute(): void {
     const nowMs = this.#host.clock.nowMs();
     this.paths = shortestPaths(this.#olsr.address, linkGraph(this.#olsr, this.metric, nowMs));
     const routes = routesAlong(this.paths, this.#olsr, this.#local);

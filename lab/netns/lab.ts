@@ -105,7 +105,7 @@ export class Lab {
     const { scenario } = this;
     for (const node of scenario.nodes) await configurationOf(node, pluginSources(scenario.path));
     namespaces.ip(scenario.nodes.map((node) => `netns add ${this.namespace(node)}`));
-    this.#startInBackground(
+    this.startInBackground(
       at(scenario.nodes, 0),
       [airProgram(), this.#airSocket],
       join(this.folder, "air.log"),
@@ -182,7 +182,7 @@ export class Lab {
       this.file(node, "state"),
     ];
     const log = this.file(node, "braid.log");
-    const child = this.#startInBackground(
+    const child = this.startInBackground(
       node,
       [...wrapper, process.execPath, braidProgram(), "run", ...flags],
       log,
@@ -234,11 +234,7 @@ export class Lab {
     return join(this.folder, "air.sock");
   }
 
-  #startInBackground(
-    node: ScenarioNode,
-    command: readonly string[],
-    logPath: string,
-  ): ChildProcess {
+  startInBackground(node: ScenarioNode, command: readonly string[], logPath: string): ChildProcess {
     const log = fs.openSync(logPath, "a");
     const child = this.spawn(node, command, { detached: true, stdio: ["ignore", log, log] });
     fs.closeSync(log);

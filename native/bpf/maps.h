@@ -67,7 +67,7 @@ struct {
 } speakers SEC(".maps");
 
 struct settings {
-	__u32 device; /* braid0's index */
+	__u32 peer; /* the index of braid0's other end */
 	__u32 thin_acks;
 };
 

@@ -106,7 +106,7 @@ int from_radio(struct __sk_buff *packet)
 
 	struct settings *set = current_settings();
 	struct traffic *traffic = bpf_map_lookup_elem(&links, &link);
-	if (!traffic || !set || !set->device)
+	if (!traffic || !set || !set->peer)
 		return LEAVE_ALONE;
 	traffic->received_packets++;
 	traffic->received_bytes += packet->len;
@@ -115,7 +115,7 @@ int from_radio(struct __sk_buff *packet)
 	*(__be16 *)&ethernet->h_dest[0] = bpf_htons(0x0262);
 	*(__be16 *)&ethernet->h_dest[2] = bpf_htons(0x7264);
 	*(__be16 *)&ethernet->h_dest[4] = 0;
-	return bpf_redirect(set->device, BPF_F_INGRESS);
+	return bpf_redirect(set->peer, 0);
 }
 
 char licence[] SEC("license") = "Dual MIT/GPL";

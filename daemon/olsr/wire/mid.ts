@@ -9,7 +9,6 @@ export function decodeMid({ body }: Draft, family: Family): Address[] {
 }
 
 export function encodeMid(aliases: readonly Address[], family: Family, room: number): Draft[] {
-  if (aliases.length === 0) return [];
   return inParts(aliases, room / addressSize(family)).map((part) => {
     const writer = new Writer();
     for (const alias of part) writer.address(alias);

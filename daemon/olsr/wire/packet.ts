@@ -59,10 +59,25 @@ export function messageHeaderBytes(family: Family): number {
   return 8 + addressSize(family);
 }
 
+/**
+ * Over IPv6, Wireshark reads 12 bytes past a message of a type it does not know, and calls the
+ * packet malformed if they are not there. An empty MID from nobody, which all ignore, provides them.
+ */
+const FILLER = Uint8Array.of(MessageType.mid, 0, 0, 24, ...new Uint8Array(20));
+
+export function legible(messages: Uint8Array[], family: Family): Uint8Array[] {
+  const last = messages.at(-1);
+  const fits =
+    last !== undefined && last.length <= MAX_PACKET_BYTES - PACKET_HEADER_BYTES - FILLER.length;
+  return family === 6 && fits && last[0] === MessageType.extension
+    ? [...messages, FILLER]
+    : messages;
+}
+
 /** The room for messages in a packet that must not be fragmented. */
 export function packetRoom(mtu: number, family: Family): number {
-  const ipAndUdpBytes = family === 4 ? 28 : 48;
-  return Math.min(mtu, MAX_PACKET_BYTES) - ipAndUdpBytes - PACKET_HEADER_BYTES;
+  const overheadBytes = family === 4 ? 28 : 48 + FILLER.length;
+  return Math.min(mtu, MAX_PACKET_BYTES) - overheadBytes - PACKET_HEADER_BYTES;
 }
 
 export function readMessage(reader: Reader, family: Family): Message {

@@ -1,0 +1,72 @@
+/** The emulated air against 802.11 arithmetic, on static routes with no daemon. */
+import type { Lab } from "../lab/netns/lab.ts";
+import { execute, throughputMbit } from "../lab/netns/traffic.ts";
+import { at } from "../lab/scenario/scenario.ts";
+import type { Row } from "./figure.ts";
+import { chain, onStage } from "./stage.ts";
+
+/** DIFS, the mean backoff, 1,534 bytes at 54 Mbit/s, SIFS, and an ACK at 24 Mbit/s. */
+const FRAME_US = 34 + 67.5 + 248 + 16 + 28;
+const ONE_LINK_MBIT = (1470 * 8) / FRAME_US;
+const FLOOD = ["--udp", "--bitrate", "36M", "--length", "1470"];
+
+/** Routes along a chain, each radio's addresses over that radio. */
+export async function routeStatically(lab: Lab): Promise<void> {
+  const { nodes } = lab.scenario;
+  for (const node of nodes) {
+    const commands = nodes
+      .filter((other) => other !== node)
+      .flatMap((other) =>
+        other.radios.map(({ name, addresses }, place) => {
+          const next = at(
+            at(nodes, node.index + Math.sign(other.index - node.index)).radios,
+            place,
+          );
+          return `ip route add ${addresses[0]} via ${next.addresses[0]} dev ${name} onlink`;
+        }),
+      );
+    const settings = [
+      "cd /proc/sys/net/ipv4",
+      "echo 1 > ip_forward",
+      "echo 0 | tee conf/*/send_redirects conf/*/rp_filter",
+    ];
+    await execute(lab, node, ["sh", "-ec", [...settings, ...commands].join("\n")]);
+  }
+}
+
+function flood(hops: number, radios: number, foreignShare = 0): Promise<number> {
+  return onStage(
+    chain(hops + 1, radios, { air: { interference_hops: hops } }),
+    "braid",
+    async (lab) => {
+      await routeStatically(lab);
+      await lab.act({ action: "jam", channel: 36, share: foreignShare, one_way: false });
+      const [from, to] = [at(lab.scenario.nodes, 0), at(lab.scenario.nodes, hops)];
+      const flows = to.radios.map(({ addresses }) =>
+        throughputMbit(lab, { from, to, seconds: 5, address: at(addresses, 0), flags: FLOOD }),
+      );
+      return Math.min(...(await Promise.all(flows)));
+    },
+  );
+}
+
+export async function air(): Promise<Row[]> {
+  const row = (work: string, expected: number, measured: number): Row => ({
+    work,
+    unit: "Mbit/s",
+    values: { arithmetic: expected, measured },
+    target: { text: "within 5%", met: Math.abs(measured / expected - 1) <= 0.05 },
+  });
+  const rows = [row("one link", ONE_LINK_MBIT, await flood(1, 1))];
+  for (const hops of [2, 3, 4])
+    rows.push(row(`${hops} hops that all interfere`, ONE_LINK_MBIT / hops, await flood(hops, 1)));
+  rows.push(row("the slowest of three channels used at once", ONE_LINK_MBIT, await flood(1, 3)));
+  rows.push(
+    row(
+      "one link beside a foreign network that takes half",
+      ONE_LINK_MBIT / 2,
+      await flood(1, 1, 0.5),
+    ),
+  );
+  return rows;
+}
