@@ -37,6 +37,9 @@ async function bundle() {
     chunkNames: "chunks/[name]-[hash]",
     bundle: true,
     splitting: true,
+    // Names stay, so that a stack trace still says something.
+    minifyWhitespace: true,
+    minifySyntax: true,
     format: "esm",
     platform: "node",
     target: "node20",

@@ -1,5 +1,7 @@
 /** The scenario file, as docs/scenarios.md describes it. */
+
 import * as z from "zod/mini";
+import { optional, prefault } from "zod/mini";
 import * as setting from "../../daemon/config/settings.ts";
 import { section, table, tables } from "../../daemon/config/settings.ts";
 
@@ -9,7 +11,6 @@ export const MAX_RADIOS = 8;
 export const MAX_CHANNEL = 233;
 export const MAX_DURATION_S = 86_400;
 
-const { optional, prefault } = z;
 const name = setting.text(/^\P{Cc}{1,128}$/u, "a node's name in quotes");
 const channel = setting.whole(1, MAX_CHANNEL);
 const channels = setting.list(channel, "[36, 44]").check(

@@ -96,7 +96,7 @@ describe.skipIf(!hasRoot || !onPath("olsrd"))("beside olsrd (from PATH)", () => 
     const gateway = "Hna4 { 0.0.0.0/0 }\nSmartGatewaySpeed 3000 24000";
     for (const [name, more] of [
       ["n1", gateway],
-      ["n4", "DebugLevel 2"],
+      ["n4", "DebugLevel 3"],
     ]) {
       // olsrd insists on its tunnel device, which not every kernel offers. No tunnel is used here.
       await sh(
