@@ -50,7 +50,7 @@ function parseJson(name: string, text: string): unknown {
 }
 
 export function parseScenario(name: string, text: string, overrides: Overrides = {}): Scenario {
-  if (text.trimStart().startsWith("{")) {
+  if (/\.json$/i.test(name) || text.trimStart().startsWith("{")) {
     const json = parseJson(name, text);
     const document = isNetJson(json) ? orThrow(fromNetJson(json), name) : json;
     return orThrow(buildScenario(document, overrides, resolve(name)), name);

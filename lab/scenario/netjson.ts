@@ -1,6 +1,8 @@
 /** Turns a NetJSON NetworkGraph into a scenario document. */
+
 import * as z from "zod/mini";
 import { type Checked, checkAgainst, type Fault } from "../../daemon/config/faults.ts";
+import { text } from "../../daemon/config/settings.ts";
 import { familyOf, isRouterAddress, parseAddress } from "../../daemon/net/address.ts";
 
 const id = z.pipe(
@@ -8,14 +10,16 @@ const id = z.pipe(
   z.transform((value) => String(value).trim()),
 );
 const costError = "use a number of 0 or more";
-const cost = z.number({ error: costError }).check(z.gte(0, { error: costError }));
+const cost = z.pipe(
+  // Some exporters quote their numbers.
+  z.transform((value) => (typeof value === "string" && /\d/.test(value) ? Number(value) : value)),
+  z.number({ error: costError }).check(z.gte(0, { error: costError })),
+);
 const objects = <Shape extends z.core.$ZodLooseShape>(shape: Shape) =>
   z.array(z.object(shape, { error: "use an object" }), { error: "use a list" });
 
 const graphSchema = z.object({
-  type: z
-    .string()
-    .check(z.regex(/^NetworkGraph$/i, { error: 'braid reads only a "NetworkGraph"' })),
+  type: text(/^NetworkGraph$/i, 'a graph whose type is "NetworkGraph"'),
   metric: z.nullish(z.string({ error: "use text or null" })),
   nodes: objects({ id }),
   links: objects({ source: id, target: id, cost: z.nullish(cost) }),
