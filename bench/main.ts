@@ -1,16 +1,32 @@
-/** `npm run bench [-- [--write] FIGURE...]`. With --write, the results go into docs/figures.md. */
+/** `npm run bench [-- [--write] [--alone] FIGURE...]`; docs/figures.md explains. */
+
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { reportingErrors } from "../daemon/cli/errors.ts";
 import { packageRoot } from "../daemon/linux/native.ts";
 import { UserError } from "../daemon/text/user-error.ts";
 import { air } from "./air.ts";
-import { bundles } from "./bundles.ts";
+import { bundles, foreign, radios, unequal } from "./bundles.ts";
+import { cpu } from "./cpu.ts";
+import { failure } from "./failure.ts";
 import { barChart, type Figure, markdownTable, type Row } from "./figure.ts";
 import { onPath } from "./peers.ts";
+import { queues } from "./queues.ts";
 import { start } from "./start.ts";
+import { steadiness } from "./steadiness.ts";
 
-const FIGURES: Record<string, Figure> = { air, start, bundles };
+const FIGURES: Record<string, Figure> = {
+  air,
+  start,
+  bundles,
+  unequal,
+  radios,
+  foreign,
+  failure,
+  steadiness,
+  queues,
+  cpu,
+};
 
 function publish(name: string, rows: Row[]): void {
   const docs = join(packageRoot(), "docs");
@@ -26,7 +42,7 @@ function publish(name: string, rows: Row[]): void {
 
 await reportingErrors(async () => {
   const words = process.argv.slice(2);
-  const chosen = words.filter((word) => word !== "--write");
+  const chosen = words.filter((word) => !["--write", "--alone"].includes(word));
   const unknown = chosen.find((name) => !Object.hasOwn(FIGURES, name));
   if (unknown !== undefined)
     throw new UserError(

@@ -48,6 +48,7 @@ export function onPath(program: string): boolean {
 }
 
 export function contenders(): Contender[] {
+  if (process.argv.includes("--alone")) return ["braid"];
   return ["braid", "plain", ...(["babeld", "olsrd"] as const).filter(onPath)];
 }
 

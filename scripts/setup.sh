@@ -4,19 +4,22 @@
 set -eu
 cd "$(dirname "$0")/.."
 
+node_root=$(dirname "$(dirname "$(readlink -f "$(command -v node)")")")
 missing=""
 need_command() { PATH="$PATH:/usr/sbin:/sbin" command -v "$1" >/dev/null || missing="$missing $2"; }
 need_file() { [ -e "$1" ] || missing="$missing $2"; }
 
 need_command make make
 need_command cc gcc
+need_command g++ g++
+need_command python3 python3
 need_command clang clang
 need_command ip iproute2
 need_command iperf3 iperf3
 need_command ping iputils-ping
 need_file /usr/include/stdio.h libc6-dev
 need_file /usr/include/bpf/libbpf.h libbpf-dev
-need_file "$(dirname "$(readlink -f "$(command -v node)")")/../include/node/node_api.h" libnode-dev
+need_file "$node_root/include/node/node_api.h" libnode-dev
 if [ "$1" = test ]; then
   need_command tshark tshark
   need_command setpriv util-linux
@@ -24,6 +27,7 @@ fi
 
 if [ "$1" = bench ]; then
   need_command babeld babeld
+  need_command nft nftables
 fi
 
 if [ -n "$missing" ]; then
@@ -39,5 +43,9 @@ fi
 
 if [ ! -e node_modules/.package-lock.json ] || [ package-lock.json -nt node_modules/.package-lock.json ]; then
   npm ci --include=dev --ignore-scripts --no-audit --no-fund
+fi
+if [ -d node_modules/raw-socket ] && [ ! -e node_modules/raw-socket/build/Release/raw.node ]; then
+  npm_config_nodedir="$node_root" npm rebuild raw-socket >/dev/null 2>&1 ||
+    echo "raw-socket could not be built, so links to olsrd neighbours will not be measured"
 fi
 node scripts/build.js

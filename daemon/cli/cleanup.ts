@@ -20,10 +20,12 @@ export async function cleanup(options: { socket: string }): Promise<void> {
   const log: Log = { debug: print, info: print, warn: print, error: print };
   const kernel = new LinuxKernel();
   const ledger = new Ledger({ files: linuxFiles, log, ledgerPath: ledgerPath(options.socket) });
+  const hadLedger = ledger.entries.sysctls.length > 0;
   const { routesRemoved, failures } = await cleanUp(kernel, ledger);
   kernel.close();
   if (failures.length > 0) throw new UserError(failures.join("\n"));
-  console.log(
-    `removed ${counted(routesRemoved, "route")}; the kernel holds nothing more of braid's`,
-  );
+  console.log(`removed ${counted(routesRemoved, "route")}, and the packet path if it was there`);
+  if (routesRemoved > 0 && !hadLedger) {
+    console.log("found no sysctls to restore; if the daemon had another --socket, give that");
+  }
 }

@@ -99,6 +99,13 @@ export function labCommands(parent: Argv): Argv {
     async ({ name, channel, share, near }) =>
       (await handlers()).act(name, { action: "jam", channel, share, near: near?.split(",") }),
   );
+  lab.command(
+    "uplink <node> <state>",
+    "Set a gateway's uplink up, down or silent",
+    (command) => command.positional("node", NODE).positional("state", { type: "string" }),
+    async ({ name, node, state }) =>
+      (await handlers()).act(name, { action: "uplink", node, state }),
+  );
   for (const [action, describe] of DAEMON_COMMANDS) {
     lab.command(
       `${action} <node>`,

@@ -34,10 +34,25 @@ const program = yargs(withExecSeparator(process.argv.slice(2)))
   )
   .command(
     "show [view]",
-    "Show neighbours, links, bundles, routes, topology, or a plugin's view",
+    "Show neighbours, links, bundles, routes, topology, labels, queues, flows, gateways, or a plugin's view",
     (command) =>
       command.positional("view", { type: "string" }).options({ socket: SOCKET, json: JSON_OUTPUT }),
     async (options) => (await import("./show.ts")).show(options),
+  )
+  .command(
+    "top",
+    "Watch each link's rates, loss and queue",
+    {
+      socket: SOCKET,
+      interval: {
+        type: "number",
+        requiresArg: true,
+        default: 1,
+        describe: "Seconds between updates",
+      },
+      count: { type: "number", requiresArg: true, describe: "Print this many tables, and exit" },
+    },
+    async (options) => (await import("./top.ts")).top(options),
   )
   .command(
     "cleanup",

@@ -1,10 +1,12 @@
 /** The daemon's process: start, signals, and exit. */
+
 import { hostname } from "node:os";
-import { basename, resolve } from "node:path";
-import type { Config } from "../config/schema.ts";
+import { resolve } from "node:path";
 import { answer } from "../control/api.ts";
 import { listen, refuseIfServed } from "../control/listener.ts";
+import { blamed, culprit } from "../linux/blame.ts";
 import { linuxClock } from "../linux/clock.ts";
+import { LinuxEcho } from "../linux/echo.ts";
 import { linuxFiles } from "../linux/files.ts";
 import { LinuxKernel } from "../linux/kernel.ts";
 import { lockNetworkNamespace } from "../linux/lock.ts";
@@ -17,19 +19,13 @@ import { ledgerPath } from "./options.ts";
 
 const SIGNALS: Record<string, StopReason> = { SIGTERM: "stop", SIGINT: "stop", SIGUSR2: "restart" };
 
-/** A plugin's own timers and promises escape its guard, but its file shows in the stack. */
-function pluginBehind(error: unknown, config: Config): string | undefined {
-  const stack = error instanceof Error ? (error.stack ?? "") : "";
-  return Object.entries(config.plugins).find(
-    ([, { path }]) => path !== undefined && stack.includes(`/${encodeURI(basename(path))}:`),
-  )?.[0];
-}
-
 export async function run(options: {
   config: string;
   socket: string;
   stateDir: string;
 }): Promise<void> {
+  // Node would open its debugger to every local user.
+  process.on("SIGUSR1", () => {});
   const { config, plugins } = await readConfiguration(options.config);
   await refuseIfServed(options.socket);
   lockNetworkNamespace();
@@ -41,6 +37,7 @@ export async function run(options: {
     log,
     transport: linuxTransport,
     kernel: new LinuxKernel(config.routing.kernel_metric),
+    echo: new LinuxEcho(),
     files: linuxFiles,
     hostname: hostname(),
     stateDirectory: resolve(options.stateDir),
@@ -53,7 +50,15 @@ export async function run(options: {
   const listener = await listen(options.socket, async (method, target) =>
     answer(await started, method, target),
   );
-  const router = new Router(host, config, plugins);
+  const watched = plugins.map(({ name, plugin, settings }) => {
+    const isBuiltIn = config.plugins[name]?.path === undefined;
+    return {
+      name,
+      settings,
+      plugin: isBuiltIn || plugin instanceof Error ? plugin : blamed(name, plugin),
+    };
+  });
+  const router = new Router(host, config, watched);
   const exit = async (status: number): Promise<void> => {
     listener.close();
     await log.drain();
@@ -61,9 +66,7 @@ export async function run(options: {
   };
 
   process.on("uncaughtException", (error) => {
-    const plugin = router.plugins.instances.find(
-      ({ name }) => name === pluginBehind(error, config),
-    );
+    const plugin = router.plugins.instances.find(({ name }) => name === culprit());
     if (plugin !== undefined) {
       plugin.fail(error);
       return;

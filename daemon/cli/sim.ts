@@ -5,7 +5,7 @@ import { MAX_DURATION_S } from "../../lab/scenario/schema.ts";
 import { runToReport, type SimulationReport } from "../../lab/sim/report.ts";
 import { Simulation } from "../../lab/sim/simulation.ts";
 import type { ViewRows } from "../control/documents.ts";
-import { viewOf } from "../control/views.ts";
+import { VIEWS } from "../control/views.ts";
 import { counted, printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { printJson } from "./client.ts";
@@ -47,14 +47,14 @@ export async function sim(options: SimOptions, moreViews: (keyof ViewRows)[] = [
   const simulation = await Simulation.create(scenario, pluginSources(scenario.path));
   const report = await runToReport(simulation, duration ?? scenario.durationS);
   const router = name === undefined ? undefined : simulation.machine(name).router;
-  const rows = (view: keyof ViewRows): unknown[] =>
-    router === undefined ? [] : viewOf(router, view);
+  const rows = async (view: keyof ViewRows): Promise<unknown[]> =>
+    router === undefined ? [] : VIEWS[view](router);
   if (options.json) {
-    printJson(name === undefined ? report : { ...report, routes: rows("routes") });
+    printJson(name === undefined ? report : { ...report, routes: await rows("routes") });
     return;
   }
   console.log(renderReport(report));
   for (const view of name === undefined ? [] : [...moreViews, "routes" as const]) {
-    console.log(`\n${view} of ${printable(name ?? "")}:\n${renderView(view, rows(view))}`);
+    console.log(`\n${view} of ${printable(name ?? "")}:\n${renderView(view, await rows(view))}`);
   }
 }

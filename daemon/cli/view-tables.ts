@@ -15,6 +15,11 @@ function destination({ destination: prefix, kind }: RouteRow): string {
   return kind === "network" ? prefix : prefix.replace(/\/\d+$/, "");
 }
 
+function socketAddress(address: string, port: number | null): string {
+  if (port === null) return address;
+  return address.includes(":") ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
 function bundleTable(bundles: BundleRow[], width?: number): string {
   const rows = bundles.flatMap((bundle) =>
     bundle.links.map((link, index) => ({ ...link, bundle: index === 0 ? bundle : undefined })),
@@ -23,7 +28,7 @@ function bundleTable(bundles: BundleRow[], width?: number): string {
     { title: "NEIGHBOUR", cell: ({ bundle }) => bundle?.neighbour ?? "" },
     { title: "NAME", kind: "name", cell: ({ bundle }) => (bundle ? bundle.name : "") },
     { title: "LINK", cell: (row) => row.interface },
-    { title: "ETX", kind: "number", cell: (row) => decimals(row.etx) },
+    { title: "ETT", kind: "number", cell: (row) => decimals(row.ett) },
     { title: "SHARE", kind: "number", cell: (row) => `${Math.round(row.share * 100)}%` },
     { title: "SENT", kind: "number", cell: (row) => amount(row.sent_bytes, "B") },
     { title: "RECEIVED", kind: "number", cell: (row) => amount(row.received_bytes, "B") },
@@ -51,10 +56,56 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
     { title: "INTERFACE", cell: (row) => row.interface },
     { title: "REMOTE", cell: (row) => row.remote_address },
     { title: "NAME", kind: "name", cell: (row) => row.name },
-    { title: "STATUS", cell: (row) => row.status },
+    { title: "USE", cell: (row) => (row.status === "symmetric" ? row.use : row.status) },
     { title: "LQ", kind: "number", cell: (row) => decimals(row.lq) },
     { title: "NLQ", kind: "number", cell: (row) => decimals(row.nlq) },
     { title: "ETX", kind: "number", cell: (row) => decimals(row.etx) },
+    { title: "MBIT/S", kind: "number", cell: (row) => row.rate_mbit?.toFixed(1) },
+    { title: "ETT", kind: "number", cell: (row) => decimals(row.ett) },
+  ),
+  labels: tableOf(
+    { title: "IN", kind: "number", cell: (row) => row.in },
+    { title: "ACTION", cell: (row) => row.action },
+    { title: "OUT", kind: "number", cell: (row) => row.out },
+    { title: "DESTINATION", cell: (row) => row.destination ?? "(static)" },
+    { title: "NAME", kind: "name", cell: (row) => row.name },
+    { title: "NEXT HOP", cell: (row) => row.next_hop },
+    { title: "NAME", kind: "name", cell: (row) => row.next_hop_name },
+    { title: "PACKETS", kind: "number", cell: (row) => row.packets },
+  ),
+  queues: tableOf(
+    { title: "INTERFACE", cell: (row) => row.interface },
+    { title: "MBIT/S", kind: "number", cell: (row) => row.shaped_mbit?.toFixed(1) },
+    { title: "CLASS", cell: (row) => row.class },
+    { title: "WEIGHT", kind: "number", cell: (row) => row.weight },
+    { title: "WAITING", kind: "number", cell: (row) => `${row.backlog_packets}/${row.length}` },
+    { title: "SENT", kind: "number", cell: (row) => amount(row.sent_bytes, "B") },
+    { title: "DROPS", kind: "number", cell: (row) => row.drops },
+  ),
+  flows: tableOf(
+    { title: "PROTO", cell: (row) => row.protocol },
+    { title: "FROM", cell: (row) => socketAddress(row.source, row.source_port) },
+    { title: "TO", cell: (row) => socketAddress(row.destination, row.destination_port) },
+    { title: "CLASS", cell: (row) => row.class },
+    { title: "BYTES", kind: "number", cell: (row) => amount(row.bytes, "B") },
+    { title: "IDLE", kind: "number", cell: (row) => `${Math.floor(row.idle_s)} s` },
+  ),
+  gateways: tableOf(
+    { title: "GATEWAY", cell: (row) => row.address },
+    { title: "NAME", kind: "name", cell: (row) => row.name },
+    { title: "STATE", cell: (row) => row.state },
+    { title: "COST", kind: "number", cell: (row) => decimals(row.cost) },
+    {
+      title: "DOWN",
+      kind: "number",
+      cell: (row) => amount(row.downlink_kbit && row.downlink_kbit * 1000, "bit/s"),
+    },
+    {
+      title: "UP",
+      kind: "number",
+      cell: (row) => amount(row.uplink_kbit && row.uplink_kbit * 1000, "bit/s"),
+    },
+    { title: "SCORE", kind: "number", cell: (row) => decimals(row.score) },
   ),
   bundles: bundleTable,
   routes: tableOf(

@@ -1,5 +1,5 @@
 /** From a parsed file to a configuration: the schema, then the rules that span several settings. */
-import { DEVICE_NAME } from "../host/kernel.ts";
+import { DEVICE_NAME } from "../host/packet-path.ts";
 import { familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import { type Checked, checkAgainst, type Fault, type Path, repeats } from "./faults.ts";
@@ -7,6 +7,8 @@ import { type Config, configSchema } from "./schema.ts";
 
 const MAX_INTERFACES = 64;
 const MAX_ANNOUNCEMENTS = 5000;
+const MAX_STATIC_STEPS = 512;
+const MAX_WEIGHT_RATIO = 100;
 const LOCAL_TABLE = 255;
 
 function* interfaceFaults({ interface: interfaces }: Config): Generator<Fault> {
@@ -93,10 +95,49 @@ function* protocolFaults({ olsr, routing }: Config): Generator<Fault> {
   }
 }
 
+function* forwardingFaults({ neighbour, labels, queues }: Config): Generator<Fault> {
+  yield* repeats(
+    neighbour.map(({ address }) => address),
+    "neighbour",
+    "address",
+  );
+  yield* repeats(
+    labels.static.map((step) => step.in?.toString()),
+    "labels.static",
+    "in",
+  );
+  yield* repeats(
+    labels.static.map(({ prefix }) => prefix),
+    "labels.static",
+    "prefix",
+  );
+  for (const [index, step] of labels.static.entries()) {
+    const path = ["labels", "static", index];
+    if (index === MAX_STATIC_STEPS)
+      yield { path, message: `there are too many static steps; the limit is ${MAX_STATIC_STEPS}` };
+    if (!labels.enabled)
+      yield {
+        path,
+        message: "a static path needs labels; set labels.enabled = true, or remove it",
+      };
+    if ((step.prefix === undefined) === (step.in === undefined)) {
+      yield {
+        path,
+        message: "give a static step either prefix, where its path begins, or in, on a relay",
+      };
+    }
+  }
+  const weights = Object.values(queues.weights);
+  if (Math.max(...weights) > MAX_WEIGHT_RATIO * Math.min(...weights)) {
+    const message = `the weights differ by more than ${MAX_WEIGHT_RATIO} times; raise the least, or set all seven`;
+    yield { path: ["queues", "weights"], message };
+  }
+}
+
 export function checkConfig(document: unknown, at: Path = []): Checked<Config> {
   const checked = checkAgainst(configSchema, document, at);
   if ("faults" in checked) return checked;
-  const rules = [interfaceFaults, announcementFaults, protocolFaults];
+  const rules = [interfaceFaults, announcementFaults, protocolFaults, forwardingFaults];
   const faults = rules.flatMap((rule) => [...rule(checked.value)]);
   if (faults.length === 0) return checked;
   return { faults: faults.map((fault) => ({ ...fault, path: [...at, ...fault.path] })) };

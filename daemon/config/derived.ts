@@ -1,5 +1,8 @@
 /** The configuration, in the forms that the core's parts take. */
-import { type Family, familyOf } from "../net/address.ts";
+import type { Scheduling } from "../forwarding/bundles.ts";
+import type { PacketPathSettings } from "../host/packet-path.ts";
+import type { ProbingSettings } from "../measure/meter.ts";
+import { type Address, type Family, familyOf } from "../net/address.ts";
 import { comparePrefixes } from "../net/prefix.ts";
 import type { OlsrSettings } from "../olsr/settings.ts";
 import type { Network } from "../olsr/wire/hna.ts";
@@ -41,4 +44,39 @@ export function announcedNetworks(config: Config, family: Family): Network[] {
       bandwidth: upKbit && downKbit ? { upKbit, downKbit } : undefined,
     }))
     .sort((a, b) => comparePrefixes(a.prefix, b.prefix));
+}
+
+export function schedulingFor({ forwarding, neighbour }: Config, address: Address): Scheduling {
+  const own = neighbour.find((entry) => entry.address === address);
+  return {
+    scheduler: own?.scheduler ?? forwarding.scheduler,
+    fallbackRadios: own?.fallback_radios ?? forwarding.fallback_radios,
+    fallbackThreshold: forwarding.fallback_threshold,
+  };
+}
+
+export function probingSettings({ probing }: Config): ProbingSettings {
+  const { rates, verify, icmp } = probing;
+  return {
+    rates,
+    verify,
+    icmp,
+    fastFailure: probing.fast_failure,
+    idleIntervalMs: 1000 * probing.idle_interval_s,
+  };
+}
+
+export function packetPathSettings(
+  { forwarding, queues, labels }: Config,
+  mtu: number,
+): PacketPathSettings {
+  return {
+    mtu,
+    thinAcks: forwarding.thin_acks,
+    avoidIncomingRadio: forwarding.avoid_incoming_channel,
+    trackFlows: forwarding.flow_table,
+    strictGatewayClass: queues.strict_gateway,
+    staticPaths: labels.static.length > 0,
+    markPriority: queues.enabled,
+  };
 }

@@ -118,7 +118,7 @@ export function* repeats(
     if (value === undefined) continue;
     if (seen.has(value)) {
       yield {
-        path: [list, index, key],
+        path: [...list.split("."), index, key],
         message: `${value} is in an earlier [[${list}]] too; keep one`,
       };
     }

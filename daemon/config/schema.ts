@@ -1,5 +1,9 @@
 /** Every setting, declared once with its bounds, default and description. */
+
 import * as z from "zod/mini";
+import { SCHEDULERS } from "../forwarding/bundles.ts";
+import { TRAFFIC_CLASSES, type TrafficClass } from "../host/shaper.ts";
+import { LAST_STATIC_LABEL } from "../labels/bindings.ts";
 import { DIALECTS } from "../olsr/settings.ts";
 import { METRICS } from "../routing/graph.ts";
 import * as setting from "./settings.ts";
@@ -41,18 +45,20 @@ const announcement = table({
     setting.prefix(),
     "A network that is reached through this node. `0.0.0.0/0`, `::/0` or `2000::/3` makes it a gateway.",
   ),
-  uplink_kbit: optional(
-    kbit,
-    "With `downlink_kbit`, announces a gateway's bandwidth in olsrd's SmartGateway form.",
-  ),
+  uplink_kbit: optional(kbit, "With `downlink_kbit`, announces a gateway's bandwidth."),
   downlink_kbit: optional(kbit, "See `uplink_kbit`."),
 });
 
 const routing = section({
   metric: preset(
     setting.choice(METRICS),
-    "etx",
+    "ett",
     "What paths are chosen by. Use the same on all nodes.",
+  ),
+  bundle_cost: preset(
+    setting.choice(["combined", "mean"]),
+    "combined",
+    "A bundle's ETT: that of its links' combined capacity, or the mean of theirs, as in the thesis.",
   ),
   table: preset(
     setting.whole(1, 2 ** 32 - 1),
@@ -66,17 +72,170 @@ const routing = section({
   ),
 });
 
+const scheduler = setting.choice(SCHEDULERS);
+const fallbackRadios = setting.whole(0, 7);
+
+const neighbour = table({
+  address: required(setting.anyAddress(), "The neighbour's main address."),
+  scheduler: optional(scheduler, "Replaces the node's, toward this neighbour."),
+  fallback_radios: optional(fallbackRadios, "Likewise."),
+});
+
 const forwarding = section({
   packet_path: preset(
     setting.flag(),
     true,
     "Use `braid0` and bundles. If false, routes are plain and use one link to each neighbour.",
   ),
+  scheduler: preset(
+    scheduler,
+    "weighted",
+    "How a bundle spreads packets; see [forwarding](forwarding.md#schedulers).",
+  ),
+  fallback_radios: preset(
+    fallbackRadios,
+    1,
+    "How many links rest under `fallback`. One always works.",
+  ),
+  fallback_threshold: preset(
+    setting.number(0, 1),
+    0.2,
+    "The share of failed frames at which a link makes way for a resting one.",
+  ),
+  avoid_incoming_channel: preset(
+    setting.flag(),
+    true,
+    "Prefer another radio than the one on which a packet came in.",
+  ),
+  flow_table: preset(
+    setting.flag(),
+    true,
+    "Keep the table of flows. Without it, a flow does not keep its gateway.",
+  ),
   thin_acks: preset(
     setting.flag(),
     true,
     "Drop the surplus TCP acknowledgements that a bundle's reordering provokes.",
   ),
+});
+
+const probing = section({
+  rates: preset(
+    setting.flag(),
+    true,
+    "Measure each link's rate and delay. Without it, all links count alike and queues are not shaped.",
+  ),
+  verify: preset(
+    setting.flag(),
+    true,
+    "Test each link with full-size and tagged frames. Without it, both are taken to pass.",
+  ),
+  fast_failure: preset(
+    setting.flag(),
+    true,
+    "Give up a link that stops answering probes under traffic.",
+  ),
+  icmp: preset(setting.flag(), true, "Measure links to olsrd neighbours by ping."),
+  idle_interval_s: preset(
+    setting.number(1, 86_400),
+    600,
+    "Time between measurements of an idle, stable link.",
+  ),
+});
+
+const staticLabel = setting.whole(1, LAST_STATIC_LABEL);
+const staticPath = table({
+  prefix: optional(
+    setting.prefix(),
+    "Where a path begins: packets to this network that enter the mesh here take it.",
+  ),
+  in: optional(
+    staticLabel,
+    "On a relay, in place of `prefix`: the label with which packets arrive.",
+  ),
+  via: required(setting.anyAddress(), "The main address of the neighbour that they go to."),
+  out: optional(staticLabel, "The label that they leave with; none on the last hop."),
+});
+
+const labels = section({
+  enabled: preset(
+    setting.flag(),
+    true,
+    "Switch gateway traffic by label, past routing and the firewall.",
+  ),
+  static: tables("labels.static", staticPath),
+});
+
+const CLASS_NAMES: Record<TrafficClass, string> = {
+  best_effort: "all other traffic",
+  gateway: "traffic to and from gateways",
+  ef: "EF",
+  af4: "AF41 to AF43",
+  af3: "AF31 to AF33",
+  af2: "AF21 to AF23",
+  af1: "AF11 to AF13",
+};
+const WEIGHTS: Record<TrafficClass, number> = {
+  best_effort: 1,
+  gateway: 4,
+  ef: 8,
+  af4: 6,
+  af3: 4,
+  af2: 3,
+  af1: 2,
+};
+
+function forEachClass(
+  value: z.ZodMiniNumber<number>,
+  usual: (name: TrafficClass) => number,
+  what: string,
+) {
+  const entries = TRAFFIC_CLASSES.map((name) => [
+    name,
+    preset(value, usual(name), `${what} ${CLASS_NAMES[name]}.`),
+  ]);
+  return section(
+    Object.fromEntries(entries) as Record<TrafficClass, z.ZodMiniPrefault<typeof value>>,
+  );
+}
+
+const queues = section({
+  enabled: preset(
+    setting.flag(),
+    true,
+    "Queue by class in front of each radio, and set 802.11 priorities.",
+  ),
+  target_delay_ms: preset(
+    setting.number(1, 200),
+    4,
+    "How long a queue the shaper lets form in the radio. Radios that aggregate frames may need more.",
+  ),
+  strict_gateway: preset(
+    setting.flag(),
+    false,
+    "Put EF traffic to and from gateways in the gateway class too, as the thesis does.",
+  ),
+  weights: forEachClass(setting.number(0.01, 100), (name) => WEIGHTS[name], "The weight of"),
+  lengths: forEachClass(setting.whole(1, 10_000), () => 128, "Packets that may wait, of"),
+});
+
+const gateway = section({
+  check_uplink: preset(
+    setting.flag(),
+    true,
+    "Announce a default route only while the uplink works.",
+  ),
+  check_hosts: preset(
+    setting.list(setting.anyAddress(), '["192.0.2.1"]'),
+    [],
+    "Hosts beyond the uplink, of which one must answer pings. Without any, the next hop must answer.",
+  ),
+  by_bandwidth: preset(
+    setting.flag(),
+    true,
+    "Let announced bandwidth count in the choice of a gateway. Use the same on all nodes.",
+  ),
+  hysteresis: preset(setting.flag(), true, "Keep a gateway until another is clearly better."),
 });
 
 const olsr = section({
@@ -152,8 +311,13 @@ export const configSchema = table({
   node,
   interface: tables("interface", meshInterface),
   announce: tables("announce", announcement),
+  neighbour: tables("neighbour", neighbour),
   routing,
   forwarding,
+  probing,
+  labels,
+  queues,
+  gateway,
   olsr,
   log,
   plugins,
@@ -161,3 +325,4 @@ export const configSchema = table({
 
 export type Config = z.infer<typeof configSchema>;
 export type InterfaceConfig = Config["interface"][number];
+export type StaticPath = Config["labels"]["static"][number];

@@ -120,6 +120,10 @@ export function address(family: Family) {
   });
 }
 
+export function anyAddress() {
+  return parsed(`use an IP address, such as "${EXAMPLE_ADDRESS[4]}"`, parseAddress);
+}
+
 export function addressWithLength(family: Family) {
   const example = `${EXAMPLE_ADDRESS[family]}/${family === 4 ? 32 : 128}`;
   return parsed(`use an IPv${family} address, such as "${example}"`, (text) =>

@@ -3,14 +3,14 @@ import { suggestion } from "../config/faults.ts";
 import type { Router } from "../router/router.ts";
 import { BUILT_IN_VIEWS } from "./documents.ts";
 import { statusOf } from "./status.ts";
-import { viewOf } from "./views.ts";
+import { VIEWS } from "./views.ts";
 
 export interface Answer {
   status: number;
   body: object;
 }
 
-export function answer(router: Router, method: string, target: string): Answer {
+export async function answer(router: Router, method: string, target: string): Promise<Answer> {
   if (method !== "GET") return { status: 405, body: { error: "use GET" } };
   const views = [...BUILT_IN_VIEWS, ...router.plugins.viewNames];
   const [path = ""] = target.split("?");
@@ -25,7 +25,7 @@ export function answer(router: Router, method: string, target: string): Answer {
   if (name === "status") return { status: 200, body: statusOf(router) };
 
   const builtIn = BUILT_IN_VIEWS.find((view) => view === name);
-  const rows = builtIn === undefined ? router.plugins.view(name) : viewOf(router, builtIn);
+  const rows = builtIn === undefined ? router.plugins.view(name) : await VIEWS[builtIn](router);
   if (rows !== undefined) return { status: 200, body: { [name]: rows } };
   if (views.includes(name))
     return { status: 500, body: { error: "its plugin failed; see `braid status`" } };

@@ -1,5 +1,19 @@
 /** The JSON that the control socket serves. Scripts rely on it: add fields, and never change one. */
-export const BUILT_IN_VIEWS = ["neighbours", "links", "bundles", "routes", "topology"] as const;
+export const BUILT_IN_VIEWS = [
+  "neighbours",
+  "links",
+  "bundles",
+  "routes",
+  "topology",
+  "labels",
+  "queues",
+  "flows",
+  "gateways",
+] as const;
+
+export function rounded(value: number): number {
+  return Math.round(value * 1000) / 1000;
+}
 
 export interface Status {
   version: string;
@@ -51,12 +65,26 @@ export interface LinkRow {
   lq: number;
   nlq: number;
   etx: number | null;
+  /** `active`, `down`, or why its bundle leaves it out. */
+  use: string;
+  /** In units of a clean 54 Mbit/s link's. */
+  ett: number | null;
+  /** What full-size packets would get with the air to themselves. */
+  rate_mbit: number | null;
+  delay_ms: number | null;
+  queue_ms: number | null;
+  probe_loss: number | null;
+  mtu: number;
+  passes_tags: boolean | null;
+  sent_bytes: number | null;
+  received_bytes: number | null;
 }
 
 export interface BundleLinkRow {
   interface: string;
   remote_address: string;
   etx: number | null;
+  ett: number | null;
   share: number;
   sent_packets: number | null;
   sent_bytes: number | null;
@@ -68,6 +96,8 @@ export interface BundleRow {
   neighbour: string;
   name: string | null;
   scheduler: string;
+  /** What the links in use come to. */
+  ett: number | null;
   links: BundleLinkRow[];
 }
 
@@ -97,7 +127,63 @@ export interface TopologyRow {
   cost: number | null;
 }
 
+export interface LabelRow {
+  in: number | null;
+  action: "push" | "swap" | "pop";
+  out: number | null;
+  destination: string | null;
+  name: string | null;
+  next_hop: string | null;
+  next_hop_name: string | null;
+  static: boolean;
+  packets: number | null;
+}
+
+export interface QueueRow {
+  interface: string;
+  /** For full-size packets; null while the shaper lets everything through. */
+  shaped_mbit: number | null;
+  class: string;
+  kind: string;
+  weight: number;
+  length: number;
+  backlog_packets: number;
+  sent_packets: number;
+  sent_bytes: number;
+  drops: number;
+}
+
+export interface FlowRow {
+  protocol: string;
+  source: string;
+  source_port: number | null;
+  destination: string;
+  destination_port: number | null;
+  class: string;
+  packets: number;
+  bytes: number;
+  idle_s: number;
+  /** The gateway that it keeps. */
+  gateway: string | null;
+}
+
+export interface GatewayRow {
+  address: string;
+  name: string | null;
+  /** `in use` or `available`; for this node itself, `announced` or `withdrawn`. */
+  state: string;
+  reason: string | null;
+  cost: number;
+  score: number | null;
+  uplink_kbit: number | null;
+  downlink_kbit: number | null;
+}
+
 export interface ViewRows {
+  labels: LabelRow[];
+  queues: QueueRow[];
+  flows: FlowRow[];
+  gateways: GatewayRow[];
   neighbours: NeighbourRow[];
   links: LinkRow[];
   bundles: BundleRow[];

@@ -30,7 +30,7 @@ export function statusOf(router: Router): Status {
     metric: families[0]?.table.metric ?? router.config.routing.metric,
     packet_path: { active: sync.keeper.device !== undefined, reason: sync.keeper.whyNot ?? null },
     interfaces: router.interfaces.states,
-    neighbours: most(({ bundles }) => bundles.size),
+    neighbours: most(({ bundling }) => bundling.bundles.size),
     nodes: most(({ table }) => table.paths.size + 1),
     routes: families.reduce((sum, { table }) => sum + table.routes.size, 0),
     gateways,
@@ -39,7 +39,11 @@ export function statusOf(router: Router): Status {
       state: failure === undefined ? "running" : "failed",
       reason: failure ?? null,
     })),
-    problems: sync.retrier.problems.slice(0, MAX_PROBLEMS),
+    problems: [
+      ...families.flatMap(({ problems }) => problems),
+      ...router.prober.problems,
+      ...sync.retrier.problems,
+    ].slice(0, MAX_PROBLEMS),
     control_traffic: {
       sent_packets: traffic.sentPackets,
       sent_bytes: traffic.sentBytes,

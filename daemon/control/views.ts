@@ -1,5 +1,7 @@
 /** The rows of `braid show`, read from a running router. */
-import { DEVICE_NAME } from "../host/kernel.ts";
+import { bundleEtt, ettOf, type Strand } from "../forwarding/bundles.ts";
+import { DEVICE_NAME } from "../host/packet-path.ts";
+import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
 import { compareAddresses } from "../net/address.ts";
 import { comparePrefixes } from "../net/prefix.ts";
 import type { Link } from "../olsr/link.ts";
@@ -17,10 +19,8 @@ import type {
   TopologyRow,
   ViewRows,
 } from "./documents.ts";
-
-export function rounded(value: number): number {
-  return Math.round(value * 1000) / 1000;
-}
+import { rounded } from "./documents.ts";
+import { flowRows, gatewayRows, labelRows, queueRows } from "./forwarding-views.ts";
 
 function finite(cost: number | undefined): number | null {
   return cost !== undefined && Number.isFinite(cost) ? rounded(cost) : null;
@@ -58,49 +58,74 @@ function neighbours(router: Router, family: FamilyRouter, nowMs: number): Neighb
 function links(router: Router, family: FamilyRouter, nowMs: number): LinkRow[] {
   return neighboursOf(family)
     .flatMap(linksTo)
-    .map((link) => ({
-      neighbour: link.neighbour,
-      name: router.plugins.nameOf(link.neighbour),
-      interface: link.port.name,
-      local_address: link.port.address,
-      remote_address: link.remote,
-      remote_mac: family.remoteMacs.get(link) ?? null,
-      status: link.status(nowMs),
-      lq: rounded(link.quality(nowMs).inbound / PERFECT),
-      nlq: rounded(link.quality(nowMs).outbound / PERFECT),
-      etx: finite(link.cost(nowMs)),
-    }));
+    .map((link) => {
+      const meter = family.bundling.meters.get(link);
+      const bundle = family.bundling.bundles.get(link.neighbour);
+      const strand = [...(bundle?.members ?? []), ...(bundle?.leftOut.keys() ?? [])].find(
+        (each) => each.link === link,
+      );
+      const report = meter && router.host.kernel.packetPath.report(meter.target);
+      return {
+        neighbour: link.neighbour,
+        name: router.plugins.nameOf(link.neighbour),
+        interface: link.port.name,
+        local_address: link.port.address,
+        remote_address: link.remote,
+        remote_mac: meter?.target.remoteMac ?? null,
+        status: link.status(nowMs),
+        lq: rounded(link.quality(nowMs).inbound / PERFECT),
+        nlq: rounded(link.quality(nowMs).outbound / PERFECT),
+        etx: finite(link.cost(nowMs)),
+        use: strand === undefined ? "down" : (bundle?.leftOut.get(strand) ?? "active"),
+        ett: finite(strand && ettOf(strand)),
+        rate_mbit: meter?.isMeasured
+          ? rounded((8 * FULL_SIZE_BYTES) / meter.fullFrameMs / 1000)
+          : null,
+        delay_ms: finite(meter?.delay.baseMs),
+        queue_ms: meter?.currentDelivery(nowMs) ? rounded(meter.delay.queueMs) : null,
+        probe_loss: finite(meter?.liveness.loss),
+        mtu: meter?.mtu ?? link.port.mtu,
+        passes_tags: meter?.passesTags ?? null,
+        sent_bytes: report?.sentBytes ?? null,
+        received_bytes: report?.receivedBytes ?? null,
+      };
+    });
 }
 
-function bundles(router: Router, family: FamilyRouter, nowMs: number): BundleRow[] {
-  const row = (link: Link, share: number): BundleLinkRow => {
-    const remoteMac = family.remoteMacs.get(link);
-    const { packetPath } = router.host.kernel;
-    const traffic = remoteMac
-      ? packetPath.traffic({ interfaceIndex: link.port.index, remoteMac })
-      : undefined;
+function bundles(router: Router, family: FamilyRouter): BundleRow[] {
+  const row = (strand: Strand, share: number): BundleLinkRow => {
+    const report = strand.meter && router.host.kernel.packetPath.report(strand.meter.target);
     return {
-      interface: link.port.name,
-      remote_address: link.remote,
-      etx: finite(link.cost(nowMs)),
+      interface: strand.link.port.name,
+      remote_address: strand.link.remote,
+      etx: finite(strand.etx),
+      ett: finite(ettOf(strand)),
       share: rounded(share),
-      sent_packets: traffic?.sentPackets ?? null,
-      sent_bytes: traffic?.sentBytes ?? null,
-      received_packets: traffic?.receivedPackets ?? null,
-      received_bytes: traffic?.receivedBytes ?? null,
+      sent_packets: report?.sentPackets ?? null,
+      sent_bytes: report?.sentBytes ?? null,
+      received_packets: report?.receivedPackets ?? null,
+      received_bytes: report?.receivedBytes ?? null,
     };
   };
   return neighboursOf(family).flatMap(({ address }) => {
-    const bundle = family.bundles.get(address);
+    const bundle = family.bundling.bundles.get(address);
     if (bundle === undefined) return [];
-    const inKernel =
-      router.sync.keeper.device && bundle.members.filter((link) => family.remoteMacs.has(link));
-    const used = inKernel?.length ? inKernel : [bundle.primary];
+    const shares = router.steering.shares(bundle);
+    const bundled = bundle.members.flatMap((strand, index) =>
+      strand.meter ? row(strand, shares[index] ?? 0) : [],
+    );
+    const plain = bundle.members
+      .filter(({ link }) => link === bundle.primary)
+      .map((strand) => row(strand, 1));
     return {
       neighbour: address,
       name: router.plugins.nameOf(address),
-      scheduler: used === inKernel ? "round_robin" : "single_link",
-      links: used.map((link) => row(link, 1 / used.length)),
+      scheduler: bundled.length > 0 ? bundle.scheduler : "single_link",
+      ett:
+        bundled.length > 0
+          ? finite(bundleEtt(bundle, router.config.routing.bundle_cost))
+          : (plain[0]?.ett ?? null),
+      links: bundled.length > 0 ? bundled : plain,
     };
   });
 }
@@ -112,7 +137,7 @@ function routes(router: Router, family: FamilyRouter): RouteRow[] {
   return [...family.table.routes.values()]
     .sort((a, b) => comparePrefixes(a.destination, b.destination))
     .map(({ destination, kind, path, bandwidth }) => {
-      const wanted = sync.wantedRoutes.get(destination);
+      const wanted = sync.tables.wantedRoutes.get(destination);
       return {
         destination,
         kind,
@@ -123,7 +148,7 @@ function routes(router: Router, family: FamilyRouter): RouteRow[] {
         cost: rounded(path.cost),
         hops: path.hops,
         interface: (wanted && names.get(wanted.interfaceIndex)) ?? null,
-        installed: wanted !== undefined && sync.isInstalled(wanted),
+        installed: wanted !== undefined && sync.tables.routes.has(wanted),
         uplink_kbit: bandwidth?.upKbit ?? null,
         downlink_kbit: bandwidth?.downKbit ?? null,
       };
@@ -141,29 +166,27 @@ function topology(router: Router, { olsr, table }: FamilyRouter, nowMs: number):
         to_name: router.plugins.nameOf(edge.to),
         lq: edge.quality ? rounded(edge.quality.inbound / PERFECT) : null,
         nlq: edge.quality ? rounded(edge.quality.outbound / PERFECT) : null,
-        cost: finite(costOf(edge, table.metric)),
+        cost: finite(costOf(olsr, from, edge, table.metric)),
       })),
   );
 }
 
-type Reader<Name extends keyof ViewRows> = (
-  router: Router,
-  family: FamilyRouter,
-  nowMs: number,
-) => ViewRows[Name][number][];
-
-const READERS: { [Name in keyof ViewRows]: Reader<Name> } = {
-  neighbours,
-  links,
-  bundles,
-  routes,
-  topology,
-};
-
-export function viewOf<Name extends keyof ViewRows>(
-  router: Router,
-  name: Name,
-): ViewRows[Name][number][] {
-  const read: Reader<Name> = READERS[name];
-  return router.families.flatMap((family) => read(router, family, router.host.clock.nowMs()));
+function inEachFamily<Row>(read: (router: Router, family: FamilyRouter, nowMs: number) => Row[]) {
+  return (router: Router): Row[] =>
+    router.families.flatMap((family) => read(router, family, router.host.clock.nowMs()));
 }
+
+/** The two that must ask the kernel give promises. */
+export const VIEWS = {
+  neighbours: inEachFamily(neighbours),
+  links: inEachFamily(links),
+  bundles: inEachFamily(bundles),
+  routes: inEachFamily(routes),
+  topology: inEachFamily(topology),
+  labels: labelRows,
+  queues: queueRows,
+  flows: flowRows,
+  gateways: gatewayRows,
+} satisfies {
+  [Name in keyof ViewRows]: (router: Router) => ViewRows[Name] | Promise<ViewRows[Name]>;
+};

@@ -21,9 +21,18 @@ export interface Copy {
   ageMs: number;
 }
 
+/** What a node says of its packet path with each HELLO. */
+export interface Greeting {
+  answersProbes: boolean;
+  labelRun: number;
+  labelSerial: number;
+}
+
 export type Extension =
   | { kind: "seal"; count: number; plainNeighbours: boolean }
-  | { kind: "summary"; digest: number; news: boolean }
+  | ({ kind: "summary"; digest: number; news: boolean } & Greeting)
+  | { kind: "labelRequest"; after: number; to: Uint8Array }
+  | { kind: "labels"; run: number; after: number; upTo: number; bindings: Uint8Array }
   | { kind: "notice"; topic: string; payload: Uint8Array }
   | { kind: "repairRequest"; buckets: number[]; to: Uint8Array }
   | { kind: "repair"; copies: Copy[] }
@@ -42,42 +51,57 @@ export function encodeEnvelope(envelope: braid.Envelope.$Properties): Draft {
 }
 
 /** A copy, so that what is kept does not keep its packet in memory. */
-function own(bytes: Uint8Array | null | undefined): Uint8Array {
-  return new Uint8Array(bytes ?? []);
+function own(bytes: Uint8Array): Uint8Array {
+  return new Uint8Array(bytes);
+}
+
+/** Decoded messages give every absent field its default, which their declared types do not say. */
+type Whole<Fields> = { [Key in keyof Fields]-?: NonNullable<Fields[Key]> };
+
+function whole<Fields>(message: Fields): Whole<Fields> {
+  return message as Whole<Fields>;
 }
 
 function unwrap(envelope: braid.Envelope.$Properties): Extension {
-  const { seal, summary, notice, repairRequest, repair, letter, receipt } = envelope;
-  if (seal) {
-    return { kind: "seal", count: seal.count ?? 0, plainNeighbours: seal.plainNeighbours ?? false };
+  if (envelope.seal) {
+    const { count, plainNeighbours } = whole(envelope.seal);
+    return { kind: "seal", count, plainNeighbours };
   }
-  if (summary) return { kind: "summary", digest: summary.digest ?? 0, news: summary.news ?? false };
-  if (notice) return { kind: "notice", topic: notice.topic ?? "", payload: own(notice.payload) };
-  if (repairRequest) {
+  if (envelope.summary) {
+    const { digest, news, answersProbes, labelRun, labelSerial } = whole(envelope.summary);
+    return { kind: "summary", digest, news, answersProbes, labelRun, labelSerial };
+  }
+  if (envelope.notice) {
+    const { topic, payload } = whole(envelope.notice);
+    return { kind: "notice", topic, payload: own(payload) };
+  }
+  if (envelope.repairRequest) {
+    const { buckets, to } = whole(envelope.repairRequest);
+    return { kind: "repairRequest", buckets, to: own(to) };
+  }
+  if (envelope.repair) {
+    const copies = whole(envelope.repair).copies.map(whole);
     return {
-      kind: "repairRequest",
-      buckets: repairRequest.buckets ?? [],
-      to: own(repairRequest.to),
+      kind: "repair",
+      copies: copies.map(({ message, ageMs }) => ({ message: own(message), ageMs })),
     };
   }
-  if (repair) {
-    const copies = (repair.copies ?? []).map((copy) => ({
-      message: own(copy.message),
-      ageMs: copy.ageMs ?? 0,
-    }));
-    return { kind: "repair", copies };
+  if (envelope.letter) {
+    const { topic, payload, run, number, wantsReceipt } = whole(envelope.letter);
+    return { kind: "letter", topic, payload: own(payload), run, number, wantsReceipt };
   }
-  if (letter) {
-    return {
-      kind: "letter",
-      topic: letter.topic ?? "",
-      payload: own(letter.payload),
-      run: letter.run ?? 0,
-      number: letter.number ?? 0,
-      wantsReceipt: letter.wantsReceipt ?? false,
-    };
+  if (envelope.receipt) {
+    const { run, number } = whole(envelope.receipt);
+    return { kind: "receipt", run, number };
   }
-  if (receipt) return { kind: "receipt", run: receipt.run ?? 0, number: receipt.number ?? 0 };
+  if (envelope.labelRequest) {
+    const { after, to } = whole(envelope.labelRequest);
+    return { kind: "labelRequest", after, to: own(to) };
+  }
+  if (envelope.labels) {
+    const { run, after, upTo, bindings } = whole(envelope.labels);
+    return { kind: "labels", run, after, upTo, bindings: own(bindings) };
+  }
   return { kind: "unknown" };
 }
 

@@ -7,7 +7,7 @@ import type { Host } from "../host/host.ts";
 import { addressBytes } from "../net/address.ts";
 import { type Content, decodeContent } from "../olsr/content.ts";
 import type { Neighbour } from "../olsr/neighbour.ts";
-import type { Neighbourhood } from "../olsr/neighbourhood.ts";
+
 import type { Acceptance } from "../olsr/node-record.ts";
 import { isNewer } from "../olsr/sequence.ts";
 import type { Port } from "../olsr/settings.ts";
@@ -31,7 +31,7 @@ const ENVELOPE_OVERHEAD_BYTES = 8;
 export interface RepairerParts {
   host: Host;
   transmitter: Transmitter;
-  neighbourhood: Neighbourhood;
+
   topology: Topology;
   learn(message: Message, content: Content, bornAtMs: number): Acceptance;
   spreadNews(): void;
@@ -66,21 +66,17 @@ export class Repairer {
     this.#answering = new Throttle(parts.host.clock, ANSWERING_PACE, () => this.#answerNext());
   }
 
-  summary(): Draft {
+  summary(): { digest: number; news: boolean } {
     const news = this.#hasNews;
     this.#hasNews = false;
-    return encodeEnvelope({ summary: { digest: this.#digest(), news } });
+    return { digest: this.#digest(), news };
   }
 
   /** `port` is undefined for a message that came by IP. */
-  receive(message: Message, content: Content, port: Port | undefined): void {
-    const { neighbourhood, host, transmitter } = this.#parts;
-    const nowMs = host.clock.nowMs();
-    const neighbour = neighbourhood.neighbours.get(message.originator);
-    if (!neighbour?.isSymmetric(nowMs)) return;
+  receive(neighbour: Neighbour, content: Content, port: Port | undefined): void {
+    const { host, transmitter } = this.#parts;
     if (content.kind === "summary" && port !== undefined) {
-      const isFirst = !neighbour.speaksBraid(nowMs);
-      neighbour.speaksBraidUntilMs = nowMs + message.validityMs;
+      const isFirst = !neighbour.speaksBraid(host.clock.nowMs());
       this.#compare(neighbour, port, content.digest, content.news || isFirst);
     } else if (content.kind === "repairRequest") {
       const isForUs = Buffer.compare(content.to, addressBytes(transmitter.address)) === 0;
@@ -141,10 +137,11 @@ export class Repairer {
     const request = encodeEnvelope({
       repairRequest: { buckets, to: addressBytes(neighbour.address) },
     });
-    // A broadcast needs no route; a unicast is retried by the radio. Trying both in turn gets
-    // through poor links and broken routing tables alike.
-    const byIp = disagreement.attempts++ % 2 === 1 && neighbour.bestLink(nowMs) !== undefined;
-    this.#send(request, neighbour, byIp ? undefined : disagreement.port);
+    transmitter.toNeighbour(
+      request,
+      neighbour,
+      disagreement.attempts++ % 2 === 0 ? disagreement.port : undefined,
+    );
   }
 
   #answer(neighbour: Neighbour, port: Port | undefined, theirs: readonly number[]): void {
@@ -171,15 +168,10 @@ export class Repairer {
     if (next === undefined) return;
     const [neighbour, answer] = next;
     const packet = answer.packets.shift();
-    if (packet !== undefined) this.#send(packet, neighbour, answer.port);
+    if (packet !== undefined) this.#parts.transmitter.toNeighbour(packet, neighbour, answer.port);
     this.#answers.delete(neighbour);
     if (answer.packets.length > 0) this.#answers.set(neighbour, answer);
     if (this.#answers.size > 0) this.#answering.request();
-  }
-
-  #send(draft: Draft, neighbour: Neighbour, port: Port | undefined): void {
-    if (port === undefined) this.#parts.transmitter.toNode(draft, neighbour.address);
-    else this.#parts.transmitter.toNeighbours([draft], 0, [port]);
   }
 
   #absorb(copies: readonly Copy[]): void {

@@ -1,6 +1,8 @@
 /** Assigns the addresses that the configuration names, and takes back those it no longer does. */
+
 import type { Config } from "../config/schema.ts";
 import type { Kernel, NetworkInterface } from "../host/kernel.ts";
+import type { Address } from "../net/address.ts";
 import { hostPrefix, splitPrefix } from "../net/prefix.ts";
 import type { Assignment, Ledger } from "./ledger.ts";
 import type { Retrier } from "./retrier.ts";
@@ -15,12 +17,16 @@ function nameOf(assignment: Assignment): string {
   return `${assignment.address}/${assignment.length} on ${assignment.interface}`;
 }
 
-function wantedAssignments(config: Config, interfaces: readonly NetworkInterface[]): Assignment[] {
+function wantedAssignments(
+  config: Config,
+  interfaces: readonly NetworkInterface[],
+  mains: readonly Address[],
+): Assignment[] {
   const onRadios = config.interface.flatMap(({ name, address, address6 }) =>
     [address, address6].flatMap((own) => (own ? [{ interface: name, ...own }] : [])),
   );
   // A main address that no interface has lives on the loopback, which outlasts every radio.
-  const homeless = [config.node.address, config.node.address6]
+  const homeless = [...new Set([config.node.address, config.node.address6, ...mains])]
     .filter((address) => address !== undefined)
     .filter((address) => !onRadios.some((other) => other.address === address))
     .filter((address) => !interfaces.some((own) => own.name !== LOOPBACK && holds(own, address)));
@@ -52,8 +58,11 @@ export class Addresses {
   }
 
   /** True if anything was changed. */
-  async apply(interfaces: readonly NetworkInterface[]): Promise<boolean> {
-    const wanted = wantedAssignments(this.#config, interfaces);
+  async apply(
+    interfaces: readonly NetworkInterface[],
+    mains: readonly Address[],
+  ): Promise<boolean> {
+    const wanted = wantedAssignments(this.#config, interfaces, mains);
     let changed = false;
     for (const old of this.#ledger.entries.addresses) {
       if (wanted.some((assignment) => nameOf(assignment) === nameOf(old))) continue;

@@ -1,54 +1,169 @@
 /** Köbel's (2015) bundles: which of the links to one neighbour carry its traffic. */
+import { MAX_BUNDLE_LINKS } from "../host/packet-path.ts";
+import { ASSUMED_AIRTIME, fullFrameMs, REFERENCE_MS } from "../measure/airtime.ts";
+import type { LinkMeter } from "../measure/meter.ts";
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
-import type { Neighbour } from "../olsr/neighbour.ts";
 
-/** As in native/bpf/maps.h. */
-export const MAX_BUNDLE_LINKS = 8;
+export const SCHEDULERS = ["weighted", "round_robin", "fallback", "flow_hash"] as const;
 
-/** Of the best link's ETX. A link joins below the first, and stays up to the second. */
-const JOIN_FACTOR = 1.5;
-const STAY_FACTOR = 2.5;
+export interface Scheduling {
+  scheduler: (typeof SCHEDULERS)[number];
+  fallbackRadios: number;
+  fallbackThreshold: number;
+}
 
-/** A link this far behind its siblings is likely dead, and would swallow its share. */
-const SUSPECT_AFTER_HELLOS = 2;
+/** Why a usable link carries nothing. */
+export type Reason =
+  "silent" | "small frames" | "lossy" | "slow" | "late" | "same radio" | "standby";
+
+export interface Strand {
+  link: Link;
+  /** Undefined where the packet path does not reach. */
+  meter: LinkMeter | undefined;
+  etx: number;
+  missedHellos: number;
+  /** The share of our frames that do not reach the neighbour at the first attempt. */
+  failures: number;
+}
 
 export interface Bundle {
   neighbour: Address;
-  members: Link[];
+  scheduler: Scheduling["scheduler"];
+  members: Strand[];
+  leftOut: Map<Strand, Reason>;
   /** The one link that is used where there is no packet path. */
   primary: Link;
 }
 
-export function chooseBundle(
-  neighbour: Neighbour,
-  before: Bundle | undefined,
-  nowMs: number,
-): Bundle | undefined {
-  const usable = [...neighbour.links].filter((link) => Number.isFinite(link.cost(nowMs)));
-  const freshest = Math.min(...usable.map((link) => link.missedHellos(nowMs)));
-  const wasMember = (link: Link): boolean => before?.members.includes(link) ?? false;
-  const ranked = usable
-    .filter((link) => link.missedHellos(nowMs) - freshest < SUSPECT_AFTER_HELLOS)
-    .sort((a, b) => a.cost(nowMs) - b.cost(nowMs) || byName(a, b));
-  const [best] = ranked;
-  if (best === undefined) return undefined;
+/** Limits against the best link. A link joins within the first, and stays up to the second. */
+const ETX_FACTOR = [1.5, 2.5] as const;
+/** Where the radio's retries hide the loss, it only makes the link slower. */
+const RETRIED_ETX_FACTOR = [3.5, 5] as const;
+const HIDDEN_LOSS = 0.03;
+const LATE_MS = [40, 50] as const;
+/** With equal turns, a link at half the rate already holds the others back as much as it adds. */
+const SLOW_FACTOR = { weighted: [10, 13], other: [2, 2.6] } as const;
 
-  const members: Link[] = [];
-  for (const link of [...ranked.filter(wasMember), ...ranked.filter((link) => !wasMember(link))]) {
-    const limit = best.cost(nowMs) * (wasMember(link) ? STAY_FACTOR : JOIN_FACTOR);
-    // Radios that share a channel all hear each other, but each can carry only one link's worth.
-    const overlaps = members.some(({ port }) => port === link.port);
-    if (link.cost(nowMs) <= limit && !overlaps && members.length < MAX_BUNDLE_LINKS) {
-      members.push(link);
-    }
-  }
-  const stays = (link: Link): boolean =>
-    link === before?.primary && link.cost(nowMs) <= best.cost(nowMs) * JOIN_FACTOR;
-  const primary = members.find(stays) ?? ranked.find((link) => members.includes(link)) ?? best;
-  return { neighbour: neighbour.address, members: members.sort(byName), primary };
+/** A link this far behind its siblings is likely dead, and would swallow its share. */
+const SUSPECT_AFTER_HELLOS = 2;
+
+export function frameMs({ meter }: Strand): number {
+  return meter?.fullFrameMs ?? fullFrameMs(ASSUMED_AIRTIME);
 }
 
-function byName(a: Link, b: Link): number {
+/** Expected transmission time (Draves, Padhye and Zill, 2004), in units of a 54 Mbit/s link's. */
+export function ettOf(strand: Strand): number {
+  return (strand.etx * frameMs(strand)) / REFERENCE_MS;
+}
+
+/** The thesis takes the mean, by which a further slow link would make a bundle look worse. */
+export function bundleEtt({ members, scheduler }: Bundle, method: "combined" | "mean"): number {
+  const etts = members.map(ettOf);
+  if (method === "mean") return etts.reduce((sum, ett) => sum + ett, 0) / etts.length;
+  if (scheduler === "round_robin" || scheduler === "fallback")
+    return Math.max(...etts) / etts.length;
+  return 1 / etts.reduce((sum, ett) => sum + 1 / ett, 0);
+}
+
+function least(strands: readonly Strand[], measure: (strand: Strand) => number): number {
+  return Math.min(...strands.map(measure));
+}
+
+type Test = (strand: Strand, rivals: readonly Strand[], stays: 0 | 1) => boolean;
+
+function testsFor({ scheduler }: Scheduling): [Reason, Test][] {
+  const slow = SLOW_FACTOR[scheduler === "weighted" ? "weighted" : "other"];
+  const baseMs = ({ meter }: Strand): number => meter?.delay.baseMs ?? Number.POSITIVE_INFINITY;
+  const isLossy: Test = (strand, rivals, stays) => {
+    const isRetried = (strand.meter?.liveness.loss ?? 1) < HIDDEN_LOSS;
+    return (
+      strand.etx >
+      least(rivals, ({ etx }) => etx) * (isRetried ? RETRIED_ETX_FACTOR : ETX_FACTOR)[stays]
+    );
+  };
+  const measured = (rivals: readonly Strand[]): Strand[] =>
+    rivals.filter(({ meter }) => meter?.isMeasured);
+  return [
+    ["silent", ({ meter }) => meter?.silentSinceMs !== undefined],
+    [
+      "silent",
+      (strand, rivals) =>
+        strand.missedHellos - least(rivals, (each) => each.missedHellos) >= SUSPECT_AFTER_HELLOS,
+    ],
+    ["small frames", ({ meter }) => meter?.dropsFullSize ?? false],
+    ["lossy", isLossy],
+    [
+      "slow",
+      (strand, rivals, stays) =>
+        !!strand.meter?.isMeasured &&
+        frameMs(strand) > least(measured(rivals), frameMs) * slow[stays],
+    ],
+    [
+      "late",
+      (strand, rivals, stays) =>
+        Number.isFinite(baseMs(strand)) && baseMs(strand) > least(rivals, baseMs) + LATE_MS[stays],
+    ],
+  ];
+}
+
+/** Köbel's fallback mode: some links rest, until an active one fails too often. */
+function standingBy(ranked: readonly Strand[], scheduling: Scheduling): Strand[] {
+  if (scheduling.scheduler !== "fallback") return [];
+  const isFailing = ({ failures }: Strand): number =>
+    failures > scheduling.fallbackThreshold ? failures : 0;
+  const active = Math.max(1, ranked.length - scheduling.fallbackRadios);
+  return ranked.toSorted((a, b) => isFailing(a) - isFailing(b)).slice(active);
+}
+
+/** `strands` are the neighbour's usable links. No test may leave a bundle empty. */
+export function chooseBundle(
+  strands: readonly Strand[],
+  scheduling: Scheduling,
+  before: Bundle | undefined,
+): Bundle | undefined {
+  const stays = (strand: Strand): 0 | 1 =>
+    before?.members.some(({ link }) => link === strand.link) ? 1 : 0;
+  const leftOut = new Map<Strand, Reason>();
+  let members = strands.toSorted(
+    (a, b) => stays(b) - stays(a) || ettOf(a) - ettOf(b) || byName(a, b),
+  );
+  const leaveOut = (failing: readonly Strand[], reason: Reason): void => {
+    if (failing.length === members.length) return;
+    for (const strand of failing) leftOut.set(strand, reason);
+    members = members.filter((strand) => !leftOut.has(strand));
+  };
+  for (const [reason, fails] of testsFor(scheduling)) {
+    leaveOut(
+      members.filter((strand) => fails(strand, members, stays(strand))),
+      reason,
+    );
+  }
+  // Radios that share a channel all hear each other, but each can carry only one link's worth.
+  leaveOut(
+    members.filter(
+      (strand) => members.find(({ link }) => link.port === strand.link.port) !== strand,
+    ),
+    "same radio",
+  );
+  leaveOut(members.slice(MAX_BUNDLE_LINKS), "standby");
+  leaveOut(standingBy(members, scheduling), "standby");
+
+  const [best] = members.toSorted((a, b) => ettOf(a) - ettOf(b) || byName(a, b));
+  if (best === undefined) return undefined;
+  const incumbent = members.find(
+    (strand) => strand.link === before?.primary && ettOf(strand) <= ettOf(best) * ETX_FACTOR[0],
+  );
+  const { link: primary } = incumbent ?? best;
+  return {
+    neighbour: primary.neighbour,
+    scheduler: scheduling.scheduler,
+    members: members.sort(byName),
+    leftOut,
+    primary,
+  };
+}
+
+function byName({ link: a }: Strand, { link: b }: Strand): number {
   return `${a.port.name} ${a.remote}` < `${b.port.name} ${b.remote}` ? -1 : 1;
 }

@@ -4,33 +4,22 @@
  */
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
-import {
-  DEVICE_NAME,
-  type KernelBundle,
-  type KernelChange,
-  type KernelLink,
-  type KernelRoute,
-  type NetworkInterface,
-} from "../host/kernel.ts";
+import type { KernelChange, NetworkInterface } from "../host/kernel.ts";
+import { DEVICE_NAME } from "../host/packet-path.ts";
+import type { LinkMeter } from "../measure/meter.ts";
 import type { Address, Family } from "../net/address.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import { Addresses } from "./addresses.ts";
+import type { Bundle } from "./bundles.ts";
 import { type CleanupReport, cleanUp } from "./cleanup.ts";
 import { DeviceKeeper } from "./device.ts";
 import { Ledger } from "./ledger.ts";
-import { type Inheritance, Reconciler } from "./reconciler.ts";
+import type { Inheritance } from "./reconciler.ts";
 import { Retrier } from "./retrier.ts";
 import { applySysctls } from "./sysctls.ts";
-import {
-  BUNDLE_KIND,
-  type Decisions,
-  LINK_KIND,
-  ROUTE_KIND,
-  wantedBundles,
-  wantedLinks,
-  wantedRoutes,
-} from "./wanted.ts";
+import { KernelTables } from "./tables.ts";
+import type { Decisions } from "./wanted.ts";
 
 const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
 
@@ -47,23 +36,24 @@ const KEPT_AMONG_STRANGERS_MS = 50_000;
 export interface Decider {
   /** Opens and closes OLSR's ports to suit. Gives the address families in use. */
   useInterfaces(interfaces: readonly NetworkInterface[]): Promise<Family[]>;
+  /** Those that are to live on, whether or not an interface still has them. */
+  mainAddresses(interfaces: readonly NetworkInterface[]): Address[];
   decisions(): Decisions[];
+  meters(): LinkMeter[];
+  shares(bundle: Bundle): number[];
+  written(): void;
   hasStrangers(): boolean;
 }
 
 export class KernelSync {
   readonly retrier: Retrier;
   readonly keeper: DeviceKeeper;
-  /** What was last asked of the kernel, by destination. */
-  wantedRoutes = new Map<string, KernelRoute>();
+  readonly tables: KernelTables;
   readonly #host: Host;
   readonly #config: Config;
   readonly #decider: Decider;
   readonly #ledger: Ledger;
   readonly #addresses: Addresses;
-  readonly #routes: Reconciler<KernelRoute>;
-  readonly #bundles: Reconciler<KernelBundle>;
-  readonly #links: Reconciler<KernelLink>;
   readonly #throttle: Throttle;
   readonly #audit: Alarm;
   readonly #startedAtMs: number;
@@ -79,29 +69,26 @@ export class KernelSync {
     this.#decider = decider;
     this.#startedAtMs = clock.nowMs();
     this.retrier = new Retrier(host, () => this.request("devices"));
-    this.keeper = new DeviceKeeper(host, config.forwarding, this.retrier);
+    this.keeper = new DeviceKeeper(host, config, this.retrier);
     this.#ledger = new Ledger(host);
     this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
-    this.#routes = new Reconciler(kernel.routes, ROUTE_KIND, this.retrier);
-    this.#bundles = new Reconciler(kernel.packetPath.bundles, BUNDLE_KIND, this.retrier);
-    this.#links = new Reconciler(kernel.packetPath.links, LINK_KIND, this.retrier);
+    this.tables = new KernelTables(kernel, this.retrier);
     this.#throttle = new Throttle(clock, PACE, () => this.#queueRound());
     this.#audit = new Alarm(clock, () => this.request("devices"));
   }
 
   /** Until when an earlier daemon's routes are left as they are; the past, if it left none. */
   get frozenUntilMs(): number {
-    return this.#routes.hasInherited ? this.#startedAtMs + FROZEN_MS : Number.NEGATIVE_INFINITY;
-  }
-
-  isInstalled(route: KernelRoute): boolean {
-    return this.#routes.has(route);
+    return this.tables.routes.hasInherited
+      ? this.#startedAtMs + FROZEN_MS
+      : Number.NEGATIVE_INFINITY;
   }
 
   async start(): Promise<void> {
     this.#host.kernel.watch((change) => this.request(change));
-    await this.#routes.read();
-    if (this.#routes.hasInherited) this.#host.log.info({}, "adopting the routes of an earlier run");
+    await this.tables.routes.read();
+    if (this.tables.routes.hasInherited)
+      this.#host.log.info({}, "adopting the routes of an earlier run");
     this.#queueRound();
     await this.#rounds;
   }
@@ -138,18 +125,14 @@ export class KernelSync {
       (await this.retrier.attempt("read the kernel's state", () => this.#read(stale)));
     await this.#write();
     if (isRead && stale.has("devices")) this.retrier.forgetAbandoned(startMs);
-    const inherits = [this.#routes, this.#bundles, this.#links].some((kind) => kind.hasInherited);
-    this.#audit.setNoLaterThan(inherits ? FROZEN_MS / 3 : AUDIT_INTERVAL_MS);
+    this.#audit.setNoLaterThan(this.tables.hasInherited ? FROZEN_MS / 3 : AUDIT_INTERVAL_MS);
   }
 
   async #read(stale: ReadonlySet<KernelChange>): Promise<void> {
-    if (stale.has("devices")) {
-      await this.#prepareDevices();
-      await this.#bundles.read();
-      await this.#links.read();
-    }
-    const disturbed = await this.#routes.read();
-    if (disturbed > 0 && stale.has("routes")) {
+    if (stale.has("devices")) await this.#prepareDevices();
+    const disturbed = await this.tables.routes.read();
+    // The kernel itself drops routes when their device or source goes.
+    if (disturbed > 0 && !stale.has("devices")) {
       this.#host.log.warn({ routes: disturbed }, "restoring routes that someone else changed");
     }
   }
@@ -157,9 +140,11 @@ export class KernelSync {
   async #prepareDevices(): Promise<void> {
     const { kernel } = this.#host;
     let interfaces = await kernel.interfaces();
-    if (await this.#addresses.apply(interfaces)) interfaces = await kernel.interfaces();
+    const mains = this.#decider.mainAddresses(interfaces);
+    if (await this.#addresses.apply(interfaces, mains)) interfaces = await kernel.interfaces();
     const radios = this.#config.interface.map(({ name }) => name);
     await this.keeper.apply(interfaces.filter(({ name }) => radios.includes(name)));
+    await this.tables.readMaps();
     const families = await this.#decider.useInterfaces(interfaces);
     const mesh = [...radios, DEVICE_NAME].sort();
     const others = interfaces.map(({ name }) => name).filter((name) => !mesh.includes(name));
@@ -174,28 +159,15 @@ export class KernelSync {
   }
 
   async #write(): Promise<void> {
-    const inheritance = this.#inheritance();
-    const { device } = this.keeper;
-    const decisions = this.#decider.decisions();
-    const bundles = decisions.flatMap((family) =>
-      device ? [...wantedBundles(family, device)] : [],
-    );
-    await this.#links.put(device ? decisions.flatMap(wantedLinks) : [], inheritance);
-    await this.#bundles.put(
-      bundles.map(([, bundle]) => bundle),
-      inheritance,
-    );
-
-    const bundled = new Set<Address>();
-    for (const [neighbour, bundle] of bundles) {
-      if (this.#bundles.presentAs(bundle)?.members.length) bundled.add(neighbour);
-    }
     const { table, kernel_metric: metric } = this.#config.routing;
-    const routes = decisions.flatMap((family) =>
-      wantedRoutes(family, { table, metric }, device, bundled),
-    );
-    this.wantedRoutes = new Map(routes.map((route) => [route.destination, route]));
-    await this.#routes.put(routes, inheritance);
-    for (const kind of [this.#routes, this.#bundles, this.#links]) await kind.prune(inheritance);
+    const wishes = {
+      device: this.keeper.device,
+      decisions: this.#decider.decisions(),
+      meters: this.#decider.meters(),
+      shares: (bundle: Bundle) => this.#decider.shares(bundle),
+      routing: { table, metric },
+    };
+    await this.tables.write(wishes, this.#inheritance());
+    this.#decider.written();
   }
 }

@@ -1,5 +1,5 @@
 /** Brings one kind of kernel object in line with what is wanted, by the fewest calls. */
-import type { KernelTable } from "../host/kernel.ts";
+import type { KernelTable } from "../host/table.ts";
 import type { Retrier } from "./retrier.ts";
 
 export interface Kind<Item> {
@@ -35,6 +35,16 @@ export class Reconciler<Item> {
   /** What is in the kernel in this item's place, be it as wanted or not. */
   presentAs(item: Item): Item | undefined {
     return this.#present.get(this.#kind.name(item));
+  }
+
+  get items(): Item[] {
+    return [...this.#present.values()];
+  }
+
+  /** Something is in this item's place, and it is ours to change. */
+  owns(item: Item): boolean {
+    const name = this.#kind.name(item);
+    return this.#present.has(name) && !this.#inherited?.has(name);
   }
 
   has(item: Item): boolean {

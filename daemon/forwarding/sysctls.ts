@@ -46,6 +46,18 @@ function ipv6Settings({ mesh, others }: SysctlScope, read: Read): Setting[] {
   return [...listeners, [path("all", "forwarding"), "1"]];
 }
 
+/** The switch for forwarding overwrites these, also when it is turned back. */
+function resetBy(path: string, { mesh, others }: SysctlScope): string[] {
+  const names = ["default", ...mesh, ...others];
+  if (path === "net/ipv6/conf/all/forwarding")
+    return names.map((name) => `net/ipv6/conf/${name}/forwarding`);
+  if (path !== "net/ipv4/ip_forward") return [];
+  return [
+    "net/ipv4/conf/all/accept_redirects",
+    ...names.map((name) => `net/ipv4/conf/${name}/forwarding`),
+  ];
+}
+
 export async function applySysctls(
   scope: SysctlScope,
   kernel: Kernel,
@@ -56,13 +68,16 @@ export async function applySysctls(
   const settings = scope.families.flatMap((family) =>
     family === 4 ? ipv4Settings(scope, read) : ipv6Settings(scope, read),
   );
+  const remember = (path: string): void => {
+    const [value, { sysctls }] = [read(path), ledger.entries];
+    if (value !== undefined && !sysctls.some((entry) => entry.path === path))
+      ledger.update({ sysctls: [...sysctls, { path, value }] });
+  };
   for (const [path, value] of settings) {
     const before = read(path);
     if (before === undefined || before === value) continue;
-    const { sysctls } = ledger.entries;
-    if (!sysctls.some((entry) => entry.path === path)) {
-      ledger.update({ sysctls: [...sysctls, { path, value: before }] });
-    }
+    for (const other of resetBy(path, scope)) remember(other);
+    remember(path);
     await retrier.attempt(`set the sysctl ${path} to ${value}`, () =>
       kernel.writeSysctl(path, value),
     );

@@ -1,20 +1,42 @@
 /** Turns routes and bundles into the kernel objects that carry them out. Pure. */
-
-import type { KernelBundle, KernelLink, KernelRoute, Mac } from "../host/kernel.ts";
+import type { KernelRoute } from "../host/kernel.ts";
+import {
+  type BundleMember,
+  type KernelBundle,
+  type KernelLabel,
+  type KernelLink,
+  type KernelPrefix,
+  MAX_BUNDLE_LINKS,
+  type Mac,
+} from "../host/packet-path.ts";
+import { overheadBytes } from "../measure/airtime.ts";
+import type { LinkMeter } from "../measure/meter.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
-import { memoised } from "../net/memo.ts";
 import { hostPrefix } from "../net/prefix.ts";
-import type { Link } from "../olsr/link.ts";
 import type { Route } from "../routing/routes.ts";
-import type { Bundle } from "./bundles.ts";
-import type { Kind } from "./reconciler.ts";
+import type { Bundle, Strand } from "./bundles.ts";
+
+const SMALLEST_IPV6_MTU = 1280;
+const SPREADING = {
+  weighted: "airtime",
+  round_robin: "packets",
+  fallback: "packets",
+  flow_hash: "flows",
+} as const;
 
 export interface Device {
   index: number;
   mtu: number;
   /** The interfaces that have the hook, with their MAC addresses. */
   radios: ReadonlyMap<number, Mac>;
+  /** Those that have our queues too. */
+  shaped: ReadonlySet<number>;
+}
+
+export interface LabelTables {
+  labels: KernelLabel[];
+  prefixes: KernelPrefix[];
 }
 
 /** One address family's decisions. */
@@ -22,49 +44,8 @@ export interface Decisions {
   source: Address;
   routes: Iterable<Route>;
   bundles: ReadonlyMap<Address, Bundle>;
-  /** Of every link whose far end's MAC address is known. */
-  remoteMacs: ReadonlyMap<Link, Mac>;
-}
-
-export interface RouteSettings {
-  table: number;
-  metric: number;
-}
-
-const routeNames = memoised((table: number) =>
-  memoised((metric: number) =>
-    memoised(
-      (destination: string) => `the route to ${destination} (table ${table}, metric ${metric})`,
-    ),
-  ),
-);
-
-export const ROUTE_KIND: Kind<KernelRoute> = {
-  name: ({ destination, table, metric }) => routeNames(table)(metric)(destination),
-  same: (a, b) =>
-    a.interfaceIndex === b.interfaceIndex &&
-    a.gateway === b.gateway &&
-    a.source === b.source &&
-    a.mtu === b.mtu,
-};
-
-export function bundleName({ gateway }: Pick<KernelBundle, "gateway">): string {
-  return `the bundle to ${gateway}`;
-}
-
-export const BUNDLE_KIND: Kind<KernelBundle> = {
-  name: bundleName,
-  same: (a, b) => describeMembers(a) === describeMembers(b),
-};
-
-export const LINK_KIND: Kind<KernelLink> = {
-  name: ({ interfaceIndex, remoteMac }) =>
-    `the link to ${remoteMac} on interface ${interfaceIndex}`,
-  same: () => true,
-};
-
-function describeMembers({ members }: KernelBundle): string {
-  return members.map((link) => `${link.interfaceIndex} ${link.localMac} ${link.remoteMac}`).join();
+  /** For the bundles that have got into the kernel. */
+  labelTables(installed: readonly Bundle[]): LabelTables;
 }
 
 /** IPv6 wants a link-local gateway, so the neighbour gets a made-up one, the same in every run. */
@@ -74,44 +55,52 @@ export function bundleGateway(neighbour: Address): Address {
   return `fe80::b:${(hash >>> 16).toString(16)}:${(hash & 0xffff).toString(16)}`;
 }
 
-export function wantedLinks({ remoteMacs }: Decisions): KernelLink[] {
-  return [...remoteMacs].map(([link, remoteMac]) => ({
-    interfaceIndex: link.port.index,
-    remoteMac,
-  }));
+export function bundleMtu({ members, neighbour }: Bundle): number {
+  const least = Math.min(...members.map(({ meter, link }) => meter?.mtu ?? link.port.mtu));
+  return familyOf(neighbour) === 6 ? Math.max(least, SMALLEST_IPV6_MTU) : least;
 }
 
-/** By neighbour. One that the packet path cannot reach, as over a tunnel, has none. */
-export function wantedBundles(decisions: Decisions, device: Device): Map<Address, KernelBundle> {
-  const wanted = new Map<Address, KernelBundle>();
-  for (const { neighbour, members: links } of decisions.bundles.values()) {
-    const members = links.flatMap((link) => {
-      const localMac = device.radios.get(link.port.index);
-      const remoteMac = decisions.remoteMacs.get(link);
-      return localMac && remoteMac
-        ? [{ interfaceIndex: link.port.index, localMac, remoteMac }]
-        : [];
-    });
-    if (members.length > 0) wanted.set(neighbour, { gateway: bundleGateway(neighbour), members });
-  }
-  return wanted;
+export function wantedLink({ target }: LinkMeter): KernelLink {
+  const { interfaceIndex, remoteMac, mtu } = target;
+  return { interfaceIndex, remoteMac, mtu, speaksBraid: target.method === "frames" };
 }
 
-/** Through braid0 for the neighbours in `bundled`, and over the primary link for the rest. */
+/** Undefined for a neighbour that the packet path cannot reach, as over a tunnel. */
+export function wantedBundle(bundle: Bundle, shares: readonly number[]): KernelBundle | undefined {
+  const member = ({ meter }: Strand, weight: number): BundleMember[] => {
+    if (meter === undefined) return [];
+    const { interfaceIndex, localMac, remoteMac } = meter.target;
+    return [{ interfaceIndex, localMac, remoteMac, weight }];
+  };
+  const active = bundle.members.flatMap((strand, index) => member(strand, shares[index] ?? 0));
+  if (!active.some(({ weight }) => weight > 0)) return undefined;
+  const resting = [...bundle.leftOut.keys()].flatMap((strand) => member(strand, 0));
+  return {
+    gateway: bundleGateway(bundle.neighbour),
+    spreading: SPREADING[bundle.scheduler],
+    mtu: bundleMtu(bundle),
+    overheadBytes: Math.min(
+      ...bundle.members.flatMap(({ meter }) => (meter ? overheadBytes(meter.airtime) : [])),
+    ),
+    members: [...active, ...resting].slice(0, MAX_BUNDLE_LINKS),
+  };
+}
+
+/** Through braid0 for the bundles in `installed`, and over the primary link for the rest. */
 export function wantedRoutes(
   decisions: Decisions,
-  { table, metric }: RouteSettings,
+  { table, metric }: Pick<KernelRoute, "table" | "metric">,
   device: Device | undefined,
-  bundled: ReadonlySet<Address>,
+  installed: ReadonlySet<Bundle>,
 ): KernelRoute[] {
   const exits = new Map<
     Address,
     Pick<KernelRoute, "interfaceIndex" | "mtu"> & { gateway: Address }
   >();
-  for (const { neighbour, members, primary } of decisions.bundles.values()) {
-    if (device !== undefined && bundled.has(neighbour)) {
-      const least = Math.min(...members.map(({ port }) => port.mtu));
-      const mtu = least < device.mtu ? least : undefined;
+  for (const bundle of decisions.bundles.values()) {
+    const { neighbour, primary } = bundle;
+    if (device !== undefined && installed.has(bundle)) {
+      const mtu = bundleMtu(bundle) < device.mtu ? bundleMtu(bundle) : undefined;
       exits.set(neighbour, {
         interfaceIndex: device.index,
         gateway: bundleGateway(neighbour),

@@ -1,5 +1,7 @@
 /** The ports through which the core meets the world: Linux, or the simulator. */
+
 import type { Clock, Random } from "./clock.ts";
+import type { Echo } from "./echo.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Log } from "./log.ts";
 import type { Transport } from "./transport.ts";
@@ -19,6 +21,7 @@ export interface Host {
   log: Log;
   transport: Transport;
   kernel: Kernel;
+  echo: Echo;
   files: Files;
   hostname: string;
   /** Survives a reboot. */

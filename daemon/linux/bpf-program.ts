@@ -24,6 +24,14 @@ export class BpfMap {
     this.#addon.remove(this.#descriptor, key);
   }
 
+  /** Those that vanish while they are read are left out. */
+  *entries(): Generator<[Buffer, Buffer]> {
+    for (const key of this.keys()) {
+      const value = this.get(key);
+      if (value !== undefined) yield [key, value];
+    }
+  }
+
   keys(): Buffer[] {
     const keys = new Map<string, Buffer>();
     let key = this.#addon.nextKey(this.#descriptor, new Uint8Array(0));

@@ -1,5 +1,5 @@
 /** braid0 and its other end, on which the packet path waits. */
-import { DEVICE_NAME } from "../host/kernel.ts";
+import { DEVICE_NAME } from "../host/packet-path.ts";
 import { codeOf, ignoring } from "./errors.ts";
 import { IFLA_INFO_KIND, Ifla, type LinuxLink, linkHeader, listLinks } from "./interfaces.ts";
 import { attribute, Flag, macBytes, nested, text, u32 } from "./netlink/codec.ts";

@@ -14,8 +14,8 @@ import { Rtm } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
 
 const HEADER_BYTES = 20;
-const Tca = { kind: 1, options: 2 };
-const TcaBpf = { descriptor: 6, name: 7, flags: 8, id: 11 };
+export const Tca = { kind: 1, options: 2, stats: 7 };
+const TcaBpf = { classId: 3, descriptor: 6, name: 7, flags: 8, id: 11 };
 const DIRECT_ACTION = 1;
 const CLSACT = { handle: 0xffff0000, parent: 0xfffffff1 };
 const Parent = { ingress: 0xfffffff2, egress: 0xfffffff3 };
@@ -25,13 +25,13 @@ const FILTER_HANDLE = 1;
 /** Priority 698, for all protocols (ETH_P_ALL in network order). */
 const FILTER_INFO = (698 << 16) | 0x0300;
 
-function header(index: number, handle: number, parent: number, info = 0): Buffer {
+export function tcHeader(index: number, handle: number, parent: number, info = 0): Buffer {
   return Buffer.concat([u32(0), u32(index), u32(handle), u32(parent), u32(info)]);
 }
 
 /** The ID of our program in each filter, or 0 for a filter of someone else's. */
 function listFilters(netlink: NetlinkClient, index: number, parent: number): Promise<number[]> {
-  return netlink.dump(Rtm.getFilter, header(index, 0, parent), (payload) => {
+  return netlink.dump(Rtm.getFilter, tcHeader(index, 0, parent), (payload) => {
     const attributes = readAttributes(payload, HEADER_BYTES);
     const options = readAttributes(attributes.get(Tca.options));
     const isOurs =
@@ -44,11 +44,32 @@ function listFilters(netlink: NetlinkClient, index: number, parent: number): Pro
 export async function attachedProgram(
   netlink: NetlinkClient,
   index: number,
+  parent: number = Parent.ingress,
 ): Promise<number | undefined> {
-  return (await listFilters(netlink, index, Parent.ingress)).find((id) => id !== 0);
+  return (await listFilters(netlink, index, parent)).find((id) => id !== 0);
 }
 
-/** Replaces an earlier program of ours in one step. */
+/** Replaces an earlier program of ours in one step. Under a classful qdisc, it may pick the class. */
+export function attachClassifier(
+  netlink: NetlinkClient,
+  index: number,
+  parent: number,
+  descriptor: number,
+): Promise<void> {
+  const options = [
+    attribute(TcaBpf.descriptor, u32(descriptor)),
+    attribute(TcaBpf.name, text(FILTER_NAME)),
+    attribute(TcaBpf.flags, u32(DIRECT_ACTION)),
+  ];
+  if (parent !== Parent.ingress) options.push(attribute(TcaBpf.classId, u32(parent)));
+  const filter = [
+    tcHeader(index, FILTER_HANDLE, parent, FILTER_INFO),
+    attribute(Tca.kind, text("bpf")),
+    nested(Tca.options, ...options),
+  ];
+  return netlink.request(Rtm.newFilter, Flag.create | Flag.replace, ...filter);
+}
+
 export async function attachProgram(
   netlink: NetlinkClient,
   index: number,
@@ -56,25 +77,14 @@ export async function attachProgram(
 ): Promise<void> {
   try {
     const qdisc = [
-      header(index, CLSACT.handle, CLSACT.parent),
+      tcHeader(index, CLSACT.handle, CLSACT.parent),
       attribute(Tca.kind, text("clsact")),
     ];
     await ignoring(
       ["EEXIST"],
       netlink.request(Rtm.newQdisc, Flag.create | Flag.exclusive, ...qdisc),
     );
-    await netlink.request(
-      Rtm.newFilter,
-      Flag.create | Flag.replace,
-      header(index, FILTER_HANDLE, Parent.ingress, FILTER_INFO),
-      attribute(Tca.kind, text("bpf")),
-      nested(
-        Tca.options,
-        attribute(TcaBpf.descriptor, u32(descriptor)),
-        attribute(TcaBpf.name, text(FILTER_NAME)),
-        attribute(TcaBpf.flags, u32(DIRECT_ACTION)),
-      ),
-    );
+    await attachClassifier(netlink, index, Parent.ingress, descriptor);
   } catch (error) {
     if (codeOf(error) !== "ENOENT") throw error;
     throw new Error(
@@ -89,11 +99,14 @@ export async function detachProgram(netlink: NetlinkClient, index: number): Prom
   const gone = ["ENOENT", "ENODEV", "EINVAL"];
   await ignoring(
     gone,
-    netlink.request(Rtm.deleteFilter, 0, header(index, 0, Parent.ingress, FILTER_INFO)),
+    netlink.request(Rtm.deleteFilter, 0, tcHeader(index, 0, Parent.ingress, FILTER_INFO)),
   );
   for (const parent of Object.values(Parent)) {
     if ((await listFilters(netlink, index, parent)).length > 0) return;
   }
-  const qdisc = [header(index, CLSACT.handle, CLSACT.parent), attribute(Tca.kind, text("clsact"))];
+  const qdisc = [
+    tcHeader(index, CLSACT.handle, CLSACT.parent),
+    attribute(Tca.kind, text("clsact")),
+  ];
   await ignoring(gone, netlink.request(Rtm.deleteQdisc, 0, ...qdisc));
 }

@@ -1,12 +1,16 @@
 /** The kernel port, over rtnetlink. */
-import type { Kernel, KernelChange, NetworkInterface } from "../host/kernel.ts";
-import type { AddressWithLength } from "../net/prefix.ts";
+
+import type { Kernel, KernelChange, NetworkInterface, Uplink } from "../host/kernel.ts";
+import type { Address } from "../net/address.ts";
+import { type AddressWithLength, isInternet } from "../net/prefix.ts";
 import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.ts";
 import { type NetlinkMessage, readU32 } from "./netlink/codec.ts";
 import { Rtm } from "./netlink/rtnetlink.ts";
 import { NETLINK_ROUTE, NetlinkClient, subscribe } from "./netlink/socket.ts";
+import { askNeighbour } from "./next-hops.ts";
 import { LinuxPacketPath } from "./packet-path.ts";
 import { LinuxRoutes, readRoute } from "./routes.ts";
+import { LinuxShaper } from "./shaper.ts";
 import { readSysctl, writeSysctl } from "./sysctl.ts";
 
 const GROUPS = {
@@ -23,8 +27,11 @@ const GROUPS = {
 
 export class LinuxKernel implements Kernel {
   readonly #netlink = new NetlinkClient(NETLINK_ROUTE);
+  /** Its own, so that a thousand new routes do not hold up a change of rate. */
+  readonly #shaperNetlink = new NetlinkClient(NETLINK_ROUTE);
   readonly routes = new LinuxRoutes(this.#netlink);
   readonly packetPath = new LinuxPacketPath(this.#netlink);
+  readonly shaper = new LinuxShaper(this.#shaperNetlink, () => this.packetPath.classifier);
   readonly readSysctl = readSysctl;
   readonly writeSysctl = writeSysctl;
   readonly #routeMetric: number | undefined;
@@ -51,9 +58,19 @@ export class LinuxKernel implements Kernel {
     return removeAddress(this.#netlink, interfaceIndex, address);
   }
 
+  uplinks(): Promise<Uplink[]> {
+    return this.routes.uplinks();
+  }
+
+  askNeighbour(interfaceIndex: number, address: Address): Promise<boolean | undefined> {
+    return askNeighbour(this.#netlink, interfaceIndex, address);
+  }
+
   watch(changed: (change: KernelChange) => void): void {
     const onEvent = (event: NetlinkMessage): void => {
-      const change = event.port === this.#netlink.port ? undefined : this.#classify(event);
+      const change = [this.#netlink.port, this.#shaperNetlink.port].includes(event.port)
+        ? undefined
+        : this.#classify(event);
       if (change !== undefined) changed(change);
     };
     this.#subscription = subscribe(NETLINK_ROUTE, Object.values(GROUPS), onEvent, () =>
@@ -64,11 +81,13 @@ export class LinuxKernel implements Kernel {
   close(): void {
     this.#subscription?.close();
     this.#netlink.close();
+    this.#shaperNetlink.close();
   }
 
   #classify({ type, payload }: NetlinkMessage): KernelChange | undefined {
     if (type === Rtm.newRoute || type === Rtm.deleteRoute) {
       const route = readRoute(payload);
+      if (route && !route.isOurs && isInternet(route.destination)) return "devices";
       return route && (route.isOurs || route.metric === this.#routeMetric) ? "routes" : undefined;
     }
     if (type === Rtm.newNeighbour || type === Rtm.deleteNeighbour || type === Rtm.getNeighbour) {

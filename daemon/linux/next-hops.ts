@@ -1,4 +1,4 @@
-/** The static neighbour entries on braid0, each of which names a bundle in its MAC address. */
+/** The kernel's neighbour table. On braid0, each static entry names a bundle in its MAC address. */
 import { type Address, addressBytes } from "../net/address.ts";
 import { ignoring } from "./errors.ts";
 import { attribute, Flag, readAttributes, u16, u32 } from "./netlink/codec.ts";
@@ -7,10 +7,18 @@ import type { NetlinkClient } from "./netlink/socket.ts";
 
 const HEADER_BYTES = 12;
 const Nda = { address: 1, mac: 2 };
-const PERMANENT = 0x80;
+const Nud = {
+  incomplete: 0x01,
+  reachable: 0x02,
+  probe: 0x10,
+  failed: 0x20,
+  noArp: 0x40,
+  permanent: 0x80,
+};
+const NTF_USE = 0x01;
 
-function identify(device: number, gateway: Address): Buffer[] {
-  const header = [u32(socketFamily(gateway)), u32(device), u16(PERMANENT), u16(0)];
+function identify(device: number, gateway: Address, state = Nud.permanent, flags = 0): Buffer[] {
+  const header = [u32(socketFamily(gateway)), u32(device), u16(state), u16(flags)];
   return [...header, attribute(Nda.address, addressBytes(gateway))];
 }
 
@@ -22,7 +30,7 @@ export async function listNextHops(
     if (payload.length < HEADER_BYTES || payload.readUInt32LE(4) !== device) return undefined;
     const attributes = readAttributes(payload, HEADER_BYTES);
     const [gateway, mac] = [addressFrom(attributes.get(Nda.address)), attributes.get(Nda.mac)];
-    return gateway && mac && payload.readUInt16LE(8) & PERMANENT
+    return gateway && mac && payload.readUInt16LE(8) & Nud.permanent
       ? ([gateway, mac] as const)
       : undefined;
   });
@@ -48,4 +56,31 @@ export function removeNextHop(
     ["ENOENT", "ENODEV"],
     netlink.request(Rtm.deleteNeighbour, 0, ...identify(device, gateway)),
   );
+}
+
+/** Reads the outcome of the last ARP or ND request, and has the kernel send another. */
+export async function askNeighbour(
+  netlink: NetlinkClient,
+  device: number,
+  address: Address,
+): Promise<boolean | undefined> {
+  const [state = 0] = await netlink.dump(
+    Rtm.getNeighbour,
+    Buffer.concat([u32(socketFamily(address))], HEADER_BYTES),
+    (payload) => {
+      if (payload.length < HEADER_BYTES || payload.readUInt32LE(4) !== device) return undefined;
+      return addressFrom(readAttributes(payload, HEADER_BYTES).get(Nda.address)) === address
+        ? payload.readUInt16LE(8)
+        : undefined;
+    },
+  );
+  if (state & (Nud.permanent | Nud.noArp)) return true;
+  if (state & (Nud.incomplete | Nud.probe)) return undefined;
+  // A known address stays in use while it is asked for again; an unknown one must be resolved.
+  const isUnknown = state === 0 || state === Nud.failed;
+  const request = isUnknown
+    ? identify(device, address, 0, NTF_USE)
+    : identify(device, address, Nud.probe);
+  await netlink.request(Rtm.newNeighbour, Flag.create | Flag.replace, ...request);
+  return state === Nud.reachable || state === Nud.failed ? state === Nud.reachable : undefined;
 }

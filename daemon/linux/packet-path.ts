@@ -1,28 +1,38 @@
 /** The packet path on Linux: braid0, the hooks, and the maps that steer them. */
+import { setImmediate } from "node:timers/promises";
 import type {
+  Flow,
   KernelBundle,
-  KernelLink,
-  KernelTable,
-  LinkTraffic,
+  LinkEnds,
+  LinkReport,
   Mac,
   PacketPath,
   PacketPathSettings,
-} from "../host/kernel.ts";
+  ProbedLink,
+  TrainPart,
+} from "../host/packet-path.ts";
+import type { KernelTable } from "../host/table.ts";
 import type { Address } from "../net/address.ts";
 import * as layout from "./bpf-maps.ts";
 import { type BpfMap, BpfProgram } from "./bpf-program.ts";
 import { ensurePair, findPair, removePair } from "./device.ts";
 import { attachedProgram, attachProgram, detachProgram } from "./hooks.ts";
 import { type LinuxLink, listLinks } from "./interfaces.ts";
+import { type SocketsAddon, socketsAddon } from "./native.ts";
 import { readMac, u32 } from "./netlink/codec.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
 import { listNextHops, putNextHop, removeNextHop } from "./next-hops.ts";
+import { loneProbe, readReport, trainFrames } from "./probe-frames.ts";
+import type { Classifier } from "./shaper.ts";
+
+const FLOWS_IN_A_TURN = 512;
 
 export class LinuxPacketPath implements PacketPath {
   /** braid0's index, or 0 while the path is not open. */
   device = 0;
   readonly #netlink: NetlinkClient;
   #program: BpfProgram | undefined;
+  #frames: { addon: SocketsAddon; descriptor: number } | undefined;
   /** Undefined until every interface has been searched for an earlier run's hooks. */
   #hooked: Set<number> | undefined;
 
@@ -39,32 +49,47 @@ export class LinuxPacketPath implements PacketPath {
       return [...gateways].map((gateway) => {
         const key = layout.bundleKey(gateway);
         const value = nextHops.get(gateway)?.equals(key) ? map.get(key) : undefined;
-        return { gateway, members: value === undefined ? [] : layout.readBundleValue(value) };
+        return layout.readBundle(gateway, value);
       });
     },
-    put: async ({ gateway, members }) => {
-      const key = layout.bundleKey(gateway);
-      this.#map("bundles").set(key, layout.bundleValue(members));
-      await putNextHop(this.#netlink, this.device, gateway, key);
+    put: async (bundle) => {
+      const key = layout.bundleKey(bundle.gateway);
+      this.#map("leads").set(key, Buffer.alloc(layout.LEADS_BYTES));
+      this.#map("bundles").set(key, layout.bundleValue(bundle));
+      await putNextHop(this.#netlink, this.device, bundle.gateway, key);
     },
     remove: async ({ gateway }) => {
       await removeNextHop(this.#netlink, this.device, gateway);
-      this.#map("bundles").delete(layout.bundleKey(gateway));
+      for (const name of ["bundles", "leads"]) this.#map(name).delete(layout.bundleKey(gateway));
     },
   };
 
-  readonly links: KernelTable<KernelLink> = {
-    list: async () => (this.device === 0 ? [] : this.#map("links").keys().map(layout.readLinkKey)),
-    put: async (link) =>
-      this.#map("links").set(layout.linkKey(link), Buffer.alloc(layout.TRAFFIC_BYTES)),
-    remove: async (link) => this.#map("links").delete(layout.linkKey(link)),
-  };
+  readonly links = this.#table("links", layout.linkKey, layout.linkValue, layout.readLink);
+  readonly labels = this.#table(
+    "labels",
+    ({ label }) => u32(label),
+    layout.labelValue,
+    layout.readLabel,
+  );
+  readonly prefixes = this.#table(
+    "prefixes",
+    layout.prefixKey,
+    layout.prefixValue,
+    layout.readPrefix,
+  );
 
-  async open({ mtu, thinAcks }: PacketPathSettings): Promise<number> {
+  get classifier(): Classifier {
+    return { descriptor: this.#loaded.descriptor("to_queue"), id: this.#loaded.id("to_queue") };
+  }
+
+  async open(settings: PacketPathSettings): Promise<number> {
     const links = await listLinks(this.#netlink);
     this.#program ??= new BpfProgram(await this.#earlierPrograms(links));
-    const { device, peer } = await ensurePair(this.#netlink, links, mtu);
-    this.#map("settings").set(u32(0), Buffer.concat([u32(peer.index), u32(Number(thinAcks))]));
+    const { device, peer } = await ensurePair(this.#netlink, links, settings.mtu);
+    this.#map("settings").set(
+      layout.SETTINGS_KEY,
+      layout.settingsValue(device.index, peer.index, settings),
+    );
     await this.#hook(peer.index, "from_stack");
     this.device = device.index;
     return device.index;
@@ -98,9 +123,72 @@ export class LinuxPacketPath implements PacketPath {
     return mac && readMac(mac);
   }
 
-  traffic(link: KernelLink): LinkTraffic | undefined {
-    const values = this.#program?.map("links").get(layout.linkKey(link));
-    return values && layout.readTraffic(values);
+  steer(bundle: KernelBundle): void {
+    const [map, key, value] = [
+      this.#map("bundles"),
+      layout.bundleKey(bundle.gateway),
+      layout.bundleValue(bundle),
+    ];
+    if (map.get(key)?.equals(value) === false) map.set(key, value);
+  }
+
+  wasBusy(): boolean {
+    const value = this.#program?.map("settings").get(layout.SETTINGS_KEY);
+    if (!value?.readUInt32LE(layout.BUSY_OFFSET)) return false;
+    value.writeUInt32LE(0, layout.BUSY_OFFSET);
+    this.#map("settings").set(layout.SETTINGS_KEY, value);
+    return true;
+  }
+
+  report(link: LinkEnds): LinkReport | undefined {
+    const value = this.#program?.map("links").get(layout.linkKey(link));
+    return value && readReport(value);
+  }
+
+  sendProbes(link: ProbedLink, count: number): void {
+    this.#send(Array<Buffer>(count).fill(loneProbe(link)));
+  }
+
+  sendTrain(link: ProbedLink, serial: number, parts: readonly TrainPart[]): void {
+    this.#send(trainFrames(link, serial, parts));
+  }
+
+  labelPackets(label: number): number | undefined {
+    const value = this.#program?.map("labels").get(u32(label));
+    return value && layout.counter(value, layout.LABEL_PACKETS_OFFSET);
+  }
+
+  async flows(): Promise<Flow[]> {
+    const flows: Flow[] = [];
+    for (const [key, value] of this.#program?.map("flows").entries() ?? []) {
+      if (flows.push(layout.readFlow(key, value, process.hrtime.bigint())) % FLOWS_IN_A_TURN === 0)
+        await setImmediate();
+    }
+    return flows;
+  }
+
+  /** Through braid0, so that probes take the way that data takes. */
+  #send(frames: Buffer[]): void {
+    if (this.#frames === undefined) {
+      const addon = socketsAddon();
+      this.#frames = { addon, descriptor: addon.openFrames() };
+    }
+    this.#frames.addon.sendFrames(this.#frames.descriptor, this.device, frames);
+  }
+
+  #table<Item>(
+    name: string,
+    keyOf: (item: NoInfer<Item>) => Buffer,
+    encode: (item: NoInfer<Item>, before: Buffer | undefined) => Buffer,
+    read: (key: Buffer, value: Buffer) => Item,
+  ): KernelTable<Item> {
+    return {
+      list: async () =>
+        this.device === 0 ? [] : [...this.#map(name).entries()].map((entry) => read(...entry)),
+      put: async (item) =>
+        this.#map(name).set(keyOf(item), encode(item, this.#map(name).get(keyOf(item)))),
+      remove: async (item) => this.#map(name).delete(keyOf(item)),
+    };
   }
 
   get #loaded(): BpfProgram {

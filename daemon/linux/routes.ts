@@ -1,7 +1,8 @@
 /** braid's routes in the kernel, told from all others by their protocol number. */
-import type { KernelRoute, KernelTable } from "../host/kernel.ts";
+import type { KernelRoute, Uplink } from "../host/kernel.ts";
+import type { KernelTable } from "../host/table.ts";
 import { addressBytes, familyOf } from "../net/address.ts";
-import { splitPrefix } from "../net/prefix.ts";
+import { isInternet, splitPrefix } from "../net/prefix.ts";
 import { ignoring } from "./errors.ts";
 import { attribute, Flag, nested, readAttributes, readU32, u32 } from "./netlink/codec.ts";
 import { addressFrom, familyFrom, Rtm, socketFamily } from "./netlink/rtnetlink.ts";
@@ -10,7 +11,16 @@ import type { NetlinkClient } from "./netlink/socket.ts";
 export const ROUTE_PROTOCOL = 69;
 
 const HEADER_BYTES = 12;
-const Rta = { destination: 1, device: 4, gateway: 5, metric: 6, source: 7, metrics: 8, table: 15 };
+const Rta = {
+  destination: 1,
+  device: 4,
+  gateway: 5,
+  metric: 6,
+  source: 7,
+  metrics: 8,
+  multipath: 9,
+  table: 15,
+};
 const RTAX_MTU = 2;
 const Scope = { universe: 0, link: 253, any: 255 };
 const UNICAST = 1;
@@ -36,6 +46,23 @@ export function readRoute(payload: Buffer): (KernelRoute & { isOurs: boolean }) 
   };
 }
 
+/** Each is a `struct rtnexthop`, followed by its attributes. */
+function readNextHops(bytes: Buffer): Pick<KernelRoute, "interfaceIndex" | "gateway">[] {
+  const hops = [];
+  for (
+    let rest = bytes;
+    rest.length >= 8 && rest.readUInt16LE() >= 8;
+    rest = rest.subarray(rest.readUInt16LE())
+  ) {
+    const attributes = readAttributes(rest.subarray(0, rest.readUInt16LE()), 8);
+    hops.push({
+      interfaceIndex: rest.readUInt32LE(4),
+      gateway: addressFrom(attributes.get(Rta.gateway)),
+    });
+  }
+  return hops;
+}
+
 function identify(route: KernelRoute, scope: number, type: number, flags: number): Buffer[] {
   const { address, length } = splitPrefix(route.destination);
   return [
@@ -58,6 +85,24 @@ export class LinuxRoutes implements KernelTable<KernelRoute> {
     return this.#netlink.dump(Rtm.getRoute, Buffer.alloc(HEADER_BYTES), (payload) =>
       payload[5] === ROUTE_PROTOCOL ? readRoute(payload) : undefined,
     );
+  }
+
+  /** The system's own default routes, in any table. */
+  async uplinks(): Promise<Uplink[]> {
+    const found = await this.#netlink.dump(Rtm.getRoute, Buffer.alloc(HEADER_BYTES), (payload) => {
+      const isDefault =
+        (payload[1] ?? 0) <= 3 && payload[5] !== ROUTE_PROTOCOL && payload[7] === UNICAST;
+      const route = isDefault ? readRoute(payload) : undefined;
+      if (route === undefined || !isInternet(route.destination)) return undefined;
+      const multipath = readAttributes(payload, HEADER_BYTES).get(Rta.multipath);
+      const hops = multipath === undefined ? [route] : readNextHops(multipath);
+      return hops.map(({ interfaceIndex, gateway }) => ({
+        family: familyOf(route.destination),
+        interfaceIndex,
+        gateway,
+      }));
+    });
+    return found.flat();
   }
 
   put(route: KernelRoute): Promise<void> {

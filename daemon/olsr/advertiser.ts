@@ -3,9 +3,11 @@
  * changes and otherwise rarely. olsrd cannot ask for what it missed, so while the mesh has olsrd
  * nodes, an edition is repeated soon after a change and then every TC interval.
  */
+
 import { encodeEnvelope } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
+import { PACE_TOPIC } from "../routing/paces.ts";
 import { Alarm, jittered } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import { WINDOW } from "./delivery-ratio.ts";
@@ -52,6 +54,7 @@ export interface AdvertiserParts {
   settings: OlsrSettings;
   transmitter: Transmitter;
   neighbourhood: Neighbourhood;
+  paceNotice(): Uint8Array;
   published(edition: Message[]): void;
 }
 
@@ -72,6 +75,7 @@ export class Advertiser {
   #offer: Offer = { aliases: [], networks: [], notices: new Map() };
   #company: Company = { strangers: false, plain: false };
   #withdrawn = { aliases: new Map<Address, number>(), networks: new Map<string, number>() };
+  #paces: Uint8Array = new Uint8Array();
   #hadAliases = false;
   #outline = "";
   #tcVersion = 0;
@@ -93,6 +97,11 @@ export class Advertiser {
   /** After a restart, the mesh is better off with our old edition than with half a new one. */
   keepSilentUntil(timeMs: number): void {
     this.#silentUntilMs = timeMs;
+  }
+
+  /** For networks of an earlier run. Those that are offered again are spared. */
+  withdraw(prefixes: readonly string[]): void {
+    for (const prefix of prefixes) this.#withdrawn.networks.set(prefix, WITHDRAWAL_REPEATS);
   }
 
   setOffer(offer: Offer): void {
@@ -130,6 +139,7 @@ export class Advertiser {
   }
 
   #haveCostsMoved(current: ReadonlyMap<Address, Quality>): boolean {
+    if (Buffer.compare(this.#paces, this.#parts.paceNotice()) !== 0) return true;
     return [...current].some(([address, now]) => hasChanged(this.edges.get(address) ?? now, now));
   }
 
@@ -161,6 +171,8 @@ export class Advertiser {
   #plainTcAddresses(edges: ReadonlyMap<Address, Quality>): Address[] | undefined {
     const { settings, neighbourhood, host } = this.#parts;
     if (settings.dialect !== "rfc3626" && !this.#company.plain) return undefined;
+    // olsrd reaches only nodes that advertise links, so beside it even the unwilling must.
+    if (settings.willingness === WILL_NEVER && !this.#company.strangers) return [];
     const qualifies = (neighbour: Neighbour): boolean =>
       settings.tcRedundancy === 2 ||
       neighbour.choseUsAsRelay(host.clock.nowMs()) ||
@@ -185,6 +197,9 @@ export class Advertiser {
 
     for (const draft of this.#withdrawals()) transmitter.flood(draft, SHORTEST_TIME_MS);
     const drafts = [...this.#tcDrafts(), ...this.#offerDrafts()];
+    this.#paces = this.#parts.paceNotice();
+    if (this.#paces.length > 0)
+      drafts.push(encodeEnvelope({ notice: { topic: PACE_TOPIC, payload: this.#paces } }));
     const seal = { count: drafts.length, plainNeighbours: this.#hasPlainNeighbours() };
     drafts.push(encodeEnvelope({ seal }));
     this.#parts.published(drafts.map((draft) => transmitter.flood(draft, settings.tcValidityMs)));
@@ -231,6 +246,7 @@ export class Advertiser {
 
   /** OLSR has no withdrawal; the nearest thing is to say it again with the shortest validity. */
   #withdrawals(): Draft[] {
+    if (!this.#company.strangers) return [];
     const due = (entries: Map<string, number>): string[] => {
       const keys = [...entries.keys()];
       for (const [key, repeats] of entries) {
@@ -245,7 +261,7 @@ export class Advertiser {
       prefix,
       bandwidth: undefined,
     }));
-    if (!this.#company.strangers) return [];
+
     const mids = aliases.length > 0 ? encodeMid(aliases, family, this.#room) : [];
     return [...mids, ...encodeHna(networks, family, this.#room)];
   }

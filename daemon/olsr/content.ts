@@ -54,3 +54,8 @@ export function decodeContent(message: Draft, family: Family): Content {
 export function isAdvertisement(content: Content): content is Advertisement {
   return ["tc", "mid", "hna", "notice", "seal"].includes(content.kind);
 }
+
+/** The kinds that are meant for neighbours alone, and never repeated. */
+export function isNeighbourly(content: Content): content is Extension {
+  return ["summary", "repairRequest", "repair", "labelRequest", "labels"].includes(content.kind);
+}

@@ -1,5 +1,6 @@
 /** OLSR for one address family: puts the parts together, and tells the rest of braid of changes. */
-import type { Extension } from "../extension/envelope.ts";
+
+import { type Extension, encodeEnvelope, type Greeting } from "../extension/envelope.ts";
 import { Repairer } from "../extension/repair.ts";
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
@@ -7,10 +8,11 @@ import type { Address } from "../net/address.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import { Advertiser, type Offer } from "./advertiser.ts";
-import { type Content, decodeContent, isAdvertisement } from "./content.ts";
+import { type Content, decodeContent, isAdvertisement, isNeighbourly } from "./content.ts";
 import { Greeter } from "./greeter.ts";
 import type { Link } from "./link.ts";
 import { LinkWatch } from "./link-watch.ts";
+import type { Neighbour } from "./neighbour.ts";
 import { MAX_LINKS, Neighbourhood, type Sender } from "./neighbourhood.ts";
 import type { Acceptance } from "./node-record.ts";
 import { Receiver, type Way } from "./receiver.ts";
@@ -22,6 +24,8 @@ import type { Hello } from "./wire/hello.ts";
 import type { Message } from "./wire/packet.ts";
 
 const TICK_MS = 500;
+const CLASH_AFTER = 8;
+const CLASH_WITHIN_MS = 120_000;
 const REVIEW_PACE: Pace = { delayMs: 2, gapMs: 10, burst: 30, sustainedGapMs: 100 };
 
 export interface OlsrEvents {
@@ -30,6 +34,11 @@ export interface OlsrEvents {
   /** Something that routes depend on has changed. */
   topologyChanged(): void;
   noticesChanged(): void;
+  /** What the parts above OLSR have to add to each edition and to each HELLO. */
+  paceNotice(): Uint8Array;
+  greeting(): Partial<Greeting>;
+  /** `port` is undefined for a message that came by IP. */
+  neighbourSaid(neighbour: Neighbour, content: Extension, port: Port | undefined): void;
   mailArrived(mail: Extract<Extension, { kind: "letter" | "receipt" }>, from: Address): void;
 }
 
@@ -50,6 +59,7 @@ export class OlsrInstance {
   readonly #review: Throttle;
   readonly #tick: Alarm;
   #aliases: readonly Address[] = [];
+  #outdoneAtMs: number[] = [];
   #reachChanged = false;
   #relaysChosenWith: ReadonlyMap<Address, Address> | undefined;
 
@@ -81,18 +91,36 @@ export class OlsrInstance {
       heard: (link, sequence) => this.#heard(link, sequence),
       process: (message, content, way) => this.#process(message, content, way),
     });
-    this.#greeter = new Greeter({ ...parts, summary: () => this.#repairer.summary() });
-    this.advertiser = new Advertiser({ ...parts, published: (edition) => this.#keepOwn(edition) });
+    this.#greeter = new Greeter({
+      ...parts,
+      summary: () =>
+        encodeEnvelope({ summary: { ...this.#repairer.summary(), ...events.greeting() } }),
+    });
+    this.advertiser = new Advertiser({
+      ...parts,
+      paceNotice: events.paceNotice,
+      published: (edition) => this.#keepOwn(edition),
+    });
     this.#repairer = new Repairer({
       ...parts,
       topology,
       learn: (message, content, bornAtMs) => this.#learn(message, content, bornAtMs),
       spreadNews: () => this.#greeter.greetSoon(),
-      republish: () => this.advertiser.publishSoon(),
+      republish: () => this.#outdoNamesake(),
     });
     this.#review = new Throttle(host.clock, REVIEW_PACE, () => this.#reviewLinks());
     this.#tick = new Alarm(host.clock, () => this.#onTick());
     this.#tick.set(TICK_MS);
+  }
+
+  /** Another node seems to have our main address. */
+  get clash(): boolean {
+    const sinceMs = this.#host.clock.nowMs() - CLASH_WITHIN_MS;
+    return this.#outdoneAtMs.filter((atMs) => atMs > sinceMs).length >= CLASH_AFTER;
+  }
+
+  reviewSoon(): void {
+    this.#review.request();
   }
 
   isOurs(address: Address): boolean {
@@ -138,9 +166,31 @@ export class OlsrInstance {
       this.#events.mailArrived(content, message.originator);
     } else if (way.kind === "flood") {
       this.#learn(message, content, this.#host.clock.nowMs());
-    } else {
-      this.#repairer.receive(message, content, way.kind === "link" ? way.sender.port : undefined);
+    } else if (isNeighbourly(content)) {
+      this.#onNeighbourly(message, content, way.kind === "link" ? way.sender.port : undefined);
     }
+  }
+
+  #onNeighbourly(message: Message, content: Extension, port: Port | undefined): void {
+    const nowMs = this.#host.clock.nowMs();
+    const neighbour = this.neighbourhood.neighbours.get(message.originator);
+    if (!neighbour?.isSymmetric(nowMs)) return;
+    this.#repairer.receive(neighbour, content, port);
+    if (content.kind === "summary") {
+      if (neighbour.answersProbes !== content.answersProbes) this.reviewSoon();
+      neighbour.answersProbes = content.answersProbes;
+      neighbour.speaksBraidUntilMs = nowMs + message.validityMs;
+    }
+    this.#events.neighbourSaid(neighbour, content, port);
+  }
+
+  /** An edition in our name is not ours. After a restart that happens once; a twin does it for ever. */
+  #outdoNamesake(): void {
+    const nowMs = this.#host.clock.nowMs();
+    this.#outdoneAtMs = [...this.#outdoneAtMs, nowMs].slice(-CLASH_AFTER);
+    if (this.clash)
+      this.#warnings.warn("clash", { address: this.address }, "another node has our address");
+    this.advertiser.publishSoon();
   }
 
   #onHello(sender: Sender, message: Message, hello: Hello): void {
@@ -212,7 +262,7 @@ export class OlsrInstance {
     const routesByHello =
       reachChanged && this.neighbourhood.links.some((link) => link.isPlain(nowMs));
     if (linksChanged || routesByHello) this.#events.topologyChanged();
-    this.advertiser.review();
     this.#events.linksReviewed();
+    this.advertiser.review();
   }
 }

@@ -8,6 +8,17 @@ import { LEAST_USEFUL, PERFECT, type Quality, quality } from "./wire/quality.ts"
 
 export type LinkStatus = "symmetric" | "asymmetric" | "lost" | "pending";
 
+/** What probes add to HELLOs, where there are any. */
+export interface Measurement {
+  /** Since when probes have gone unanswered for too long. */
+  readonly silentSinceMs: number | undefined;
+  readonly dropsFullSize: boolean;
+  /** Frames of any kind are arriving. */
+  isHeard(nowMs: number): boolean;
+}
+
+/** Of its quality, for a link that is to be used only for want of another. */
+const IMPAIRED_SHARE = 0.25;
 const NEVER = Number.NEGATIVE_INFINITY;
 
 export class Link {
@@ -15,10 +26,13 @@ export class Link {
   readonly remote: Address;
   /** The main address of the node at the other end. */
   readonly neighbour: Address;
+  readonly firstHeardMs: number;
+  lastHeardMs: number;
+  measurement: Measurement | undefined;
   readonly #holdMs: number;
   readonly #delivery: DeliveryRatio;
   readonly #hysteresis: Hysteresis | undefined;
-  #lastHeardMs: number;
+
   #helloIntervalMs: number;
   #symmetricUntilMs = NEVER;
   #heardUntilMs = NEVER;
@@ -39,7 +53,8 @@ export class Link {
     this.#helloIntervalMs = settings.helloIntervalMs;
     this.#delivery = new DeliveryRatio(packetSequence);
     this.#hysteresis = settings.hysteresis && new Hysteresis(settings.hysteresis);
-    this.#lastHeardMs = nowMs;
+    this.firstHeardMs = nowMs;
+    this.lastHeardMs = nowMs;
   }
 
   notePacket(sequence: number, nowMs: number): Arrival {
@@ -47,7 +62,7 @@ export class Link {
     const arrival = wasSilent
       ? this.#delivery.noteReturn(sequence)
       : this.#delivery.note(sequence, nowMs);
-    this.#lastHeardMs = nowMs;
+    this.lastHeardMs = nowMs;
     if (arrival.kind !== "late") {
       this.#hysteresis?.noteArrival(arrival.kind === "in-order" ? arrival.lost : 0);
     }
@@ -88,7 +103,9 @@ export class Link {
 
   /** A HELLO is missed once it is a quarter of an interval late. */
   missedHellos(nowMs: number): number {
-    return Math.max(0, Math.floor((nowMs - this.#lastHeardMs) / this.#helloIntervalMs - 0.25));
+    // A full queue may drop HELLOs and let data through.
+    if (this.measurement?.isHeard(nowMs) && this.measurement.silentSinceMs === undefined) return 0;
+    return Math.max(0, Math.floor((nowMs - this.lastHeardMs) / this.#helloIntervalMs - 0.25));
   }
 
   status(nowMs: number): LinkStatus {
@@ -103,11 +120,19 @@ export class Link {
     const multiplier =
       multipliers[this.remote] ?? multipliers[this.neighbour] ?? multipliers.default ?? 1;
     const ratio = this.#delivery.estimate(this.missedHellos(nowMs));
-    const inbound = Math.round(PERFECT * ratio * multiplier);
+    const inbound = this.#amended(Math.round(PERFECT * ratio * multiplier));
     if (!this.isPlain(nowMs)) return quality(inbound, this.#outbound);
     // A plain neighbour uses every symmetric link, so we must too.
     const assumed = Math.max(inbound, LEAST_USEFUL);
     return quality(assumed, assumed);
+  }
+
+  #amended(inbound: number): number {
+    const { silentSinceMs, dropsFullSize } = this.measurement ?? {};
+    if (silentSinceMs !== undefined && this.lastHeardMs <= silentSinceMs) return 0;
+    // HELLOs that still come show that the fault may lie with the probes, which must cut no one off.
+    if (silentSinceMs === undefined && !dropsFullSize) return inbound;
+    return Math.min(inbound, Math.max(LEAST_USEFUL, Math.round(inbound * IMPAIRED_SHARE)));
   }
 
   /** ETX, or infinity if the link must not carry traffic. */

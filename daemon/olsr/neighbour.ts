@@ -22,6 +22,7 @@ export class Neighbour {
   /** We chose it as a multipoint relay (MPR). */
   isRelay = false;
   speaksBraidUntilMs = Number.NEGATIVE_INFINITY;
+  answersProbes = false;
   #choseUsUntilMs = Number.NEGATIVE_INFINITY;
 
   constructor(address: Address) {

@@ -18,6 +18,8 @@ export const MAX_MESSAGES_OF_NODE = 512;
 /** How long an old TC waits for the other parts of the one that replaces it. */
 const PARTS_GRACE_MS = 2000;
 
+const LAPSE_MS = 3000;
+
 export interface Held extends Stamp {
   message: Message;
   content: Advertisement;
@@ -99,6 +101,9 @@ export class NodeRecord {
   /** Changes when the notices do. */
   noticeHash = 0;
   #held: Held[] = [];
+  /** Nothing up to here is believed any more. */
+  #floor: Stamp | undefined;
+  #unsealed: { sinceMs: number; count: number } | undefined;
 
   get isEmpty(): boolean {
     return this.#held.length === 0;
@@ -118,7 +123,9 @@ export class NodeRecord {
   }
 
   accept(arrival: Held): Acceptance {
-    if (this.edition !== undefined && !isNewer(arrival, this.edition.stamp)) return "stale";
+    const floor = this.edition?.stamp ?? this.#floor;
+    if (floor !== undefined && !isNewer(arrival, floor)) return "stale";
+    const hasLapsed = this.#checkForLapse(arrival);
     const rivals = this.#held.filter(({ message }) => message.type === arrival.message.type);
     for (const rival of rivals.filter((held) => isNewer(held, arrival))) {
       if (isOtherTcVersion(arrival, rival) || !trim(arrival, rival)) return "stale";
@@ -131,7 +138,7 @@ export class NodeRecord {
     this.#held = [...this.#held.filter((held) => !spent.includes(held)), arrival];
 
     const editionChanged = this.#closeEdition();
-    if (isRepeat && !editionChanged) return "refreshed";
+    if (isRepeat && !editionChanged && !hasLapsed) return "refreshed";
     this.#gather();
     return "changed";
   }
@@ -142,6 +149,22 @@ export class NodeRecord {
     if (nowMs < this.nextExpiryMs) return false;
     this.#held = this.#held.filter(({ expiresAtMs }) => nowMs < expiresAtMs);
     this.#gather();
+    return true;
+  }
+
+  /** TCs that keep coming without seals mean that the router has gone back to olsrd. */
+  #checkForLapse(arrival: Held): boolean {
+    if (arrival.content.kind === "seal") this.#unsealed = undefined;
+    if (arrival.content.kind !== "tc" || this.edition === undefined) return false;
+    this.#unsealed ??= { sinceMs: arrival.bornAtMs, count: 0 };
+    // One seal may have been lost, so it takes more than the next TC.
+    if (arrival.bornAtMs - this.#unsealed.sinceMs < LAPSE_MS) return false;
+    this.#unsealed = { sinceMs: arrival.bornAtMs, count: this.#unsealed.count + 1 };
+    if (this.#unsealed.count < 2) return false;
+    const { stamp } = this.edition;
+    this.#held = this.#held.filter((held) => isNewer(held, stamp));
+    this.#floor = stamp;
+    this.edition = undefined;
     return true;
   }
 

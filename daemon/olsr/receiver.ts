@@ -2,7 +2,7 @@
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import { type Address, isLinkLocal, isRouterAddress } from "../net/address.ts";
-import { type Content, decodeContent } from "./content.ts";
+import { type Content, decodeContent, isNeighbourly } from "./content.ts";
 import { DuplicateSet, floodVerdict, identityOf, oneHopFurther } from "./flooding.ts";
 import type { Link } from "./link.ts";
 import type { Neighbourhood, Sender } from "./neighbourhood.ts";
@@ -54,14 +54,17 @@ export class Receiver {
       }
     } catch (error) {
       if (!(error instanceof Malformed)) throw error;
-      traffic.malformedPackets++;
-      const fields = { from, cause: error.message };
-      this.#warnings.warn(
-        from,
-        fields,
-        "dropped a malformed packet; further ones are only counted",
-      );
+      this.#countMalformed(from, error);
     }
+  }
+
+  #countMalformed(from: Address, { message: cause }: Malformed): void {
+    this.#parts.traffic.malformedPackets++;
+    this.#warnings.warn(
+      from,
+      { from, cause },
+      "dropped a malformed packet; further ones are only counted",
+    );
   }
 
   #receiveBroadcast(packet: Packet, sender: Sender): void {
@@ -71,11 +74,21 @@ export class Receiver {
       .filter(
         ({ ttl, originator }) => ttl > 0 && !isOurs(originator) && isRouterAddress(originator),
       )
-      .map((message) => {
+      .flatMap((message) => {
         const identity = identityOf(message);
         const isKnown = this.duplicates.sighting(identity) !== "new";
-        const content = isKnown ? undefined : decodeContent(message, transmitter.family);
-        return { message, identity, content };
+        try {
+          return {
+            message,
+            identity,
+            content: isKnown ? undefined : decodeContent(message, transmitter.family),
+          };
+        } catch (error) {
+          // A relay need not read what it repeats, so its own messages are none the worse.
+          if (message.hops === 0 || !(error instanceof Malformed)) throw error;
+          this.#countMalformed(message.originator, error);
+          return [];
+        }
       });
 
     const link = neighbourhood.link(sender.port, sender.address);
@@ -101,7 +114,7 @@ export class Receiver {
     if (neighbour === undefined) return;
 
     // olsrd passes messages of TTL 1 along cables, so the sender need not be their originator.
-    if (content !== undefined && ["summary", "repairRequest", "repair"].includes(content.kind)) {
+    if (content !== undefined && isNeighbourly(content)) {
       const isTheirs = message.originator === neighbour.address;
       if (isTheirs) this.#parts.process(message, content, { kind: "link", sender });
       return;

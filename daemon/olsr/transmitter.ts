@@ -1,8 +1,10 @@
 /** Numbers our messages and gets them out: on one interface, on all, or to one node by IP. */
+
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import type { LinkSocket, NodeSocket } from "../host/transport.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
+import type { Neighbour } from "./neighbour.ts";
 import { Numbering } from "./numbering.ts";
 import { Outbox } from "./outbox.ts";
 import type { Port } from "./settings.ts";
@@ -95,6 +97,15 @@ export class Transmitter {
       for (const message of messages) outbox?.add(message);
       outbox?.flush();
     }
+  }
+
+  /**
+   * By broadcast on `port`, or without one by IP. A broadcast needs no route, and a unicast is
+   * retried by the radio: whoever tries both in turn gets through either kind of trouble.
+   */
+  toNeighbour(draft: Draft, neighbour: Neighbour, port: Port | undefined): void {
+    if (port !== undefined) this.toNeighbours([draft], 0, [port]);
+    else if (neighbour.bestLink(this.#host.clock.nowMs())) this.toNode(draft, neighbour.address);
   }
 
   flood(draft: Draft, validityMs: number): Message {

@@ -1,24 +1,32 @@
-/** One address family's share of the router: its OLSR instance, its routes and its bundles. */
-import { announcedNetworks, olsrSettings } from "../config/derived.ts";
+/** One address family's share of the router: OLSR, routes, bundles, labels and announcements. */
+import { olsrSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import type { Postbox } from "../extension/mail.ts";
-import { type Bundle, chooseBundle } from "../forwarding/bundles.ts";
 import type { Retrier } from "../forwarding/retrier.ts";
-import type { Decisions } from "../forwarding/wanted.ts";
+import type { Decisions, Device } from "../forwarding/wanted.ts";
+import { Announcements } from "../gateway/announcements.ts";
 import type { Host } from "../host/host.ts";
-import type { Mac, NetworkInterface } from "../host/kernel.ts";
-import { type Address, familyOf } from "../net/address.ts";
-import { hostPrefix } from "../net/prefix.ts";
+import type { NetworkInterface } from "../host/kernel.ts";
+import type { KernelLabel } from "../host/packet-path.ts";
+import type { Prober } from "../measure/prober.ts";
+import type { Address } from "../net/address.ts";
+import { hostPrefix, type Prefix } from "../net/prefix.ts";
 import { type OlsrEvents, OlsrInstance } from "../olsr/instance.ts";
-import type { Link } from "../olsr/link.ts";
 import type { Port } from "../olsr/settings.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
 import type { Transmitter } from "../olsr/transmitter.ts";
-import type { Network } from "../olsr/wire/hna.ts";
 import { RoutingTable } from "../routing/routing-table.ts";
+import { Bundling } from "./bundling.ts";
 import type { Identity } from "./identity.ts";
+import { Labelling } from "./labelling.ts";
 
-export interface FamilyEvents extends Pick<OlsrEvents, "noticesChanged" | "mailArrived"> {
+export interface FamilyParts extends Pick<OlsrEvents, "noticesChanged" | "mailArrived"> {
+  host: Host;
+  config: Config;
+  traffic: ControlTraffic;
+  prober: Prober;
+  inheritedLabels: readonly KernelLabel[];
+  device(): Device | undefined;
   decisionsChanged(): void;
 }
 
@@ -29,56 +37,87 @@ function isSamePort(a: Port, b: Port): boolean {
 export class FamilyRouter implements Postbox {
   readonly olsr: OlsrInstance;
   readonly table: RoutingTable;
-  bundles = new Map<Address, Bundle>();
-  remoteMacs = new Map<Link, Mac>();
-  readonly #host: Host;
-  readonly #events: FamilyEvents;
-  readonly #networks: Network[];
+  readonly bundling: Bundling;
+  readonly labelling: Labelling;
+  readonly announcements: Announcements;
+  readonly #parts: FamilyParts;
   #aliases: Address[] = [];
+  #localAddresses: Prefix[] = [];
+  #networks: Prefix[] = [];
   #notices: ReadonlyMap<string, Uint8Array> = new Map();
-  #outline = "";
 
-  constructor(
-    host: Host,
-    config: Config,
-    main: Address,
-    traffic: ControlTraffic,
-    events: FamilyEvents,
-  ) {
-    this.#host = host;
-    this.#events = events;
-    this.#networks = announcedNetworks(config, familyOf(main));
-    this.olsr = new OlsrInstance(host, main, olsrSettings(config), traffic, {
-      ...events,
-      linksReviewed: () => this.#chooseBundles(),
+  constructor(main: Address, parts: FamilyParts) {
+    const { host, config, prober, device, decisionsChanged } = parts;
+    this.#parts = parts;
+    const olsr = new OlsrInstance(host, main, olsrSettings(config), parts.traffic, {
+      noticesChanged: parts.noticesChanged,
+      mailArrived: parts.mailArrived,
+      linksReviewed: () => this.bundling.review() && decisionsChanged(),
       topologyChanged: () => this.table.computeSoon(),
+      paceNotice: () => this.bundling.paceNotice,
+      greeting: () =>
+        device() ? { answersProbes: true, ...this.labelling.distribution.greeting } : {},
+      neighbourSaid: (neighbour, content, port) => {
+        if (config.labels.enabled && device())
+          this.labelling.distribution.receive(neighbour, content, port);
+      },
     });
-    this.table = new RoutingTable(host, this.olsr, config.routing.metric, events.decisionsChanged);
+    const table = new RoutingTable(host, olsr, config, {
+      routesChanged: decisionsChanged,
+      companyChanged: () => this.#offer(),
+    });
+    this.olsr = olsr;
+    this.table = table;
+    // A braid neighbour says within its first HELLOs whether it answers probes.
+    const isNextHopToItself = (node: Address): boolean =>
+      table.paths.get(node)?.nextHop === node && (table.hasStrangers || table.runsBraid(node));
+    this.bundling = new Bundling({ host, config, olsr, prober, device, isNextHopToItself });
+    const inherited = parts.inheritedLabels;
+    this.labelling = new Labelling({
+      host,
+      config,
+      olsr,
+      table,
+      inherited,
+      changed: decisionsChanged,
+    });
+    this.announcements = new Announcements(host, config, main, () => this.#offer());
+    olsr.advertiser.withdraw(this.announcements.earlier);
   }
 
   get transmitter(): Transmitter {
     return this.olsr.transmitter;
   }
 
+  get problems(): string[] {
+    const { clash, address } = this.olsr;
+    const duplicate = clash
+      ? `another node has the address ${address} too; give each its own`
+      : undefined;
+    return [duplicate, this.announcements.uplink?.problem, ...this.bundling.problems].filter(
+      (each) => each !== undefined,
+    );
+  }
+
   decide(): Decisions {
     // Routes and bundles are renewed at their own pace. Were they out of step, a route that has
     // another way to go would be absent for a moment.
-    if ([...this.table.paths.values()].some(({ nextHop }) => !this.bundles.has(nextHop))) {
-      this.#chooseBundles();
+    if ([...this.table.paths.values()].some(({ nextHop }) => !this.bundling.bundles.has(nextHop))) {
+      this.bundling.review();
       this.table.compute();
     }
-    const { bundles, remoteMacs } = this;
+    const own = { aliases: this.#aliases, networks: this.#networks };
     return {
       source: this.olsr.address,
       routes: [...this.table.routes.values()],
-      bundles,
-      remoteMacs,
+      bundles: this.bundling.bundles,
+      labelTables: (installed) => this.labelling.tables(installed, own),
     };
   }
 
   braidNeighbours(): Address[] {
-    const nowMs = this.#host.clock.nowMs();
-    return [...this.bundles.keys()].filter((address) =>
+    const nowMs = this.#parts.host.clock.nowMs();
+    return [...this.bundling.bundles.keys()].filter((address) =>
       this.olsr.neighbourhood.neighbours.get(address)?.speaksBraid(nowMs),
     );
   }
@@ -107,11 +146,11 @@ export class FamilyRouter implements Postbox {
       await retrier.attempt(task, () => this.olsr.openPort(port));
     }
     this.#aliases = identity.aliases;
-    this.#offer();
-    const own = interfaces.flatMap(({ addresses }) =>
+    this.#localAddresses = interfaces.flatMap(({ addresses }) =>
       addresses.map(({ address }) => hostPrefix(address)),
     );
-    this.table.setLocalPrefixes(new Set([...own, ...this.#networks.map(({ prefix }) => prefix)]));
+    await this.announcements.review(interfaces);
+    this.#offer();
   }
 
   setNotices(notices: ReadonlyMap<string, Uint8Array>): void {
@@ -120,41 +159,21 @@ export class FamilyRouter implements Postbox {
   }
 
   async stop(manner: "goodbye" | "quietly"): Promise<void> {
-    this.table.stop();
+    for (const part of [
+      this.table,
+      this.bundling,
+      this.labelling.distribution,
+      this.announcements.uplink,
+    ])
+      part?.stop();
     await this.olsr.stop(manner);
   }
 
   #offer(): void {
-    this.olsr.setOffer({
-      aliases: this.#aliases,
-      networks: this.#networks,
-      notices: this.#notices,
-    });
-  }
-
-  #chooseBundles(): void {
-    const nowMs = this.#host.clock.nowMs();
-    const { neighbourhood } = this.olsr;
-    const bundles = new Map<Address, Bundle>();
-    for (const neighbour of neighbourhood.neighbours.values()) {
-      const bundle = chooseBundle(neighbour, this.bundles.get(neighbour.address), nowMs);
-      if (bundle !== undefined) bundles.set(neighbour.address, bundle);
-    }
-    const remoteMacs = new Map<Link, Mac>();
-    for (const link of neighbourhood.links) {
-      const heard = this.#host.kernel.packetPath.macOf(link.port.index, link.remote);
-      const mac = heard ?? this.remoteMacs.get(link);
-      if (mac !== undefined) remoteMacs.set(link, mac);
-    }
-    this.bundles = bundles;
-    this.remoteMacs = remoteMacs;
-
-    const name = (link: Link): string => `${link.port.index} ${link.remote}`;
-    const outline = [
-      ...[...bundles.values()].map(({ members, primary }) => [primary, ...members].map(name)),
-      ...[...remoteMacs].map(([link, mac]) => [name(link), mac]),
-    ].join(";");
-    if (outline !== this.#outline) this.#events.decisionsChanged();
-    this.#outline = outline;
+    const networks = this.announcements.current(this.table.hasStrangers);
+    this.#networks = networks.map(({ prefix }) => prefix);
+    this.olsr.setOffer({ aliases: this.#aliases, networks, notices: this.#notices });
+    this.table.setLocalPrefixes(new Set([...this.#localAddresses, ...this.#networks]));
+    this.#parts.decisionsChanged();
   }
 }

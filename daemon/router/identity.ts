@@ -13,6 +13,8 @@ import type { Port } from "../olsr/settings.ts";
 
 export interface Identity {
   main: Address;
+  /** The interface that has the main address, or last had it. */
+  home: string | undefined;
   aliases: Address[];
   ports: Port[];
 }
@@ -42,27 +44,38 @@ export function chooseIdentity(
   config: Config,
   interfaces: readonly NetworkInterface[],
   family: Family,
-  current: Address | undefined,
+  current: Identity | undefined,
 ): Identity | undefined {
   if (!(family === 4 ? config.olsr.ipv4 : config.olsr.ipv6)) return undefined;
   const configured = family === 4 ? config.node.address : config.node.address6;
-  const own: Address[] = [];
+  const own = new Map<string, Address>();
   const ports: Port[] = [];
   for (const settings of config.interface) {
     const holder = interfaces.find(({ name }) => name === settings.name);
     const address = holder && speakingAddress(holder, settings, family, configured !== undefined);
     if (holder === undefined || address === undefined) continue;
     // An address stays ours while its radio is down; an SSH session may be using it.
-    own.push(address);
+    own.set(holder.name, address);
     if (!holder.running) continue;
     const { name, index, mtu } = holder;
     ports.push({ name, index, address, mtu, multipliers: settings.link_multipliers });
   }
 
-  const main = configured ?? own.find((address) => address === current) ?? own[0];
+  const addresses = [...own.values()];
+  // When a radio is unplugged, the node keeps its name and its routes. When the radio gets another
+  // address, the operator is renumbering.
+  const isStranded = current?.home !== undefined && !own.has(current.home) && own.size > 0;
+  const kept =
+    current && (isStranded || addresses.includes(current.main)) ? current.main : undefined;
+  const main = configured ?? kept ?? addresses[0];
   if (main === undefined) return undefined;
-  if (!interfaces.some((holder) => stableAddresses(holder, family).includes(main)))
-    return undefined;
-  const aliases = [...new Set(own)].filter((address) => address !== main).sort(compareAddresses);
-  return { main, aliases, ports: ports.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+  const home = [...own].find(([, address]) => address === main)?.[0] ?? current?.home;
+  const aliases = [...new Set(addresses)]
+    .filter((address) => address !== main)
+    .sort(compareAddresses);
+  return { main, home, aliases, ports: ports.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+}
+
+export function isAssigned(address: Address, interfaces: readonly NetworkInterface[]): boolean {
+  return interfaces.some((holder) => stableAddresses(holder, familyOf(address)).includes(address));
 }

@@ -1,8 +1,8 @@
 /** The state of each configured interface, logged when it changes. */
 import type { Config } from "../config/schema.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
-import { type Log, WarnOnce } from "../host/log.ts";
-import { type Address, familyOf } from "../net/address.ts";
+import type { Log } from "../host/log.ts";
+import type { Address } from "../net/address.ts";
 import type { Port } from "../olsr/settings.ts";
 
 export interface InterfaceState {
@@ -21,12 +21,10 @@ export class InterfaceWatch {
   states: InterfaceState[] = [];
   readonly #config: Config;
   readonly #log: Log;
-  readonly #warnings: WarnOnce;
 
   constructor(config: Config, log: Log) {
     this.#config = config;
     this.#log = log;
-    this.#warnings = new WarnOnce(log);
   }
 
   review(interfaces: readonly NetworkInterface[], ports: readonly Port[]): void {
@@ -46,17 +44,5 @@ export class InterfaceWatch {
       else this.#log.warn(fields, WAITING[now.state]);
     }
     this.states = states;
-    this.#checkTunnels(interfaces);
-  }
-
-  /** olsrd's SmartGateway clients tunnel to a gateway that announces bandwidth. */
-  #checkTunnels(interfaces: readonly NetworkInterface[]): void {
-    for (const { prefix, uplink_kbit } of this.#config.announce) {
-      const tunnel = familyOf(prefix) === 4 ? "tunl0" : "ip6tnl0";
-      if (uplink_kbit === undefined) continue;
-      if (interfaces.some(({ name, running }) => name === tunnel && running)) continue;
-      const message = `olsrd's SmartGateway clients cannot use this gateway until ${tunnel} is up`;
-      this.#warnings.warn(tunnel, { prefix }, message);
-    }
   }
 }

@@ -1,14 +1,17 @@
 /** The whole of one braid node, on whatever host it is given. */
+import { probingSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import { Mail } from "../extension/mail.ts";
 import { KernelSync } from "../forwarding/kernel-sync.ts";
+import { Steering } from "../forwarding/steering.ts";
 import type { Host } from "../host/host.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
-import { FAMILIES, type Family } from "../net/address.ts";
+import { Prober } from "../measure/prober.ts";
+import { type Address, FAMILIES, type Family } from "../net/address.ts";
 import { ControlTraffic } from "../olsr/traffic.ts";
 import { type LoadedPlugin, PluginRunner } from "../plugin/runner.ts";
 import { FamilyRouter } from "./family-router.ts";
-import { chooseIdentity } from "./identity.ts";
+import { chooseIdentity, type Identity, isAssigned } from "./identity.ts";
 import { InterfaceWatch } from "./interface-watch.ts";
 
 /** `restart` leaves the kernel forwarding, and the neighbours none the wiser. */
@@ -19,11 +22,14 @@ export class Router {
   readonly config: Config;
   readonly traffic = new ControlTraffic();
   readonly sync: KernelSync;
+  readonly prober: Prober;
+  readonly steering: Steering;
   readonly plugins: PluginRunner;
   readonly interfaces: InterfaceWatch;
   readonly startedAtMs: number;
   readonly #mail: Mail;
   readonly #byFamily = new Map<Family, FamilyRouter>();
+  readonly #identities = new Map<Family, Identity>();
   #notices: ReadonlyMap<string, Uint8Array> = new Map();
 
   constructor(host: Host, config: Config, plugins: readonly LoadedPlugin[]) {
@@ -34,7 +40,22 @@ export class Router {
     this.sync = new KernelSync(host, config, {
       useInterfaces: (interfaces) => this.#useInterfaces(interfaces),
       decisions: () => this.families.map((family) => family.decide()),
+      mainAddresses: (interfaces) => this.#mainAddresses(interfaces),
+      meters: () => this.prober.meters,
+      shares: (bundle) => this.steering.shares(bundle),
+      written: () => this.#steerBundles(),
       hasStrangers: () => this.families.some(({ table }) => table.hasStrangers),
+    });
+    this.prober = new Prober(host, probingSettings(config), {
+      verdictsChanged: () => {
+        for (const { olsr } of this.families) olsr.reviewSoon();
+      },
+      measured: () => void this.steering.step(),
+    });
+    this.steering = new Steering(host, config, {
+      meters: () => this.prober.meters,
+      isShaped: (index) => this.sync.keeper.device?.shaped.has(index) ?? false,
+      steerBundles: () => this.#steerBundles(),
     });
     this.#mail = new Mail(
       host,
@@ -65,6 +86,7 @@ export class Router {
   async stop(reason: StopReason): Promise<void> {
     this.plugins.stop();
     this.#mail.stop();
+    this.prober.stop();
     await this.sync.stop();
     const manner = reason === "stop" ? "goodbye" : "quietly";
     await Promise.all(this.families.map((family) => family.stop(manner)));
@@ -72,7 +94,24 @@ export class Router {
     for (const failure of (await this.sync.cleanUp()).failures) this.host.log.error({}, failure);
   }
 
+  #steerBundles(): void {
+    for (const { bundling } of this.families) {
+      for (const bundle of bundling.bundles.values())
+        this.sync.tables.steer(bundle, this.steering.shares(bundle));
+    }
+  }
+
+  #mainAddresses(interfaces: readonly NetworkInterface[]): Address[] {
+    return [...this.#identities]
+      .filter(
+        ([family, current]) =>
+          chooseIdentity(this.config, interfaces, family, current)?.main === current.main,
+      )
+      .map(([, { main }]) => main);
+  }
+
   async #useInterfaces(interfaces: readonly NetworkInterface[]): Promise<Family[]> {
+    this.steering.forgetRates(new Set(this.sync.keeper.device?.radios.keys()));
     for (const family of FAMILIES) await this.#useFamily(family, interfaces);
     this.interfaces.review(
       interfaces,
@@ -83,7 +122,10 @@ export class Router {
 
   async #useFamily(family: Family, interfaces: readonly NetworkInterface[]): Promise<void> {
     const current = this.#byFamily.get(family);
-    const identity = chooseIdentity(this.config, interfaces, family, current?.olsr.address);
+    const chosen = chooseIdentity(this.config, interfaces, family, this.#identities.get(family));
+    const identity = chosen && isAssigned(chosen.main, interfaces) ? chosen : undefined;
+    if (identity === undefined) this.#identities.delete(family);
+    else this.#identities.set(family, identity);
     if (current !== undefined && current.olsr.address !== identity?.main) {
       this.host.log.warn({ address: current.olsr.address }, "the node's main address is gone");
       this.#byFamily.delete(family);
@@ -97,8 +139,14 @@ export class Router {
     await this.#byFamily.get(family)?.assume(identity, interfaces, this.sync.retrier);
   }
 
-  #startFamily(family: Family, address: string): void {
-    const router = new FamilyRouter(this.host, this.config, address, this.traffic, {
+  #startFamily(family: Family, address: Address): void {
+    const router = new FamilyRouter(address, {
+      host: this.host,
+      config: this.config,
+      traffic: this.traffic,
+      prober: this.prober,
+      inheritedLabels: this.sync.tables.labels.items,
+      device: () => this.sync.keeper.device,
       decisionsChanged: () => this.sync.request(),
       noticesChanged: () => this.plugins.noticesChanged(),
       mailArrived: (mail, from) => this.#mail.receive(mail, from),

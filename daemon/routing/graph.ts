@@ -1,11 +1,13 @@
 /** The link graph that routes are computed on (RFC 3626 §10), read from one OLSR instance. */
+
 import { type Address, isRouterAddress } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { WILL_NEVER } from "../olsr/wire/hello.ts";
 import type { Edge } from "../olsr/wire/tc.ts";
+import { decodePaces, PACE_TOPIC, paceFactor } from "./paces.ts";
 import type { Graph } from "./shortest-paths.ts";
 
-export const METRICS = ["etx", "hops"] as const;
+export const METRICS = ["ett", "etx", "hops"] as const;
 export type Metric = (typeof METRICS)[number];
 
 function ownEdges(olsr: OlsrInstance, nowMs: number): Edge[] {
@@ -51,15 +53,17 @@ export function linksOf(olsr: OlsrInstance, node: Address, nowMs: number): Edge[
   return claimedLinks(olsr, node, nowMs).filter((edge) => isConfirmed(olsr, node, edge));
 }
 
-export function costOf(edge: Edge, metric: Metric): number {
+export function costOf(olsr: OlsrInstance, from: Address, edge: Edge, metric: Metric): number {
   const etx = edge.quality?.cost ?? 1;
-  return metric === "hops" && Number.isFinite(etx) ? 1 : etx;
+  if (metric === "hops" && Number.isFinite(etx)) return 1;
+  const notice = metric === "ett" ? olsr.topology.records.get(from)?.notice(PACE_TOPIC) : undefined;
+  return notice ? etx * paceFactor(decodePaces(notice, olsr.transmitter.family).get(edge.to)) : etx;
 }
 
 export function linkGraph(olsr: OlsrInstance, metric: Metric, nowMs: number): Graph<Edge> {
   return {
     edgesOf: (node) => claimedLinks(olsr, node, nowMs),
     cost: (from, edge) =>
-      isConfirmed(olsr, from, edge) ? costOf(edge, metric) : Number.POSITIVE_INFINITY,
+      isConfirmed(olsr, from, edge) ? costOf(olsr, from, edge, metric) : Number.POSITIVE_INFINITY,
   };
 }

@@ -1,6 +1,6 @@
 /** From paths to nodes, to routes for their addresses and networks (RFC 3626 §10, §12.6). */
 import { type Address, isRouterAddress } from "../net/address.ts";
-import { hostPrefix, type Prefix } from "../net/prefix.ts";
+import { hostPrefix, isInternet, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import type { Bandwidth } from "../olsr/wire/hna.ts";
 import { isBetter, type Path } from "./shortest-paths.ts";
@@ -13,7 +13,7 @@ export interface Route {
   bandwidth: Bandwidth | undefined;
 }
 
-/** `local` holds our own addresses and networks, which the mesh may not take over. */
+/** `local` holds our own addresses and networks, which the mesh may not take over. Default routes are not among these. */
 export function routesAlong(
   paths: ReadonlyMap<Address, Path>,
   olsr: OlsrInstance,
@@ -39,7 +39,7 @@ export function routesAlong(
       alias(link.remote);
     });
     for (const { prefix, bandwidth } of record?.networks ?? []) {
-      offer({ destination: prefix, kind: "network", path, bandwidth });
+      if (!isInternet(prefix)) offer({ destination: prefix, kind: "network", path, bandwidth });
     }
   }
   return routes;

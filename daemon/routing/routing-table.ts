@@ -1,4 +1,6 @@
 /** Keeps one family's paths and routes up to date, and works out whom we share the mesh with. */
+import type { Config } from "../config/schema.ts";
+import { chooseGateway, type Gateway, gatewaysAlong } from "../gateway/choice.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
 import { INTERNET_PREFIXES, type Prefix } from "../net/prefix.ts";
@@ -14,7 +16,15 @@ const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250 };
 /** A new braid node's first edition arrives well within this; one without any is a stranger. */
 const STRANGER_AFTER_MS = 3000;
 
+export interface RoutingEvents {
+  routesChanged(): void;
+  companyChanged(): void;
+}
+
 export class RoutingTable {
+  /** All that are reachable, and the one in use. A gateway uses none. */
+  gateways: readonly Gateway[] = [];
+  gateway: Gateway | undefined;
   paths: ReadonlyMap<Address, Path> = new Map();
   routes: ReadonlyMap<Prefix, Route> = new Map();
   metric: Metric;
@@ -23,18 +33,21 @@ export class RoutingTable {
   readonly #host: Host;
   readonly #olsr: OlsrInstance;
   readonly #configuredMetric: Metric;
-  readonly #changed: () => void;
+  readonly #gatewaySettings: Config["gateway"];
+  readonly #events: RoutingEvents;
   readonly #throttle: Throttle;
   readonly #strangerAlarm: Alarm;
   #local: ReadonlySet<Prefix> = new Set();
   #unsealedSinceMs = new Map<Address, number>();
 
-  constructor(host: Host, olsr: OlsrInstance, metric: Metric, changed: () => void) {
+  constructor(host: Host, olsr: OlsrInstance, config: Config, events: RoutingEvents) {
+    const { metric } = config.routing;
+    this.#gatewaySettings = config.gateway;
     this.#host = host;
     this.#olsr = olsr;
     this.#configuredMetric = metric;
     this.metric = olsr.settings.dialect === "rfc3626" ? "hops" : metric;
-    this.#changed = changed;
+    this.#events = events;
     this.#throttle = new Throttle(host.clock, PACE, () => this.compute());
     this.#strangerAlarm = new Alarm(host.clock, () => this.computeSoon());
   }
@@ -61,20 +74,45 @@ export class RoutingTable {
     const nowMs = this.#host.clock.nowMs();
     this.paths = shortestPaths(this.#olsr.address, linkGraph(this.#olsr, this.metric, nowMs));
     const routes = routesAlong(this.paths, this.#olsr, this.#local);
-    this.#reportGateways(routes);
-    const hasMoved = !haveSameNextHops(routes, this.routes);
+    const describeGateways = (): string =>
+      [this.gateway, ...this.gateways].map((each) => each?.path.node).join();
+    const [gatewaysBefore, hadStrangers] = [describeGateways(), this.hasStrangers];
+    this.#chooseGateway();
+    for (const destination of this.gateway?.prefixes ?? []) {
+      if (this.gateway)
+        routes.set(destination, {
+          destination,
+          kind: "network",
+          path: this.gateway.path,
+          bandwidth: this.gateway.bandwidth,
+        });
+    }
+    const hasMoved = !haveSameWays(routes, this.routes) || gatewaysBefore !== describeGateways();
     this.routes = routes;
     this.#adaptToCompany(nowMs);
-    if (hasMoved) this.#changed();
+    if (hasMoved) this.#events.routesChanged();
+    if (this.hasStrangers !== hadStrangers) this.#events.companyChanged();
   }
 
-  #reportGateways(routes: ReadonlyMap<Prefix, Route>): void {
-    for (const destination of INTERNET_PREFIXES) {
-      const gateway = routes.get(destination)?.path.node;
-      if (gateway === this.routes.get(destination)?.path.node) continue;
-      if (gateway === undefined) this.#host.log.warn({ destination }, "no gateway is left");
-      else this.#host.log.info({ destination, gateway }, "gateway chosen");
-    }
+  #chooseGateway(): void {
+    const { by_bandwidth: byBandwidth, hysteresis } = this.#gatewaySettings;
+    // Only ETT can weigh an uplink against a path; and among olsrd nodes the metric is never ETT.
+    const gateways = gatewaysAlong(
+      this.paths,
+      this.#olsr.topology,
+      byBandwidth && this.metric === "ett",
+    );
+    const before = this.gateway?.path.node;
+    const isGateway = INTERNET_PREFIXES.some((prefix) => this.#local.has(prefix));
+    const costTo = (neighbour: Address): number => this.paths.get(neighbour)?.cost ?? 0;
+    this.gateways = gateways;
+    this.gateway = isGateway
+      ? undefined
+      : chooseGateway(gateways, hysteresis ? before : undefined, costTo);
+    const gateway = this.gateway?.path.node;
+    if (gateway === before || isGateway) return;
+    if (gateway === undefined) this.#host.log.warn({ was: before }, "no gateway is left");
+    else this.#host.log.info({ gateway }, "gateway chosen");
   }
 
   /** Nodes that choose next hops by different metrics can loop, so we take on the strangers'. */
@@ -107,9 +145,10 @@ export class RoutingTable {
   }
 }
 
-function haveSameNextHops(a: ReadonlyMap<Prefix, Route>, b: ReadonlyMap<Prefix, Route>): boolean {
+function haveSameWays(a: ReadonlyMap<Prefix, Route>, b: ReadonlyMap<Prefix, Route>): boolean {
   for (const { destination, path } of a.values()) {
-    if (b.get(destination)?.path.nextHop !== path.nextHop) return false;
+    const other = b.get(destination)?.path;
+    if (other?.nextHop !== path.nextHop || other.node !== path.node) return false;
   }
   return a.size === b.size;
 }

@@ -1,4 +1,5 @@
 /** Real daemons in network namespaces, joined by the emulated air. It outlives this process. */
+
 import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
 import * as fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
@@ -32,6 +33,7 @@ import {
   tellAir,
 } from "./air.ts";
 import * as namespaces from "./namespaces.ts";
+import { addUplink, setUplink } from "./uplink.ts";
 import { waitFor } from "./wait.ts";
 
 const ROOT = "/run/braid-lab";
@@ -142,6 +144,11 @@ export class Lab {
     return `braid-${this.name}.${node.index + 1}`;
   }
 
+  /** The namespace at the far end of a gateway's uplink. */
+  internetOf(node: ScenarioNode): string {
+    return `${this.namespace(node)}.internet`;
+  }
+
   file(node: ScenarioNode, name: string): string {
     return join(this.folder, String(node.index + 1), name);
   }
@@ -223,6 +230,8 @@ export class Lab {
           this.node(action.node ?? ""),
           action.action === "stop" ? "SIGTERM" : "SIGKILL",
         );
+      case "uplink":
+        return setUplink(this.internetOf(this.node(action.node ?? "")), action.state ?? "up");
       case "jam":
         return tellAir(this.#airSocket, jamCommands(this.scenario, action));
       default:
@@ -250,6 +259,12 @@ export class Lab {
       ),
     ]);
     namespaces.ip(["link set lo up", ...radios], this.namespace(node));
+    if (node.hasUplink)
+      addUplink(
+        this.namespace(node),
+        this.internetOf(node),
+        at(node.radios, 0).addresses.map(familyOf),
+      );
     fs.mkdirSync(this.file(node, ""));
     fs.writeFileSync(
       this.file(node, "braid.toml"),

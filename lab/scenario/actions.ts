@@ -14,6 +14,7 @@ const KEYS: Record<Action["action"], readonly (keyof Action)[]> = {
   stop: ["node"],
   crash: ["node"],
   start: ["node"],
+  uplink: ["node", "state"],
 };
 
 export function unknownNode(nodes: readonly ScenarioNode[], name: string): string {
@@ -37,6 +38,11 @@ export function actionFaults(scenario: Scenario, action: Action): string[] {
 
   if (verb === "jam")
     return action.channel && action.share !== undefined ? [] : ["jam needs a channel and a share"];
+  if (verb === "uplink") {
+    return findNode(scenario, action.node ?? "")?.hasUplink && action.state
+      ? []
+      : ["uplink needs a state, and a node that is a gateway"];
+  }
   if (!KEYS[verb].includes("between"))
     return action.node === undefined ? [`${verb} needs a node`] : [];
   if (verb === "disturb" && !CONDITIONS.some((key) => given.includes(key))) {

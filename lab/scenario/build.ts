@@ -1,4 +1,5 @@
 /** Checks a scenario document and works it out. */
+
 import { checkConfig } from "../../daemon/config/check.ts";
 import {
   type Checked,
@@ -7,6 +8,7 @@ import {
   repeats,
   valueAt,
 } from "../../daemon/config/faults.ts";
+import { isInternet } from "../../daemon/net/prefix.ts";
 import { actionFaults, unknownNode } from "./actions.ts";
 import { distance } from "./generate.ts";
 import { buildNodes, nodeConfig, nodeEntries } from "./nodes.ts";
@@ -138,6 +140,9 @@ function configure(scenario: Scenario, file: ScenarioFile, entries: NodeEntry[])
   }
   for (const node of scenario.nodes) {
     node.config = nodeConfig(node, at(entries, node.index), file, at(pinned, node.index));
+    node.hasUplink = [node.config.announce]
+      .flat()
+      .some((entry) => isInternet(String(valueAt(entry, ["prefix"]))));
     const faults = configFaults(node, file);
     if (faults.length > 0) return faults;
   }

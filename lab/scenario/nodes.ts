@@ -64,6 +64,7 @@ export function buildNodes(file: ScenarioFile, entries: readonly NodeEntry[]): S
       radios,
       position,
       daemon,
+      hasUplink: false,
       config: {},
     };
   });

@@ -1,5 +1,5 @@
 /** A scenario with everything worked out. It is plain data, shared by the simulator and the lab. */
-import type { Mac } from "../../daemon/host/kernel.ts";
+import type { Mac } from "../../daemon/host/packet-path.ts";
 import type { Address } from "../../daemon/net/address.ts";
 import type { Action, ConditionChanges, LinkEntry } from "./schema.ts";
 
@@ -27,6 +27,8 @@ export interface ScenarioNode {
   radios: Radio[];
   position: Position | undefined;
   daemon: boolean;
+  /** It announces a default route, and so is given a way to an Internet of its own. */
+  hasUplink: boolean;
   /** Its braid.toml, parsed. */
   config: Record<string, unknown>;
 }
@@ -59,6 +61,13 @@ export interface Scenario {
   links: RadioLink[];
   events: Action[];
 }
+
+/** Each gateway's uplink leads to a host of its own, and all of these have the same addresses. */
+export const UPLINK = {
+  name: "uplink",
+  near: { 4: "192.0.2.2", 6: "2001:db8:ffff::2" },
+  far: { 4: "192.0.2.1", 6: "2001:db8:ffff::1" },
+} as const;
 
 export const CLEAR_AIR: Conditions = {
   rateMbit: 54,

@@ -41,7 +41,8 @@ const selection = { channel: optional(channel), one_way: prefault(setting.flag()
 
 export const actionSchema = table({
   at_s: setting.number(0, MAX_DURATION_S),
-  action: setting.choice(["cut", "restore", "disturb", "jam", "stop", "crash", "start"]),
+  action: setting.choice(["cut", "restore", "disturb", "jam", "stop", "crash", "start", "uplink"]),
+  state: optional(setting.choice(["up", "down", "silent"])),
   between: optional(pair),
   node: optional(name),
   near: optional(setting.list(name, '["a", "b"]')),

@@ -34,8 +34,10 @@ function islands(simulation: Simulation): Set<Machine>[] {
     const island = new Set([first]);
     for (const machine of island) {
       unvisited.delete(machine);
-      for (const link of machine.node.radios.flatMap(({ id }) => at(simulation.linksFrom, id))) {
-        const back = at(simulation.linksFrom, link.to).find(({ to }) => to === link.from);
+      for (const link of machine.node.radios.flatMap(({ id }) =>
+        at(simulation.air.linksFrom, id),
+      )) {
+        const back = at(simulation.air.linksFrom, link.to).find(({ to }) => to === link.from);
         if (back && isUsable(simulation, link) && isUsable(simulation, back))
           island.add(simulation.receiverOf(link));
       }

@@ -1,94 +1,60 @@
 /** A kernel in memory. It outlives the daemon on it, as a real one does. */
-import { bundleName, LINK_KIND, ROUTE_KIND } from "../../daemon/forwarding/wanted.ts";
+import { bundleName, ROUTE_KIND } from "../../daemon/forwarding/kinds.ts";
 import type {
   Kernel,
-  KernelBundle,
   KernelChange,
-  KernelLink,
   KernelRoute,
-  KernelTable,
-  Mac,
   NetworkInterface,
-  PacketPath,
+  Uplink,
 } from "../../daemon/host/kernel.ts";
-import { type Address, familyOf } from "../../daemon/net/address.ts";
+import type { LinkEnds } from "../../daemon/host/packet-path.ts";
+import type { Shaper } from "../../daemon/host/shaper.ts";
+import { type Address, FAMILIES, familyOf } from "../../daemon/net/address.ts";
 import {
   type AddressWithLength,
   hostPrefix,
   networkOf,
   splitPrefix,
 } from "../../daemon/net/prefix.ts";
+import { UPLINK } from "../scenario/scenario.ts";
+import { DEVICE_INDEX, type Frames, SimulatedPacketPath } from "./packet-path.ts";
+import { MemoryTable } from "./table.ts";
 
-const DEVICE_INDEX = 1000;
+const UPLINK_INDEX = 100;
 
-export class MemoryTable<Item> implements KernelTable<Item> {
-  readonly items = new Map<string, Item>();
-  /** Called before each change; it may throw to refuse it. */
-  onChange: (verb: "put" | "remove", item: Item) => void = () => {};
-  readonly #name: (item: Item) => string;
-
-  constructor(name: (item: Item) => string) {
-    this.#name = name;
-  }
-
-  async list(): Promise<Item[]> {
-    return [...this.items.values()];
-  }
-
-  async put(item: Item): Promise<void> {
-    this.onChange("put", item);
-    this.items.set(this.#name(item), item);
-  }
-
-  async remove(item: Item): Promise<void> {
-    this.onChange("remove", item);
-    this.items.delete(this.#name(item));
-  }
-}
-
-export type MacLookup = (interfaceIndex: number, address: Address) => Mac | undefined;
-
-class SimulatedPacketPath implements PacketPath {
-  readonly bundles = new MemoryTable<KernelBundle>(bundleName);
-  readonly links = new MemoryTable<KernelLink>(LINK_KIND.name);
-  readonly macOf: MacLookup;
-
-  constructor(macOf: MacLookup) {
-    this.macOf = macOf;
-  }
-
-  async open(): Promise<number> {
-    return DEVICE_INDEX;
-  }
-
-  async attach(): Promise<void> {}
-
-  async detachOthers(): Promise<void> {}
-
-  async close(): Promise<void> {
-    this.bundles.items.clear();
-    this.links.items.clear();
-  }
-
-  /** No user traffic is simulated. */
-  traffic(): undefined {
-    return undefined;
-  }
-}
+/** With no user traffic, no queue ever forms. */
+const IDLE_SHAPER: Shaper = {
+  install: async () => true,
+  removeOthers: async () => {},
+  setRate: async () => {},
+  read: async () => new Map(),
+};
 
 export class SimulatedKernel implements Kernel {
   readonly routes = new MemoryTable<KernelRoute>(ROUTE_KIND.name);
   readonly packetPath: SimulatedPacketPath;
   readonly sysctls = new Map<string, string>();
+  readonly shaper = IDLE_SHAPER;
   devices: NetworkInterface[];
+  /** Whether the next hop on the uplink answers. */
+  uplinkAnswers = true;
   notify: (change: KernelChange) => void = () => {};
 
-  constructor(radios: NetworkInterface[], macOf: MacLookup) {
+  constructor(radios: NetworkInterface[], hasUplink: boolean, frames: Frames) {
     this.devices = [
       { name: "lo", index: 1, running: true, mtu: 65_536, mac: undefined, addresses: [] },
       ...radios,
     ];
-    this.packetPath = new SimulatedPacketPath(macOf);
+    if (hasUplink)
+      this.devices.push({
+        name: UPLINK.name,
+        index: UPLINK_INDEX,
+        running: true,
+        mtu: 1500,
+        mac: undefined,
+        addresses: [],
+      });
+    this.packetPath = new SimulatedPacketPath(frames);
   }
 
   async interfaces(): Promise<NetworkInterface[]> {
@@ -106,6 +72,25 @@ export class SimulatedKernel implements Kernel {
   async removeAddress(interfaceIndex: number, { address }: AddressWithLength): Promise<void> {
     const device = this.#device(interfaceIndex);
     device.addresses = device.addresses.filter((own) => own.address !== address);
+  }
+
+  async uplinks(): Promise<Uplink[]> {
+    if (!this.devices.some(({ index }) => index === UPLINK_INDEX)) return [];
+    return FAMILIES.map((family) => ({
+      family,
+      interfaceIndex: UPLINK_INDEX,
+      gateway: UPLINK.far[family],
+    }));
+  }
+
+  async askNeighbour(): Promise<boolean> {
+    return this.uplinkAnswers;
+  }
+
+  setUplink(state: "up" | "down" | "silent"): void {
+    this.#device(UPLINK_INDEX).running = state !== "down";
+    this.uplinkAnswers = state === "up";
+    this.notify("devices");
   }
 
   readSysctl(path: string): string | undefined {
@@ -144,15 +129,24 @@ export class SimulatedKernel implements Kernel {
   }
 
   /** The links over which a packet to this address would leave. */
-  linksToward(address: Address): KernelLink[] {
+  linksToward(address: Address): LinkEnds[] {
     const route = this.routeTo(address);
     if (route === undefined) return [];
     const { interfaceIndex, gateway = address } = route;
     if (interfaceIndex === DEVICE_INDEX) {
-      return this.packetPath.bundles.items.get(bundleName({ gateway }))?.members ?? [];
+      return this.linksOf(gateway);
     }
     const remoteMac = this.packetPath.macOf(interfaceIndex, gateway);
     return remoteMac === undefined ? [] : [{ interfaceIndex, remoteMac }];
+  }
+
+  /** Those of a bundle that carry traffic. */
+  linksOf(gateway: Address): LinkEnds[] {
+    return (
+      this.packetPath.bundles.items
+        .get(bundleName({ gateway }))
+        ?.members.filter(({ weight }) => weight > 0) ?? []
+    );
   }
 
   #device(index: number): NetworkInterface {

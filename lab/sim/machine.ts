@@ -9,7 +9,8 @@ import type { PluginSources } from "../../daemon/plugin/loader.ts";
 import { Router } from "../../daemon/router/router.ts";
 import { configurationOf } from "../scenario/configuration.ts";
 import type { Radio, ScenarioNode } from "../scenario/scenario.ts";
-import { type MacLookup, SimulatedKernel } from "./kernel.ts";
+import { SimulatedKernel } from "./kernel.ts";
+import type { Frames } from "./packet-path.ts";
 
 const MAX_LOG_LINES = 1000;
 
@@ -42,7 +43,7 @@ export class Machine {
   #sockets = new Map<number, SocketEvents>();
   #life = { isOver: true };
 
-  constructor(node: ScenarioNode, world: Surroundings, macOf: MacLookup) {
+  constructor(node: ScenarioNode, world: Surroundings, frames: Frames) {
     this.node = node;
     this.#world = world;
     const radios = node.radios.map(({ name, mac, addresses }, place) => ({
@@ -56,15 +57,19 @@ export class Machine {
         stable: true,
       })),
     }));
-    this.kernel = new SimulatedKernel(radios, macOf);
+    this.kernel = new SimulatedKernel(radios, node.hasUplink, frames);
   }
 
   radioAt(interfaceIndex: number): Radio | undefined {
     return this.node.radios[interfaceIndex - FIRST_RADIO_INDEX];
   }
 
+  indexOf(radio: Radio): number {
+    return FIRST_RADIO_INDEX + this.node.radios.indexOf(radio);
+  }
+
   hear(radio: Radio | undefined, packet: Uint8Array, from: Address): void {
-    const index = radio === undefined ? 0 : FIRST_RADIO_INDEX + this.node.radios.indexOf(radio);
+    const index = radio === undefined ? 0 : this.indexOf(radio);
     this.#sockets.get(socketKey(index, familyOf(from)))?.received(packet, from);
   }
 
@@ -105,6 +110,7 @@ export class Machine {
       log: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
       transport: this.#transport(),
       kernel: this.kernel,
+      echo: { whyNot: () => "the simulator has no ICMP", ping: async () => undefined },
       files: {
         read: (path) => this.files.get(path),
         write: (path, text) => this.files.set(path, text),

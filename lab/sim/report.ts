@@ -1,5 +1,5 @@
 /** Runs a simulation until its routes settle, and says how it went. */
-import { rounded } from "../../daemon/control/views.ts";
+import { rounded } from "../../daemon/control/documents.ts";
 import { type Audit, audit } from "./audit.ts";
 import type { Simulation } from "./simulation.ts";
 
@@ -20,7 +20,7 @@ export interface SimulationReport {
   pairs: number;
   unreachable_pairs: number;
   looping_pairs: number;
-  /** OLSR payload sent by the average node, start-up included. */
+  /** OLSR payload and probes sent by the average node, start-up included. */
   control_bytes_per_s: number;
 }
 
@@ -63,7 +63,11 @@ export async function runToReport(
   }
 
   const { pairs, unreachable, looping } = audit(simulation);
-  const sentBytes = machines.reduce((sum, { router }) => sum + (router?.traffic.sentBytes ?? 0), 0);
+  const sentBytes = machines.reduce(
+    (sum, { router, kernel }) =>
+      sum + (router?.traffic.sentBytes ?? 0) + kernel.packetPath.probeBytes,
+    0,
+  );
   const linked = scenario.links.map(
     ({ from, to }) => `${Math.min(from, to)} ${Math.max(from, to)}`,
   );

@@ -3,7 +3,7 @@
  * Links lose and delay packets; they do not share airtime, which is the lab's business.
  */
 import type { Random } from "../../daemon/host/clock.ts";
-import type { KernelLink } from "../../daemon/host/kernel.ts";
+import type { LinkEnds } from "../../daemon/host/packet-path.ts";
 import type { Address } from "../../daemon/net/address.ts";
 import type { PluginSources } from "../../daemon/plugin/loader.ts";
 import { configurationOf } from "../scenario/configuration.ts";
@@ -17,12 +17,16 @@ import {
   type Scenario,
 } from "../scenario/scenario.ts";
 import type { Action } from "../scenario/schema.ts";
+import { SimulatedAir } from "./air.ts";
 import { Machine } from "./machine.ts";
+import type { Frames } from "./packet-path.ts";
 import { VirtualClock } from "./virtual-clock.ts";
 
-const UNICAST_ATTEMPTS = 7;
 const IP_TTL = 64;
-const HEADER_BYTES = 42;
+const IP_AND_UDP_BYTES = 28;
+
+/** No two kernels' clocks agree. */
+const CLOCK_SPREAD_MS = 1_000_003;
 
 /** Routers do not start in the same millisecond. */
 const START_SPREAD_MS = 200;
@@ -31,8 +35,7 @@ export class Simulation {
   readonly scenario: Scenario;
   readonly clock = new VirtualClock();
   readonly machines: Machine[];
-  /** From each radio, as they are now. */
-  readonly linksFrom: RadioLink[][];
+  readonly air: SimulatedAir;
   /** Sees each broadcast as it is sent. */
   onBroadcast: (radio: Radio, packet: Uint8Array) => void = () => {};
   readonly #random: Random;
@@ -41,8 +44,7 @@ export class Simulation {
   constructor(scenario: Scenario, plugins: PluginSources) {
     this.scenario = scenario;
     this.#random = seededRandom(scenario.seed);
-    this.linksFrom = scenario.radios.map(() => []);
-    for (const link of scenario.links) at(this.linksFrom, link.from).push({ ...link });
+    this.air = new SimulatedAir(scenario, this.clock, this.#random);
     const world = {
       clock: this.clock,
       random: this.#random,
@@ -51,17 +53,13 @@ export class Simulation {
       broadcast: (radio: Radio, from: Address, packet: Uint8Array) =>
         this.broadcast(radio, from, packet),
       unicast: (machine: Machine, from: Address, to: Address, packet: Uint8Array) =>
-        this.#forward(machine, { from, to, packet }, IP_TTL),
+        this.carry(machine, to, packet.length + IP_AND_UDP_BYTES, (receiver) =>
+          receiver.hear(undefined, packet, from),
+        ),
     };
-    this.machines = scenario.nodes.map((node) => {
-      const machine: Machine = new Machine(node, world, (index, address) => {
-        const heard = this.linksFrom[machine.radioAt(index)?.id ?? -1] ?? [];
-        return heard
-          .map(({ to }) => at(scenario.radios, to))
-          .find(({ addresses }) => addresses.includes(address))?.mac;
-      });
-      return machine;
-    });
+    this.machines = scenario.nodes.map(
+      (node) => new Machine(node, world, this.#framesOf(node.index)),
+    );
   }
 
   /** Loads the plugins first, since real file access would upset virtual time. */
@@ -92,26 +90,49 @@ export class Simulation {
     const verb = action.action;
     if (verb === "stop" || verb === "crash" || verb === "start") {
       await this.machine(action.node ?? "")[verb]();
+    } else if (verb === "uplink") {
+      this.machine(action.node ?? "").kernel.setUplink(action.state ?? "up");
     } else if (verb !== "jam") {
-      for (const link of linksAfter(this.scenario, action)) {
-        Object.assign(at(this.linksFrom, link.from).find(({ to }) => to === link.to) ?? {}, link);
-      }
+      for (const link of linksAfter(this.scenario, action)) this.air.change(link);
     }
   }
 
   broadcast(radio: Radio, from: Address, packet: Uint8Array): void {
     this.onBroadcast(radio, packet);
-    for (const link of at(this.linksFrom, radio.id)) {
+    for (const link of at(this.air.linksFrom, radio.id)) {
       const receiver = at(this.scenario.radios, link.to);
-      this.#carry(link, packet, 1, () =>
-        at(this.machines, receiver.node).hear(receiver, packet, from),
+      this.air.broadcast(link, packet.length + IP_AND_UDP_BYTES, () =>
+        this.receiverOf(link).hear(receiver, packet, from),
       );
     }
   }
 
+  /** Sends an IP packet of this size along the routes. `arrive` is called if it gets there. */
+  carry(
+    machine: Machine,
+    to: Address,
+    bytes: number,
+    arrive: (receiver: Machine) => void,
+    ttl = IP_TTL,
+  ): void {
+    if (machine.kernel.isLocal(to)) {
+      arrive(machine);
+      return;
+    }
+    const hops = machine.kernel.linksToward(to);
+    const hop = hops[Math.floor(this.#random() * hops.length)];
+    const link = hop && this.radioLink(machine, hop);
+    if (hop === undefined || link === undefined || ttl === 0) return;
+    machine.kernel.packetPath.count(hop, "sent", bytes);
+    this.air.unicast(link, [{ bytes, tagged: false }], () => {
+      this.receiverOf(link).kernel.packetPath.count(this.#wayBack(link), "received", bytes);
+      this.carry(this.receiverOf(link), to, bytes, arrive, ttl - 1);
+    });
+  }
+
   /** The link behind one of a kernel's next hops. */
-  radioLink(machine: Machine, hop: KernelLink): RadioLink | undefined {
-    const links = this.linksFrom[machine.radioAt(hop.interfaceIndex)?.id ?? -1];
+  radioLink(machine: Machine, hop: LinkEnds): RadioLink | undefined {
+    const links = this.air.linksFrom[machine.radioAt(hop.interfaceIndex)?.id ?? -1];
     return links?.find(({ to }) => at(this.scenario.radios, to).mac === hop.remoteMac);
   }
 
@@ -119,28 +140,37 @@ export class Simulation {
     return at(this.machines, at(this.scenario.radios, link.to).node);
   }
 
-  #carry(link: RadioLink, packet: Uint8Array, attempts: number, arrive: () => void): void {
-    if (packet.length + HEADER_BYTES > link.largestFrame) return;
-    if (link.loss > 0 && this.#random() < link.loss ** attempts) return;
-    this.clock.after(link.delayMs + (link.jitterMs && link.jitterMs * this.#random()), arrive);
+  #wayBack(link: RadioLink): LinkEnds {
+    const { radios } = this.scenario;
+    return {
+      interfaceIndex: this.receiverOf(link).indexOf(at(radios, link.to)),
+      remoteMac: at(radios, link.from).mac,
+    };
   }
 
-  #forward(
-    machine: Machine,
-    datagram: { from: Address; to: Address; packet: Uint8Array },
-    ttl: number,
-  ): void {
-    if (machine.kernel.isLocal(datagram.to)) {
-      machine.hear(undefined, datagram.packet, datagram.from);
-      return;
-    }
-    const hops = machine.kernel.linksToward(datagram.to);
-    const hop = hops[Math.floor(this.#random() * hops.length)];
-    const link = hop && this.radioLink(machine, hop);
-    if (link === undefined || ttl === 0) return;
-    this.#carry(link, datagram.packet, UNICAST_ATTEMPTS, () =>
-      this.#forward(this.receiverOf(link), datagram, ttl - 1),
-    );
+  #framesOf(node: number): Frames {
+    const machine = (): Machine => at(this.machines, node);
+    return {
+      nowMs: () => this.clock.nowMs() + node * CLOCK_SPREAD_MS,
+      macOf: (index, address) => {
+        const heard = this.air.linksFrom[machine().radioAt(index)?.id ?? -1] ?? [];
+        return heard
+          .map(({ to }) => at(this.scenario.radios, to))
+          .find(({ addresses }) => addresses.includes(address))?.mac;
+      },
+      send: (ends, parts, arrive) => {
+        const link = this.radioLink(machine(), ends);
+        if (link === undefined) return;
+        const { kernel, node: far } = this.receiverOf(link);
+        this.air.unicast(link, parts, (place, atMs) =>
+          arrive(place, {
+            far: kernel.packetPath,
+            back: this.#wayBack(link),
+            arrivedAtMs: atMs + far.index * CLOCK_SPREAD_MS,
+          }),
+        );
+      },
+    };
   }
 }
 

@@ -131,25 +131,15 @@ static bool read_map_call(napi_env env, napi_value *arguments, struct map_call *
 		throw_errno(env, errno, "describe map");
 		return false;
 	}
+	/* Their values are larger than value_size says. */
+	if (map->info.type == BPF_MAP_TYPE_PERCPU_HASH || map->info.type == BPF_MAP_TYPE_PERCPU_ARRAY ||
+	    map->info.type == BPF_MAP_TYPE_LRU_PERCPU_HASH)
+		return wrong_type(env, "per-CPU maps are not supported");
 	if (map->key.length == 0)
 		map->key.data = NULL;
 	else if (map->key.length != map->info.key_size)
 		return wrong_type(env, "the key does not fit the map");
 	return true;
-}
-
-/* A per-CPU map holds one value for each CPU, each padded to 8 bytes. */
-static size_t value_bytes(const struct bpf_map_info *info)
-{
-	int cpus = libbpf_num_possible_cpus();
-	switch (info->type) {
-	case BPF_MAP_TYPE_PERCPU_HASH:
-	case BPF_MAP_TYPE_PERCPU_ARRAY:
-	case BPF_MAP_TYPE_LRU_PERCPU_HASH:
-		return cpus > 0 ? (size_t)cpus * ((info->value_size + 7) & ~7u) : 0;
-	default:
-		return info->value_size;
-	}
 }
 
 static napi_value fetch(napi_env env, const struct map_call *map, size_t size,
@@ -171,7 +161,7 @@ static napi_value lookup(napi_env env, napi_callback_info call)
 	struct map_call map;
 	if (!read_arguments(env, call, 2, arguments) || !read_map_call(env, arguments, &map))
 		return NULL;
-	return fetch(env, &map, value_bytes(&map.info), bpf_map_lookup_elem);
+	return fetch(env, &map, map.info.value_size, bpf_map_lookup_elem);
 }
 
 /* nextKey(map, key) -> the following key, or undefined. An empty key gives the first. */
@@ -184,24 +174,18 @@ static napi_value next_key(napi_env env, napi_callback_info call)
 	return fetch(env, &map, map.info.key_size, bpf_map_get_next_key);
 }
 
-/* update(map, key, value). In a per-CPU map, every CPU gets the value. */
+/* update(map, key, value). */
 static napi_value update(napi_env env, napi_callback_info call)
 {
-	napi_value arguments[3], scratch;
+	napi_value arguments[3];
 	struct map_call map;
 	struct bytes value;
-	void *copies;
 	if (!read_arguments(env, call, 3, arguments) || !read_map_call(env, arguments, &map) ||
 	    !read_bytes(env, arguments[2], &value))
 		return NULL;
-	size_t size = value_bytes(&map.info);
-	if (value.length != map.info.value_size || !size ||
-	    napi_create_buffer(env, size, &copies, &scratch) != napi_ok)
+	if (value.length != map.info.value_size)
 		return throw_errno(env, EINVAL, "the value does not fit the map");
-	memset(copies, 0, size);
-	for (size_t at = 0; at < size; at += (value.length + 7) & ~7u)
-		memcpy((char *)copies + at, value.data, value.length);
-	if (bpf_map_update_elem(map.fd, map.key.data, copies, BPF_ANY))
+	if (bpf_map_update_elem(map.fd, map.key.data, value.data, BPF_ANY))
 		return throw_errno(env, errno, "write map");
 	return NULL;
 }

@@ -4,13 +4,15 @@
 #define _GNU_SOURCE
 #include <net/if.h>
 #include <netinet/in.h>
+#include <netpacket/packet.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "values.h"
 
+#define MAX_FRAMES 16
 #define DSCP_CS6 0xc0
-#define RECEIVE_BUFFER_BYTES (1 << 20)
+#define BUFFER_BYTES (1 << 20)
 
 static int set_option(int fd, int level, int option, int value)
 {
@@ -71,7 +73,7 @@ static napi_value open_udp(napi_env env, napi_callback_info call)
 	if (fd < 0 || set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1))
 		return fail(env, fd, "socket");
 	/* Only a help in bursts, and refused inside a user namespace. */
-	set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES);
+	set_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_BYTES);
 
 	char name[IF_NAMESIZE];
 	if (device && (!if_indextoname(device, name) ||
@@ -103,11 +105,53 @@ static napi_value hold_tcp_port(napi_env env, napi_callback_info call)
 	return make_int(env, fd);
 }
 
+/* openFrames() -> descriptor, of a socket that sends Ethernet frames and receives nothing. */
+static napi_value open_frames(napi_env env, napi_callback_info call)
+{
+	(void)call;
+	int fd = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	if (fd < 0)
+		return fail(env, fd, "socket");
+	/* Frames that wait in one stalled radio must not use up the room of all. */
+	set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, 4 * BUFFER_BYTES);
+	return make_int(env, fd);
+}
+
+/* sendFrames(descriptor, device, frames). They leave back to back, as a packet pair must. */
+static napi_value send_frames(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[3], element;
+	struct sockaddr_ll to = { .sll_family = AF_PACKET };
+	struct iovec parts[MAX_FRAMES];
+	struct mmsghdr messages[MAX_FRAMES];
+	uint32_t count;
+	int fd;
+	if (!read_arguments(env, call, 3, arguments) || !read_int(env, arguments[0], &fd) ||
+	    !read_int(env, arguments[1], &to.sll_ifindex))
+		return NULL;
+	if (napi_get_array_length(env, arguments[2], &count) != napi_ok || count > MAX_FRAMES)
+		return throw_errno(env, EINVAL, "expected a short array");
+	for (uint32_t i = 0; i < count; i++) {
+		struct bytes frame;
+		if (napi_get_element(env, arguments[2], i, &element) != napi_ok ||
+		    !read_bytes(env, element, &frame))
+			return NULL;
+		parts[i] = (struct iovec){ frame.data, frame.length };
+		messages[i] = (struct mmsghdr){ .msg_hdr = { .msg_name = &to,
+							     .msg_namelen = sizeof to,
+							     .msg_iov = &parts[i],
+							     .msg_iovlen = 1 } };
+	}
+	return sendmmsg(fd, messages, count, 0) < 0 ? throw_errno(env, errno, "send") : NULL;
+}
+
 NAPI_MODULE_INIT()
 {
 	const napi_property_descriptor functions[] = {
 		EXPORTED("openUdp", open_udp),
 		EXPORTED("holdTcpPort", hold_tcp_port),
+		EXPORTED("openFrames", open_frames),
+		EXPORTED("sendFrames", send_frames),
 	};
 	napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
 	return exports;

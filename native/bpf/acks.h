@@ -8,7 +8,7 @@
 
 #include <linux/tcp.h>
 
-#include "headers.h"
+#include "maps.h"
 
 #define ACK_SLOTS 1024
 #define JUST_NOW_NS 2000000
@@ -28,12 +28,7 @@ struct last_ack {
 	__u32 highest;
 };
 
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, ACK_SLOTS);
-	__type(key, __u32);
-	__type(value, struct last_ack);
-} last_acks SEC(".maps");
+MAP(last_acks, BPF_MAP_TYPE_ARRAY, 0, ACK_SLOTS, __u32, struct last_ack);
 
 struct sack_option {
 	__be32 kind_and_length;

@@ -1,6 +1,8 @@
 /* What the daemon tells the packet path, and what it reads back. daemon/linux/bpf-maps.ts
  * mirrors these layouts. A restarted daemon adopts a map of the same name and shape, so give a
- * map a new name when its meaning changes. */
+ * map a new name when its meaning changes.
+ *
+ * Counters are not atomic, which 32-bit ARM's JIT could not do. Two CPUs may lose a count. */
 #pragma once
 
 #include "headers.h"
@@ -8,6 +10,36 @@
 #define MAX_BUNDLE_LINKS 8
 #define MAX_BUNDLES 2048
 #define MAX_LINKS 4096
+#define MAX_LABELS 4608
+#define MAX_PREFIXES 65536
+#define MAX_FLOWS 8192
+#define TRAIN_LENGTH 6
+
+#define MAP(name, kind, flags, entries, key_type, value_type) \
+	struct {                                              \
+		__uint(type, kind);                           \
+		__uint(map_flags, flags);                     \
+		__uint(max_entries, entries);                 \
+		__type(key, key_type);                        \
+		__type(value, value_type);                    \
+	} name SEC(".maps")
+
+enum feature {
+	THIN_ACKS = 1,
+	AVOID_INCOMING_RADIO = 2,
+	TRACK_FLOWS = 4,
+	STRICT_GATEWAY_CLASS = 8,
+	STATIC_PATHS = 16,
+	MARK_PRIORITY = 32,
+};
+
+struct settings {
+	__u32 device; /* the indexes of braid0 and its other end */
+	__u32 peer;
+	__u32 features;
+	__u32 busy; /* set by any data, cleared by the daemon */
+};
+MAP(settings, BPF_MAP_TYPE_ARRAY, 0, 1, __u32, struct settings);
 
 /* One of our radios and one radio of a neighbour. */
 struct link_key {
@@ -16,64 +48,131 @@ struct link_key {
 	__u16 zero;
 };
 
-struct member {
-	struct link_key link;
-	__u8 local[ETH_ALEN];
-	__u16 zero;
+/* The payload of a probe frame; probes.h tells its story. */
+struct probe {
+	__u8 version;
+	__u8 kind;
+	__u8 place; /* in a train, counted from 1; 0 for a lone probe */
+	__u8 tagged;
+	__u32 radio; /* only between the daemon and from_stack */
+	__u32 serial;
+	__u32 delivered_packets; /* the receiver's counters when the probe reached it */
+	__u32 delivered_bytes;
+	__u32 zero;
+	__u64 sent_at;
+	__u64 arrived_at;
+	__u32 arrivals[TRAIN_LENGTH]; /* 0 where a part of the train is missing */
 };
 
-struct bundle {
-	__u32 turn;
-	__u32 count;
-	struct member members[MAX_BUNDLE_LINKS];
-};
-
-/* Keyed by the destination MAC address that the next hop's neighbour entry gives a packet. */
-struct {
-	__uint(type, BPF_MAP_TYPE_HASH);
-	__uint(map_flags, BPF_F_NO_PREALLOC);
-	__uint(max_entries, MAX_BUNDLES);
-	__type(key, __u8[ETH_ALEN]);
-	__type(value, struct bundle);
-} bundles SEC(".maps");
-
-struct traffic {
+struct link {
+	__u32 mtu;
+	__u32 speaks_braid; /* so an 802.1ad tag from it is a label */
 	__u64 sent_packets;
 	__u64 sent_bytes;
 	__u64 received_packets;
 	__u64 received_bytes;
+	__u32 probes_heard;
+	__u32 answers;
+	__u64 answered_at;
+	struct probe answer; /* the latest to a lone probe of ours */
+	struct probe train; /* the latest to a train of ours */
+	__u32 incoming_serial; /* of the neighbour's train that is arriving */
+	__u32 incoming[TRAIN_LENGTH];
+	__u32 zero;
 };
 
 /* Every link to a neighbour, in a bundle or not. Frames from anyone else are left alone. */
-struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_HASH);
-	__uint(map_flags, BPF_F_NO_PREALLOC);
-	__uint(max_entries, MAX_LINKS);
-	__type(key, struct link_key);
-	__type(value, struct traffic);
-} links SEC(".maps");
+MAP(links, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_LINKS, struct link_key, struct link);
 
 struct speaker_key {
 	__u32 radio;
 	struct address address;
 };
 
-/* The MAC address behind each source of OLSR broadcasts. */
-struct {
-	__uint(type, BPF_MAP_TYPE_LRU_HASH);
-	__uint(max_entries, MAX_LINKS);
-	__type(key, struct speaker_key);
-	__type(value, __u8[ETH_ALEN]);
-} speakers SEC(".maps");
-
-struct settings {
-	__u32 peer; /* the index of braid0's other end */
-	__u32 thin_acks;
+struct mac {
+	__u8 bytes[ETH_ALEN];
 };
 
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, 1);
-	__type(key, __u32);
-	__type(value, struct settings);
-} settings SEC(".maps");
+/* The MAC address behind each source of OLSR packets. */
+MAP(speakers, BPF_MAP_TYPE_LRU_HASH, 0, MAX_LINKS, struct speaker_key, struct mac);
+
+enum spreading { BY_PACKET, BY_AIRTIME, BY_FLOW };
+
+struct member {
+	struct link_key link;
+	__u8 local[ETH_ALEN];
+	__u16 stride; /* inverse to its share */
+};
+
+struct bundle {
+	__u8 active; /* the members that carry traffic come first */
+	__u8 count;
+	__u8 spreading;
+	__u8 zero;
+	__u16 mtu;
+	__u16 overhead; /* what a frame costs beyond its bytes, in bytes */
+	struct member members[MAX_BUNDLE_LINKS];
+};
+
+/* Keyed by the destination MAC address that the next hop's neighbour entry gives a packet. */
+MAP(bundles, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_BUNDLES, struct mac, struct bundle);
+
+/* How far each member is ahead of its share. Apart from the bundle, to outlast new weights. */
+struct leads {
+	__u32 of[MAX_BUNDLE_LINKS];
+};
+MAP(leads, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_BUNDLES, struct mac, struct leads);
+
+/* Köbel's M-LFIB: what becomes of a packet that bears one of our labels. */
+struct label {
+	struct mac bundle; /* all zero where the path ends */
+	__u16 out; /* 0 to go on without a label */
+	__u64 packets;
+	__u32 is_gateway;
+	__u32 notes[7]; /* the daemon's, for its next life */
+};
+MAP(labels, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_LABELS, __u32, struct label);
+
+enum prefix_space { IPV6_SPACE = 1, STATIC_SPACE = 2 };
+
+struct prefix_key {
+	__u32 bits; /* of `space` and `address` together */
+	__u32 space;
+	struct address address;
+};
+
+enum side { MESH, GATEWAY, INTERNET };
+
+struct prefix {
+	__u16 label; /* ours, for the node behind which the prefix lies */
+	__u8 side;
+	__u8 is_ours; /* this node announces it */
+};
+
+/* Köbel's M-FIB: the routes again, with what the kernel's table cannot say of them. */
+MAP(prefixes, BPF_MAP_TYPE_LPM_TRIE, BPF_F_NO_PREALLOC, MAX_PREFIXES, struct prefix_key, struct prefix);
+
+struct flow_key {
+	struct address source, destination;
+	__be16 ports[2];
+	__u8 protocol;
+	__u8 is_ipv6;
+	__u16 zero;
+};
+
+struct flow {
+	__u64 packets;
+	__u64 bytes;
+	__u64 last_at;
+	__u32 class;
+	__u32 gateway_label;
+};
+
+/* Köbel's class flow table. When it is full, the stalest flow makes room. */
+MAP(flows, BPF_MAP_TYPE_LRU_HASH, 0, MAX_FLOWS, struct flow_key, struct flow);
+
+static __always_inline struct settings *current_settings(void)
+{
+	__u32 only = 0;
+	return bpf_map_lookup_elem(&settings, &only);
+}

@@ -1,58 +1,25 @@
-/* The packet path: Köbel's (2015) virtual interface and bundle scheduler, as two tc hooks.
+/* The packet path: Köbel's (2015) layer between IP and the radios, as three tc programs.
  *
- * from_stack sits behind braid0 and sends each packet over the next link of its bundle.
- * from_radio sits on every radio and hands a neighbour's data to the stack through braid0. */
+ * from_stack sits behind braid0, and sends each packet over a link of its bundle.
+ * from_radio sits on every radio. It answers probes, switches labels, and hands the rest of a
+ * neighbour's data to the stack through braid0.
+ * to_queue picks each packet's class in a radio's shaper. */
 #include <linux/if_packet.h>
-#include <linux/pkt_cls.h>
 #include <linux/udp.h>
 
-#include "acks.h"
-#include "headers.h"
-#include "maps.h"
+#include "labels.h"
+#include "probes.h"
 
 #define OLSR_PORT 698
 #define ROUTER_SOLICITATION 133
 #define REDIRECT 137
 
+/* The HTB classes of daemon/linux/shaper.ts. Class 0 is HTB's way around them. */
+#define FIRST_QUEUE 0x10
+#define UNSHAPED 0
+
 /* Go on to the next filter, as if we were not there. */
 #define LEAVE_ALONE TC_ACT_UNSPEC
-
-static __always_inline struct settings *current_settings(void)
-{
-	__u32 only = 0;
-	return bpf_map_lookup_elem(&settings, &only);
-}
-
-SEC("tc")
-int from_stack(struct __sk_buff *packet)
-{
-	struct ethhdr *ethernet = ethernet_header(packet);
-	if (!ethernet)
-		return TC_ACT_SHOT;
-	__u8 name[ETH_ALEN];
-	__builtin_memcpy(name, ethernet->h_dest, ETH_ALEN);
-	struct bundle *bundle = bpf_map_lookup_elem(&bundles, name);
-	if (!bundle || !bundle->count)
-		return TC_ACT_SHOT;
-
-	struct settings *set = current_settings();
-	struct ip_facts facts = { 0 };
-	if (bundle->count > 1 && set && set->thin_acks && read_ip(packet, &facts) &&
-	    is_needless_ack(packet, &facts))
-		return TC_ACT_SHOT;
-
-	/* Two CPUs may take the same turn, which costs less than a lock. */
-	struct member *member = &bundle->members[(bundle->turn++ % bundle->count) % MAX_BUNDLE_LINKS];
-	__builtin_memcpy(ethernet->h_dest, member->link.remote, ETH_ALEN);
-	__builtin_memcpy(ethernet->h_source, member->local, ETH_ALEN);
-
-	struct traffic *traffic = bpf_map_lookup_elem(&links, &member->link);
-	if (traffic) {
-		traffic->sent_packets++;
-		traffic->sent_bytes += packet->len;
-	}
-	return bpf_redirect(member->link.radio, 0);
-}
 
 /* OLSR between neighbours, as opposed to braid's messages that IP carries, which have TTL 0. */
 static __always_inline int is_olsr(struct __sk_buff *packet, const struct ip_facts *facts)
@@ -84,38 +51,113 @@ static __always_inline int belongs_to_radio(struct __sk_buff *packet, const stru
 		type >= ROUTER_SOLICITATION && type <= REDIRECT);
 }
 
-SEC("tc")
-int from_radio(struct __sk_buff *packet)
+static __always_inline int is_ip(struct __sk_buff *packet)
 {
+	return packet->protocol == bpf_htons(ETH_P_IP) || packet->protocol == bpf_htons(ETH_P_IPV6);
+}
+
+static __always_inline int give_to_stack(struct __sk_buff *packet, struct settings *set)
+{
+	if (packet->vlan_present && bpf_skb_vlan_pop(packet))
+		return TC_ACT_SHOT;
 	struct ethhdr *ethernet = ethernet_header(packet);
-	struct ip_facts facts = { 0 };
-	if (!ethernet || packet->vlan_present || packet->pkt_type == PACKET_OTHERHOST ||
-	    !read_ip(packet, &facts))
-		return LEAVE_ALONE;
-
-	struct link_key link = { .radio = packet->ifindex };
-	__builtin_memcpy(link.remote, ethernet->h_source, ETH_ALEN);
-	if (is_olsr(packet, &facts)) {
-		/* With this note, bundles need no ARP, toward olsrd either. */
-		struct speaker_key speaker = { .radio = packet->ifindex, .address = facts.source };
-		bpf_map_update_elem(&speakers, &speaker, link.remote, BPF_ANY);
-		return LEAVE_ALONE;
-	}
-	if (packet->pkt_type != PACKET_HOST || belongs_to_radio(packet, &facts))
-		return LEAVE_ALONE;
-
-	struct settings *set = current_settings();
-	struct traffic *traffic = bpf_map_lookup_elem(&links, &link);
-	if (!traffic || !set || !set->peer)
-		return LEAVE_ALONE;
-	traffic->received_packets++;
-	traffic->received_bytes += packet->len;
-
+	if (!ethernet)
+		return TC_ACT_SHOT;
 	/* braid0's own address, as daemon/linux/device.ts sets it. */
 	*(__be16 *)&ethernet->h_dest[0] = bpf_htons(0x0262);
 	*(__be16 *)&ethernet->h_dest[2] = bpf_htons(0x7264);
 	*(__be16 *)&ethernet->h_dest[4] = 0;
+	if (!set->busy)
+		set->busy = 1;
 	return bpf_redirect(set->peer, 0);
+}
+
+/* Our own messages to one node: they must get through a full queue. */
+static __always_inline int is_own_control(struct __sk_buff *packet, const struct ip_facts *facts)
+{
+	struct udphdr udp;
+	return facts->dscp == 48 && read_transport(packet, facts, IPPROTO_UDP, &udp, sizeof udp) &&
+	       udp.source == bpf_htons(OLSR_PORT) && udp.dest == bpf_htons(OLSR_PORT);
+}
+
+SEC("tc")
+int from_stack(struct __sk_buff *packet)
+{
+	struct settings *set = current_settings();
+	struct mac name __attribute__((aligned(2)));
+	if (!set || bpf_skb_load_bytes(packet, 0, &name, sizeof name))
+		return TC_ACT_SHOT;
+	if (packet->protocol == bpf_htons(ETH_P_PROBE))
+		return send_probe(packet, set);
+	if (bears_label(packet)) {
+		int verdict = swap_label(packet, set, 0);
+		return verdict == NOT_SWITCHED ? give_to_stack(packet, set) : verdict;
+	}
+
+	struct ip_facts facts = { 0 };
+	struct departure way = { .name = &name, .bundle = bpf_map_lookup_elem(&bundles, &name) };
+	if (!way.bundle || packet->vlan_present || !read_ip(packet, &facts))
+		return TC_ACT_SHOT;
+	const struct member *tested = echo_member(packet, &facts, way.bundle);
+	if (tested)
+		return send_over(packet, tested);
+	if (is_own_control(packet, &facts))
+		way.class = EF;
+	else if (classify(packet, &facts, set->features, &way) == DROP)
+		return TC_ACT_SHOT;
+	return depart(packet, set, &way);
+}
+
+/* For an untagged IP packet: whether it stays on its radio. */
+static __always_inline int stays(struct __sk_buff *packet, const struct link_key *key)
+{
+	struct ip_facts facts = { 0 };
+	if (!read_ip(packet, &facts))
+		return 1;
+	if (!is_olsr(packet, &facts))
+		return belongs_to_radio(packet, &facts);
+	/* With this note, bundles need no ARP, toward olsrd either. */
+	struct speaker_key speaker = { .radio = key->radio, .address = facts.source };
+	bpf_map_update_elem(&speakers, &speaker, key->remote, BPF_ANY);
+	return 1;
+}
+
+SEC("tc")
+int from_radio(struct __sk_buff *packet)
+{
+	struct ethhdr *ethernet = ethernet_header(packet);
+	struct settings *set = current_settings();
+	int is_probe = packet->protocol == bpf_htons(ETH_P_PROBE);
+	if (!ethernet || !set || !set->peer || packet->pkt_type == PACKET_OTHERHOST ||
+	    !(is_ip(packet) || is_probe))
+		return LEAVE_ALONE;
+
+	struct link_key key = { .radio = packet->ifindex };
+	__builtin_memcpy(key.remote, ethernet->h_source, ETH_ALEN);
+	if (packet->vlan_present ? !bears_label(packet) : !is_probe && stays(packet, &key))
+		return LEAVE_ALONE;
+	struct link *link = bpf_map_lookup_elem(&links, &key);
+	if (!link || packet->pkt_type != PACKET_HOST)
+		return LEAVE_ALONE;
+	if (is_probe)
+		return take_probe(packet, set, link);
+	if (packet->vlan_present && !link->speaks_braid)
+		return LEAVE_ALONE;
+
+	link->received_packets += packet->gso_segs > 1 ? packet->gso_segs : 1;
+	link->received_bytes += packet->len;
+	packet->tc_index = FROM_MESH | key.radio;
+	int verdict = packet->vlan_present ? swap_label(packet, set, link->mtu | !link->mtu) : NOT_SWITCHED;
+	return verdict == NOT_SWITCHED ? give_to_stack(packet, set) : verdict;
+}
+
+/* What did not come through braid0 is not shaped: OLSR, ARP, and traffic that is not the mesh's. */
+SEC("tc")
+int to_queue(struct __sk_buff *packet)
+{
+	__u32 class = packet->tc_index ^ CLASSIFIED;
+	packet->tc_classid = class < CONTROL ? FIRST_QUEUE + class : UNSHAPED;
+	return TC_ACT_OK;
 }
 
 char licence[] SEC("license") = "Dual MIT/GPL";

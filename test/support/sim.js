@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { viewOf } from "../../daemon/control/views.ts";
+import { VIEWS } from "../../daemon/control/views.ts";
 import { familyOf } from "../../daemon/net/address.ts";
 import { decodeContent } from "../../daemon/olsr/content.ts";
 import { decodePacket } from "../../daemon/olsr/wire/packet.ts";
@@ -26,7 +26,7 @@ export async function simulate(document, seconds = 0, modules = {}) {
   return mesh;
 }
 
-export const view = (mesh, node, name) => viewOf(mesh.machine(node).router, name);
+export const view = (mesh, node, name) => VIEWS[name](mesh.machine(node).router);
 
 /** By the node's kernel; undefined if it has no such route. */
 export function nextHop(mesh, node, destination) {

@@ -17,6 +17,7 @@ export const Rtm = {
   newQdisc: 36,
   deleteQdisc: 37,
   getQdisc: 38,
+  newClass: 40,
   newFilter: 44,
   deleteFilter: 45,
   getFilter: 46,

@@ -1,0 +1,75 @@
+/**
+ * How much airtime a radio really gets, among its neighbours and foreign networks.
+ *
+ * Probes pass our shaper but wait in the radio's own queue. While that queue is long, the radio is
+ * sending all it can, and what arrives is its capacity. While it is short and packets wait in the
+ * shaper, there is room for more. Airtime is counted at each link's measured rate, in seconds a
+ * second, so the figure holds for any mix of neighbours and packet sizes.
+ */
+
+/** The time over which an excess in the radio's queue is drained. */
+const DRAINING_MS = 150;
+
+/** A wait for the air is no queue: there must be this many packets in it. */
+const QUEUED_PACKETS = 4;
+const FIRST_STEP = 0.01;
+const LARGEST_STEP = 0.25;
+const LEAST_SHARE = 0.002;
+const GREATEST_SHARE = 200;
+
+/** Now and then the queue is let run dry, so that the link's own delay can be seen. */
+const DRY_EVERY_MS = 2000;
+const DRY_FACTOR = 0.85;
+
+/** An idle radio's past troubles fade with this time constant. */
+const FORGETTING_MS = 10_000;
+
+export interface LoadSample {
+  /** The airtime that delivered packets took. */
+  used: number;
+  packetsPerS: number;
+  queueMs: number;
+  /** More would be sent if it were allowed. */
+  isHeldBack: boolean;
+}
+
+export class RadioCapacity {
+  share = 1;
+  /** What the shaper should let through just now. */
+  limit = 1;
+  isCongested = false;
+  readonly #targetMs: number;
+  #step = FIRST_STEP;
+  #lastAtMs = Number.NEGATIVE_INFINITY;
+  #dryAtMs = 0;
+
+  constructor(targetMs: number) {
+    this.#targetMs = targetMs;
+  }
+
+  note({ used, packetsPerS, queueMs, isHeldBack }: LoadSample, nowMs: number): void {
+    const targetMs = Math.max(this.#targetMs, (1000 * QUEUED_PACKETS) / Math.max(packetsPerS, 1));
+    const wasCongested = this.isCongested;
+    this.isCongested = queueMs > targetMs;
+    if (this.isCongested) {
+      // A queue that has only just appeared may be one burst, after a quiet spell.
+      const weight = wasCongested ? 0.5 : 0.15;
+      if (wasCongested || isHeldBack) this.share += weight * (used - this.share);
+      this.#step = FIRST_STEP;
+    } else if (isHeldBack && used > this.share / 2) {
+      this.share *= 1 + this.#step * (1 - queueMs / targetMs);
+      this.#step = queueMs < targetMs / 2 ? Math.min(this.#step * 1.4, LARGEST_STEP) : FIRST_STEP;
+    } else if (this.share < 1 && used < this.share / 2) {
+      this.share = 1 - (1 - this.share) * Math.exp((this.#lastAtMs - nowMs) / FORGETTING_MS);
+    }
+    this.share = Math.min(Math.max(this.share, LEAST_SHARE), GREATEST_SHARE);
+    this.#lastAtMs = nowMs;
+
+    let factor = Math.min(Math.max(1 + (targetMs / 2 - queueMs) / DRAINING_MS, 0.5), 1.02);
+    if (nowMs >= this.#dryAtMs) {
+      this.#dryAtMs = nowMs + DRY_EVERY_MS;
+      factor = Math.min(factor, DRY_FACTOR);
+    }
+    this.limit = this.share * factor;
+  }
+}

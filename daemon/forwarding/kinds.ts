@@ -1,0 +1,71 @@
+/** How each kind of kernel object is named, and when two are the same. */
+import type { KernelRoute } from "../host/kernel.ts";
+import {
+  type KernelBundle,
+  type KernelLabel,
+  type KernelLink,
+  type KernelPrefix,
+  linkName,
+} from "../host/packet-path.ts";
+import { memoised } from "../net/memo.ts";
+import type { Kind } from "./reconciler.ts";
+
+const routeNames = memoised((table: number) =>
+  memoised((metric: number) =>
+    memoised(
+      (destination: string) => `the route to ${destination} (table ${table}, metric ${metric})`,
+    ),
+  ),
+);
+
+export const ROUTE_KIND: Kind<KernelRoute> = {
+  name: ({ destination, table, metric }) => routeNames(table)(metric)(destination),
+  same: (a, b) =>
+    a.interfaceIndex === b.interfaceIndex &&
+    a.gateway === b.gateway &&
+    a.source === b.source &&
+    a.mtu === b.mtu,
+};
+
+export const LINK_KIND: Kind<KernelLink> = {
+  name: linkName,
+  same: (a, b) => a.mtu === b.mtu && a.speaksBraid === b.speaksBraid,
+};
+
+export function bundleName({ gateway }: Pick<KernelBundle, "gateway">): string {
+  return `the bundle to ${gateway}`;
+}
+
+function describeMembers({ members }: KernelBundle): string {
+  return members
+    .map((link) => `${linkName(link)} ${link.localMac}`)
+    .sort()
+    .join();
+}
+
+/** Weights change all the time, and are written past the reconciler. */
+export const BUNDLE_KIND: Kind<KernelBundle> = {
+  name: bundleName,
+  same: (a, b) => describeMembers(a) === describeMembers(b),
+};
+
+export const labelName = memoised((label: number) => `label ${label}`);
+
+export const LABEL_KIND: Kind<KernelLabel> = {
+  name: ({ label }) => labelName(label),
+  same: (a, b) =>
+    a.bundle === b.bundle &&
+    a.out === b.out &&
+    a.isGateway === b.isGateway &&
+    a.binding?.endpoint === b.binding?.endpoint &&
+    a.binding?.run === b.binding?.run &&
+    a.binding?.serial === b.binding?.serial,
+};
+
+const staticNames = memoised((prefix: string) => `the static path to ${prefix}`);
+const prefixNames = memoised((prefix: string) => `the packet path's entry for ${prefix}`);
+
+export const PREFIX_KIND: Kind<KernelPrefix> = {
+  name: ({ prefix, isStatic }) => (isStatic ? staticNames : prefixNames)(prefix),
+  same: (a, b) => a.label === b.label && a.side === b.side && a.isOurs === b.isOurs,
+};

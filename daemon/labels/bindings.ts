@@ -1,0 +1,90 @@
+/**
+ * The labels that this node has promised its neighbours, one for each endpoint (Köbel's M-FIB).
+ * A promise stands for as long as its `run` does, and so can never mislead a neighbour that missed
+ * later news. Each has a serial number, so that a neighbour can ask for just what it lacks.
+ */
+import type { KernelLabel } from "../host/packet-path.ts";
+import { type Address, type Family, familyOf } from "../net/address.ts";
+import { hashText } from "../net/hash.ts";
+
+export const LAST_STATIC_LABEL = 255;
+const LABELS_IN_FAMILY = 1919;
+
+/** A label is given to another endpoint only when no flow can still be using it. */
+const RESERVED_MS = 660_000;
+
+export interface Binding {
+  endpoint: Address;
+  label: number;
+  serial: number;
+}
+
+export function isDynamicLabel(label: number, family: Family): boolean {
+  const offset = label - firstLabel(family);
+  return offset >= 0 && offset < LABELS_IN_FAMILY;
+}
+
+function firstLabel(family: Family): number {
+  return LAST_STATIC_LABEL + 1 + (family === 4 ? 0 : LABELS_IN_FAMILY);
+}
+
+export class Bindings {
+  readonly run: number;
+  lastSerial = 0;
+  /** In the order of their serial numbers. */
+  readonly byEndpoint = new Map<Address, Binding>();
+  readonly #family: Family;
+  readonly #taken = new Set<number>();
+  readonly #unneededSinceMs = new Map<Address, number>();
+
+  /** Carries on with the promises in `inherited`, if there are any. */
+  constructor(family: Family, freshRun: number, inherited: readonly KernelLabel[]) {
+    this.#family = family;
+    const kept = inherited
+      .flatMap(({ label, binding }) =>
+        binding && familyOf(binding.endpoint) === family ? { ...binding, label } : [],
+      )
+      .sort((a, b) => a.serial - b.serial);
+    this.run = kept.at(-1)?.run ?? freshRun;
+    for (const { endpoint, label, serial, run } of kept)
+      if (run === this.run) this.#add({ endpoint, label, serial });
+  }
+
+  after(serial: number): Binding[] {
+    return [...this.byEndpoint.values()].filter((binding) => binding.serial > serial);
+  }
+
+  /** True if any binding came or went. Endpoints beyond the label space go without. */
+  update(endpoints: readonly Address[], nowMs: number): boolean {
+    const needed = new Set(endpoints);
+    const before = [this.lastSerial, this.byEndpoint.size].join();
+    for (const { endpoint, label } of this.byEndpoint.values()) {
+      const sinceMs = this.#unneededSinceMs.get(endpoint) ?? nowMs;
+      const isOver = nowMs - sinceMs >= RESERVED_MS;
+      if (needed.has(endpoint) || isOver) this.#unneededSinceMs.delete(endpoint);
+      else this.#unneededSinceMs.set(endpoint, sinceMs);
+      if (needed.has(endpoint) || !isOver) continue;
+      this.byEndpoint.delete(endpoint);
+      this.#taken.delete(label);
+    }
+    for (const endpoint of endpoints) {
+      if (this.byEndpoint.has(endpoint) || this.#taken.size >= LABELS_IN_FAMILY) continue;
+      this.#add({ endpoint, label: this.#freeLabelFor(endpoint), serial: this.lastSerial + 1 });
+    }
+    return before !== [this.lastSerial, this.byEndpoint.size].join();
+  }
+
+  #add(binding: Binding): void {
+    this.byEndpoint.set(binding.endpoint, binding);
+    this.#taken.add(binding.label);
+    this.lastSerial = binding.serial;
+  }
+
+  /** Starting from a hash, an endpoint mostly has one label on all hops, and again after a reboot. */
+  #freeLabelFor(endpoint: Address): number {
+    for (let offset = hashText(endpoint); ; offset++) {
+      const label = firstLabel(this.#family) + (offset % LABELS_IN_FAMILY);
+      if (!this.#taken.has(label)) return label;
+    }
+  }
+}

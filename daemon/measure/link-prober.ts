@@ -1,0 +1,143 @@
+/** Decides which probes one link needs just now, and sends them. */
+import type { Host } from "../host/host.ts";
+import { sendEchoTrain } from "./echo-train.ts";
+import { LinkMeter, type ProbingSettings, type Target } from "./meter.ts";
+import { readTrain, trainOf } from "./trains.ts";
+
+export const PROBE_INTERVAL_MS = 50;
+
+/** How soon after a probe to look for its answer. It is also the pace under suspicion. */
+export const LOOK_MS = 12;
+const PROBES_UNDER_SUSPICION = 2;
+
+/** Probing outlasts the traffic a little, since traffic that ends may be a link that died. */
+const AFTER_DATA_MS = 150;
+
+/** A link that is left out of a busy bundle is watched too, so that it can come back. */
+const SIBLING_INTERVAL_MS = 250;
+const SILENT_INTERVAL_MS = 250;
+const SILENT_PROBING_MS = 3000;
+const TRAIN_PATIENCE_MS = 1000;
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+export class LinkProber {
+  readonly meter: LinkMeter;
+  readonly #host: Host;
+  readonly #settings: ProbingSettings;
+  #lastProbeMs = Number.NEGATIVE_INFINITY;
+  #train: { serial: number; bytes: number; sentAtMs: number } | undefined;
+  #isPinging = false;
+
+  constructor(host: Host, target: Target, settings: ProbingSettings) {
+    this.#host = host;
+    this.#settings = settings;
+    this.meter = new LinkMeter(target, settings);
+    // The two ends of a new link would otherwise send their trains into each other.
+    this.meter.trains.dueAtMs = host.clock.nowMs() + host.random() * PROBE_INTERVAL_MS;
+  }
+
+  isCarrying(nowMs: number): boolean {
+    return nowMs - this.meter.lastDataMs <= AFTER_DATA_MS;
+  }
+
+  /** Reads what the kernel has noted since the last time. */
+  look(nowMs: number): void {
+    const { meter } = this;
+    const report = this.#host.kernel.packetPath.report(meter.target);
+    if (report === undefined) return;
+    const wasSilent = meter.liveness.silentSinceMs !== undefined;
+    meter.observe(report, nowMs);
+    meter.liveness.judge(nowMs);
+    if (wasSilent && meter.liveness.silentSinceMs === undefined) meter.trains.hurry(nowMs);
+    if (this.isCarrying(nowMs)) meter.trains.noteTraffic();
+
+    const train = this.#train;
+    if (train === undefined) return;
+    const arrivalsMs = report.train?.serial === train.serial ? report.train.arrivalsMs : undefined;
+    if (arrivalsMs === undefined && nowMs - train.sentAtMs < TRAIN_PATIENCE_MS) return;
+    this.#train = undefined;
+    meter.trains.record(
+      arrivalsMs && readTrain(arrivalsMs, train.bytes),
+      meter.isLoaded(nowMs),
+      nowMs,
+    );
+  }
+
+  /** Sends what is due, and tells when to come back; infinity if the link needs nothing. */
+  probe(nowMs: number, isBundleBusy: boolean): number {
+    const { method } = this.meter.target;
+    if (method === "none" || this.meter.report === undefined) return NEVER;
+    if (method === "icmp") return this.#pingIfDue(nowMs);
+    return Math.min(this.#probeIfDue(nowMs, isBundleBusy), this.#trainIfDue(nowMs));
+  }
+
+  #intervalMs(nowMs: number, isBundleBusy: boolean): number {
+    const { liveness, target } = this.meter;
+    const { rates, fastFailure } = this.#settings;
+    if (!rates && !fastFailure) return NEVER;
+    if (liveness.silentSinceMs !== undefined) {
+      if (liveness.isReturning) return LOOK_MS;
+      // Each probe into the void takes seven attempts of the air, so later we wait for a HELLO.
+      const isHopeful =
+        nowMs - liveness.silentSinceMs < SILENT_PROBING_MS ||
+        target.lastHelloMs > this.#lastProbeMs;
+      return isHopeful ? SILENT_INTERVAL_MS : NEVER;
+    }
+    if (fastFailure && liveness.isSuspect(nowMs)) return LOOK_MS;
+    if (!liveness.hasAnswered) return isBundleBusy ? SIBLING_INTERVAL_MS : NEVER;
+    if (this.isCarrying(nowMs) || liveness.isAwaitingAnswer) return PROBE_INTERVAL_MS;
+    return isBundleBusy ? SIBLING_INTERVAL_MS : NEVER;
+  }
+
+  #probeIfDue(nowMs: number, isBundleBusy: boolean): number {
+    const intervalMs = this.#intervalMs(nowMs, isBundleBusy);
+    // A little early is better than a round of its own.
+    if (nowMs - this.#lastProbeMs >= intervalMs - LOOK_MS / 2 && intervalMs !== NEVER) {
+      this.#sendProbes(this.meter.liveness.isSuspect(nowMs) ? PROBES_UNDER_SUSPICION : 1, nowMs);
+    }
+    const lookAtMs = this.#lastProbeMs + LOOK_MS;
+    if (lookAtMs > nowMs + 1) return lookAtMs;
+    return intervalMs === NEVER ? NEVER : this.#lastProbeMs + intervalMs;
+  }
+
+  #sendProbes(count: number, nowMs: number): void {
+    this.#lastProbeMs = nowMs;
+    this.#host.kernel.packetPath.sendProbes(this.meter.target, count);
+    this.meter.liveness.noteSent(count, nowMs);
+  }
+
+  #trainIfDue(nowMs: number): number {
+    const { trains, target, liveness } = this.meter;
+    const { rates, verify } = this.#settings;
+    if ((!rates && !verify) || liveness.silentSinceMs !== undefined) return NEVER;
+    if (this.#train !== undefined) return nowMs + Math.max(LOOK_MS, nowMs - this.#train.sentAtMs);
+    if (nowMs < trains.dueAtMs) return trains.dueAtMs;
+    // A lone probe first: it finds the link's own delay while the queue is empty.
+    if (!liveness.hasAnswered) this.#sendProbes(1, nowMs);
+    this.#train = {
+      serial: 1 + Math.floor(this.#host.random() * 2 ** 31),
+      bytes: trains.trialBytes,
+      sentAtMs: nowMs,
+    };
+    this.#host.kernel.packetPath.sendTrain(target, this.#train.serial, trainOf(trains.trialBytes));
+    return nowMs + LOOK_MS;
+  }
+
+  #pingIfDue(nowMs: number): number {
+    const { trains, target } = this.meter;
+    const { rates, verify, icmp } = this.#settings;
+    if (!icmp || (!rates && !verify)) return NEVER;
+    if (this.#isPinging) return nowMs + PROBE_INTERVAL_MS;
+    if (nowMs < trains.dueAtMs) return trains.dueAtMs;
+    this.#isPinging = true;
+    // We cannot see how much such a neighbour receives, so any traffic may be crowding the train.
+    const wasLoaded =
+      nowMs - this.meter.lastDataMs < PROBE_INTERVAL_MS && trains.airtime !== undefined;
+    void sendEchoTrain(this.#host.echo, target, trains.trialBytes).then((outcome) => {
+      this.#isPinging = false;
+      trains.record(outcome, wasLoaded, this.#host.clock.nowMs());
+    });
+    return nowMs + PROBE_INTERVAL_MS;
+  }
+}

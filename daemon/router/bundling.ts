@@ -1,0 +1,168 @@
+/** One family's bundles: joins OLSR's links to their meters, and chooses among them. */
+import { schedulingFor } from "../config/derived.ts";
+import type { Config } from "../config/schema.ts";
+import { type Bundle, bundleEtt, chooseBundle, type Strand } from "../forwarding/bundles.ts";
+import type { Device } from "../forwarding/wanted.ts";
+import type { Host } from "../host/host.ts";
+import { linkName } from "../host/packet-path.ts";
+import type { LinkMeter, Target } from "../measure/meter.ts";
+import type { Prober } from "../measure/prober.ts";
+import type { Address } from "../net/address.ts";
+import type { OlsrInstance } from "../olsr/instance.ts";
+import type { Link } from "../olsr/link.ts";
+import type { Neighbour } from "../olsr/neighbour.ts";
+import { PERFECT } from "../olsr/wire/quality.ts";
+import { dampedPace, encodePaces } from "../routing/paces.ts";
+
+/** By then the hook has seen several HELLOs, if it sees any. */
+const MAC_OVERDUE_MS = 5000;
+
+export interface BundlingParts {
+  host: Host;
+  config: Config;
+  olsr: OlsrInstance;
+  prober: Prober;
+  device(): Device | undefined;
+  isNextHopToItself(neighbour: Address): boolean;
+}
+
+export class Bundling {
+  bundles = new Map<Address, Bundle>();
+  /** Of every link that the packet path reaches. */
+  meters = new Map<Link, LinkMeter>();
+  readonly #parts: BundlingParts;
+  #paces = new Map<Address, number>();
+  #outline = "";
+
+  constructor(parts: BundlingParts) {
+    this.#parts = parts;
+  }
+
+  get paceNotice(): Uint8Array {
+    return encodePaces(this.#paces, this.#parts.olsr.transmitter.family);
+  }
+
+  get problems(): string[] {
+    const { olsr, host } = this.#parts;
+    const isOverdue = (link: Link): boolean =>
+      !this.meters.has(link) &&
+      Boolean(this.#parts.device()?.radios.has(link.port.index)) &&
+      link.lastHeardMs - link.firstHeardMs > MAC_OVERDUE_MS &&
+      Number.isFinite(link.cost(host.clock.nowMs()));
+    const names = new Set(olsr.neighbourhood.links.filter(isOverdue).map(({ port }) => port.name));
+    return [...names].map(
+      (name) => `cannot bundle the links on ${name}: an earlier tc filter takes its frames`,
+    );
+  }
+
+  /** True if the kernel should hear of it. */
+  review(): boolean {
+    const { olsr, config, host } = this.#parts;
+    const nowMs = host.clock.nowMs();
+    this.#attachMeters(nowMs);
+    const bundles = new Map<Address, Bundle>();
+    const paces = new Map<Address, number>();
+    for (const neighbour of olsr.neighbourhood.neighbours.values()) {
+      const { address } = neighbour;
+      const strands = this.#strandsOf(neighbour, nowMs);
+      const bundle = chooseBundle(
+        strands,
+        schedulingFor(config, address),
+        this.bundles.get(address),
+      );
+      if (bundle === undefined) continue;
+      bundles.set(address, bundle);
+      if (config.routing.metric !== "ett" || !bundle.members.some(({ meter }) => meter)) continue;
+      const factor =
+        bundleEtt(bundle, config.routing.bundle_cost) / Math.min(...strands.map(({ etx }) => etx));
+      paces.set(address, dampedPace(factor, this.#paces.get(address)));
+    }
+    this.bundles = bundles;
+    this.#paces = paces;
+
+    const before = this.#outline;
+    const name = ({ port, remote }: Link): string => `${port.index} ${remote}`;
+    this.#outline = [
+      ...[...bundles.values()].map(({ members, primary, leftOut }) => [
+        name(primary),
+        members.map(({ link }) => name(link)),
+        leftOut.size,
+      ]),
+      ...[...this.meters.values()].map(({ target, mtu, passesTags }) => [
+        linkName(target),
+        target.method,
+        mtu,
+        passesTags,
+      ]),
+    ].join(";");
+    return this.#outline !== before;
+  }
+
+  stop(): void {
+    this.#parts.prober.track(this.#parts.olsr.transmitter.family, []);
+  }
+
+  #attachMeters(nowMs: number): void {
+    const { olsr, prober } = this.#parts;
+    const reached = olsr.neighbourhood.links.flatMap((link) => {
+      const target = this.#targetOf(link, nowMs);
+      link.measurement = undefined;
+      return target === undefined ? [] : { link, target };
+    });
+    const meters = prober.track(
+      olsr.transmitter.family,
+      reached.map(({ target }) => target),
+    );
+    this.meters = new Map();
+    for (const [index, { link }] of reached.entries()) {
+      const meter = meters[index];
+      link.measurement = meter;
+      if (meter !== undefined) this.meters.set(link, meter);
+    }
+  }
+
+  #targetOf(link: Link, nowMs: number): Target | undefined {
+    const { host, olsr } = this.#parts;
+    const { index: interfaceIndex, name: interfaceName, mtu } = link.port;
+    const localMac = this.#parts.device()?.radios.get(interfaceIndex);
+    const heardFrom = localMac && host.kernel.packetPath.macOf(interfaceIndex, link.remote);
+    const remoteMac = heardFrom ?? this.meters.get(link)?.target.remoteMac;
+    if (localMac === undefined || remoteMac === undefined) return undefined;
+
+    const neighbour = olsr.neighbourhood.neighbours.get(link.neighbour);
+    let method: Target["method"] = "none";
+    if (neighbour?.answersProbes && neighbour.speaksBraid(nowMs)) method = "frames";
+    else if (Number.isFinite(link.cost(nowMs)) && this.#parts.isNextHopToItself(link.neighbour))
+      method = "icmp";
+    const lastHelloMs = link.lastHeardMs;
+    return {
+      interfaceIndex,
+      interfaceName,
+      localMac,
+      remoteMac,
+      mtu,
+      neighbour: link.neighbour,
+      method,
+      lastHelloMs,
+    };
+  }
+
+  #strandsOf(neighbour: Neighbour, nowMs: number): Strand[] {
+    return [...neighbour.links]
+      .filter((link) => Number.isFinite(link.cost(nowMs)))
+      .map((link) => {
+        const meter = this.meters.get(link);
+        const failures = Math.max(
+          1 - link.quality(nowMs).outbound / PERFECT,
+          meter?.liveness.loss ?? 0,
+        );
+        return {
+          link,
+          meter,
+          etx: link.cost(nowMs),
+          missedHellos: link.missedHellos(nowMs),
+          failures,
+        };
+      });
+  }
+}

@@ -1,0 +1,84 @@
+/** One family's labels: which endpoints get one, their distribution, and the tables that follow. */
+import type { Config } from "../config/schema.ts";
+import type { Bundle } from "../forwarding/bundles.ts";
+import { bundleGateway, type LabelTables } from "../forwarding/wanted.ts";
+import type { Host } from "../host/host.ts";
+import type { KernelLabel } from "../host/packet-path.ts";
+import { Bindings } from "../labels/bindings.ts";
+import { LabelDistribution } from "../labels/distribution.ts";
+import {
+  dynamicLabels,
+  type Exit,
+  type LabelView,
+  routedPrefixes,
+  staticTables,
+} from "../labels/tables.ts";
+import type { Address } from "../net/address.ts";
+import { hostPrefix, isInternet, type Prefix } from "../net/prefix.ts";
+import type { OlsrInstance } from "../olsr/instance.ts";
+import type { RoutingTable } from "../routing/routing-table.ts";
+
+export interface LabellingParts {
+  host: Host;
+  config: Config;
+  olsr: OlsrInstance;
+  table: RoutingTable;
+  inherited: readonly KernelLabel[];
+  changed(): void;
+}
+
+export class Labelling {
+  readonly bindings: Bindings;
+  readonly distribution: LabelDistribution;
+  readonly #parts: LabellingParts;
+
+  constructor(parts: LabellingParts) {
+    const { host, olsr, config, inherited, changed } = parts;
+    this.#parts = parts;
+    const run = 1 + Math.floor(host.random() * (2 ** 32 - 1));
+    this.bindings = new Bindings(
+      olsr.transmitter.family,
+      run,
+      config.labels.enabled ? inherited : [],
+    );
+    this.distribution = new LabelDistribution(host, olsr.transmitter, this.bindings, changed);
+  }
+
+  /** `bundles` are those in the kernel. */
+  tables(bundles: readonly Bundle[], own: { aliases: Address[]; networks: Prefix[] }): LabelTables {
+    const { olsr, table, config, host } = this.#parts;
+    const gateways = new Set(table.gateways.map(({ path }) => path.node));
+    if (own.networks.some(isInternet)) gateways.add(olsr.address);
+    const view: LabelView = {
+      self: olsr.address,
+      bindings: this.bindings,
+      paths: table.paths,
+      routes: table.routes.values(),
+      gateways,
+      ownAddresses: [olsr.address, ...own.aliases].map(hostPrefix),
+      ownNetworks: own.networks,
+    };
+    if (!config.labels.enabled) return { labels: [], prefixes: routedPrefixes(view) };
+
+    // Gateways come first, should the labels not suffice for every node.
+    const endpoints = gateways.size === 0 ? [] : [...gateways, olsr.address, ...table.paths.keys()];
+    if (this.bindings.update(endpoints, host.clock.nowMs())) this.distribution.announceSoon();
+    const exits = new Map(bundles.map((bundle) => [bundle.neighbour, this.#exitBy(bundle)]));
+    const fixed = staticTables(config.labels.static, exits);
+    return {
+      labels: [...dynamicLabels(view, exits), ...fixed.labels],
+      prefixes: [...routedPrefixes(view), ...fixed.prefixes],
+    };
+  }
+
+  #exitBy({ neighbour: address, members }: Bundle): Exit {
+    const neighbour = this.#parts.olsr.neighbourhood.neighbours.get(address);
+    return {
+      gateway: bundleGateway(address),
+      passesTags: members.every(
+        ({ meter }) => !meter || (meter.target.method === "frames" && meter.passesTags),
+      ),
+      labelFor: (endpoint) => neighbour && this.distribution.labelAt(neighbour, endpoint),
+    };
+  }
+}

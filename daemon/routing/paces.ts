@@ -1,0 +1,53 @@
+/**
+ * What turns a link's advertised ETX into its bundle's ETT: a factor for each neighbour, flooded
+ * as a notice beside the TC. A neighbour that is not listed has factor 1, so a mesh of single
+ * 54 Mbit/s links, of olsrd nodes or of nodes without the packet path needs no notice at all.
+ */
+import { type Address, addressSize, compareAddresses, type Family } from "../net/address.ts";
+import { Reader, Writer } from "../olsr/wire/cursor.ts";
+
+/** No plugin's topic can look like this. */
+export const PACE_TOPIC = "*";
+
+const STEPS_IN_OCTAVE = 8;
+
+/** A factor is advertised anew when it has moved by about 30%. */
+const NOTABLE_STEPS = 3;
+const MAX_BYTES = 1024;
+
+/** In eighths of an octave, by neighbour. */
+export type Paces = ReadonlyMap<Address, number>;
+
+export function paceFactor(steps: number | undefined): number {
+  return 2 ** ((steps ?? 0) / STEPS_IN_OCTAVE);
+}
+
+export function dampedPace(factor: number, before: number | undefined): number {
+  const steps = Math.min(Math.max(Math.log2(factor) * STEPS_IN_OCTAVE, -127), 127);
+  return Math.abs(steps - (before ?? 0)) < NOTABLE_STEPS ? (before ?? 0) : Math.round(steps);
+}
+
+export function encodePaces(paces: Paces, family: Family): Uint8Array {
+  const writer = new Writer();
+  const listed = [...paces]
+    .filter(([, steps]) => steps !== 0)
+    .sort(([a], [b]) => compareAddresses(a, b));
+  for (const [neighbour, steps] of listed.slice(0, MAX_BYTES / (addressSize(family) + 1))) {
+    writer.address(neighbour).u8(steps);
+  }
+  return writer.finish();
+}
+
+const decoded = new WeakMap<Uint8Array, Paces>();
+
+/** Stray bytes at the end are passed over. */
+export function decodePaces(payload: Uint8Array, family: Family): Paces {
+  const known = decoded.get(payload);
+  if (known !== undefined) return known;
+  const reader = new Reader(payload);
+  const paces = new Map<Address, number>();
+  while (reader.remaining > addressSize(family))
+    paces.set(reader.address(family), (reader.u8() << 24) >> 24);
+  decoded.set(payload, paces);
+  return paces;
+}

@@ -1,0 +1,73 @@
+/** The simulated air: links that lose and delay frames. Only frames sent together share airtime. */
+import type { Clock, Random } from "../../daemon/host/clock.ts";
+import type { TrainPart } from "../../daemon/host/packet-path.ts";
+import { at, type RadioLink, type Scenario } from "../scenario/scenario.ts";
+
+const UNICAST_ATTEMPTS = 7;
+const ETHERNET_HEADER_BYTES = 14;
+const TAG_BYTES = 4;
+
+/** As lab/air/airtime.c has it. */
+function airtimeMs(frameBytes: number, rateMbit: number): number {
+  const transmissionUs = (bytes: number, rate: number): number =>
+    20 + 4 * Math.ceil((8 * bytes + 22) / Math.floor(4 * rate));
+  const ackRate = [24, 12].find((rate) => rateMbit >= rate) ?? 6;
+  return (
+    (34 + 67.5 + transmissionUs(frameBytes + 22, rateMbit) + 16 + transmissionUs(14, ackRate)) /
+    1000
+  );
+}
+
+export class SimulatedAir {
+  /** From each radio, as they are now. */
+  readonly linksFrom: RadioLink[][];
+  /** 1 makes the air a wire, which never tries a frame again. */
+  unicastAttempts = UNICAST_ATTEMPTS;
+  readonly #clock: Clock;
+  readonly #random: Random;
+
+  constructor(scenario: Scenario, clock: Clock, random: Random) {
+    this.#clock = clock;
+    this.#random = random;
+    this.linksFrom = scenario.radios.map(() => []);
+    for (const link of scenario.links) at(this.linksFrom, link.from).push({ ...link });
+  }
+
+  change(link: RadioLink): void {
+    Object.assign(at(this.linksFrom, link.from).find(({ to }) => to === link.to) ?? {}, link);
+  }
+
+  /** `bytes` are the Ethernet payload's. */
+  broadcast(link: RadioLink, bytes: number, arrive: () => void): void {
+    if (this.#passes(link, bytes + ETHERNET_HEADER_BYTES, 1))
+      this.#clock.after(this.#delayMs(link), arrive);
+  }
+
+  /** `arrive` is told exactly when, which the clock's whole milliseconds could not say. */
+  unicast(
+    link: RadioLink,
+    parts: readonly TrainPart[],
+    arrive: (place: number, atMs: number) => void,
+  ): void {
+    const nowMs = this.#clock.nowMs();
+    let busyMs = 0;
+    for (const [place, { bytes, tagged }] of parts.entries()) {
+      const frameBytes = bytes + ETHERNET_HEADER_BYTES + (tagged ? TAG_BYTES : 0);
+      busyMs += airtimeMs(frameBytes, link.rateMbit);
+      if (!this.#passes(link, frameBytes, this.unicastAttempts)) continue;
+      const delayMs = busyMs + this.#delayMs(link);
+      this.#clock.after(delayMs, () => arrive(place, nowMs + delayMs));
+    }
+  }
+
+  #passes(link: RadioLink, frameBytes: number, attempts: number): boolean {
+    return (
+      frameBytes <= link.largestFrame &&
+      (link.loss === 0 || this.#random() >= link.loss ** attempts)
+    );
+  }
+
+  #delayMs(link: RadioLink): number {
+    return link.delayMs + (link.jitterMs && link.jitterMs * this.#random());
+  }
+}

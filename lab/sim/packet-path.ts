@@ -1,0 +1,158 @@
+/** A packet path in memory. Like the real one, it answers probes with no daemon on it. */
+import { bundleName, LABEL_KIND, LINK_KIND, PREFIX_KIND } from "../../daemon/forwarding/kinds.ts";
+import type * as port from "../../daemon/host/packet-path.ts";
+import { linkName, SMALLEST_PROBE_BYTES } from "../../daemon/host/packet-path.ts";
+import type { Address } from "../../daemon/net/address.ts";
+import { MemoryTable } from "./table.ts";
+
+export const DEVICE_INDEX = 1000;
+
+export interface Crossing {
+  far: SimulatedPacketPath;
+  /** The same link, from its other end. */
+  back: port.LinkEnds;
+  /** When the frame had arrived, on the far end's clock. */
+  arrivedAtMs: number;
+}
+
+/** The air, as one machine's packet path meets it. */
+export interface Frames {
+  macOf(interfaceIndex: number, address: Address): port.Mac | undefined;
+  /** This machine's kernel clock. */
+  nowMs(): number;
+  /** Back to back. `arrive` is called for those that do, in order. */
+  send(
+    link: port.LinkEnds,
+    parts: readonly port.TrainPart[],
+    arrive: (place: number, crossing: Crossing) => void,
+  ): void;
+}
+
+const SMALL = { bytes: SMALLEST_PROBE_BYTES, tagged: false };
+
+export class SimulatedPacketPath implements port.PacketPath {
+  readonly bundles = new MemoryTable<port.KernelBundle>(bundleName);
+  readonly links = new MemoryTable<port.KernelLink>(LINK_KIND.name);
+  readonly labels = new MemoryTable<port.KernelLabel>(LABEL_KIND.name);
+  readonly prefixes = new MemoryTable<port.KernelPrefix>(PREFIX_KIND.name);
+  /** Of probes and their answers, with Ethernet's header. */
+  probeBytes = 0;
+  readonly #frames: Frames;
+  readonly #reports = new Map<string, port.LinkReport>();
+  #isBusy = false;
+
+  constructor(frames: Frames) {
+    this.#frames = frames;
+  }
+
+  async open(): Promise<number> {
+    return DEVICE_INDEX;
+  }
+
+  async attach(): Promise<void> {}
+
+  async detachOthers(): Promise<void> {}
+
+  async close(): Promise<void> {
+    for (const table of [this.bundles, this.links, this.labels, this.prefixes]) table.items.clear();
+    this.#reports.clear();
+  }
+
+  steer(bundle: port.KernelBundle): void {
+    if (this.bundles.items.has(bundleName(bundle)))
+      this.bundles.items.set(bundleName(bundle), bundle);
+  }
+
+  macOf(interfaceIndex: number, address: Address): port.Mac | undefined {
+    return this.#frames.macOf(interfaceIndex, address);
+  }
+
+  wasBusy(): boolean {
+    const wasBusy = this.#isBusy;
+    this.#isBusy = false;
+    return wasBusy;
+  }
+
+  report(link: port.LinkEnds): port.LinkReport | undefined {
+    const report = this.#entry(link);
+    return report && { ...report };
+  }
+
+  /** Counts a packet of data on its way out, and on its way in. */
+  count(link: port.LinkEnds, way: "sent" | "received", bytes: number): void {
+    const report = this.#entry(link);
+    if (report === undefined) return;
+    this.#isBusy = true;
+    report[`${way}Packets`]++;
+    report[`${way}Bytes`] += bytes;
+  }
+
+  sendProbes(link: port.ProbedLink, count: number): void {
+    const sentAtMs = this.#frames.nowMs();
+    this.#send(
+      link,
+      Array<port.TrainPart>(count).fill(SMALL),
+      (_, { far, back, arrivedAtMs }, there) => {
+        const delivered = {
+          deliveredPackets: there.receivedPackets,
+          deliveredBytes: there.receivedBytes,
+        };
+        far.#send(back, [SMALL], (_, { arrivedAtMs: answeredAtMs }, here) => {
+          here.answers++;
+          here.answer = { sentAtMs, arrivedAtMs, answeredAtMs, ...delivered };
+        });
+      },
+    );
+  }
+
+  sendTrain(link: port.ProbedLink, serial: number, parts: readonly port.TrainPart[]): void {
+    const times = parts.map((): number | undefined => undefined);
+    this.#send(link, parts, (place, { far, back, arrivedAtMs }) => {
+      times[place] = arrivedAtMs;
+      if (place < parts.length - 1) return;
+      const arrivalsMs = times.map((time) => (time === undefined ? undefined : time - arrivedAtMs));
+      far.#send(back, [SMALL], (_place, _crossing, here) => {
+        here.train = { serial, arrivalsMs };
+      });
+    });
+  }
+
+  /** No user traffic is simulated. */
+  labelPackets(): undefined {
+    return undefined;
+  }
+
+  async flows(): Promise<port.Flow[]> {
+    return [];
+  }
+
+  #send(
+    link: port.LinkEnds,
+    parts: readonly port.TrainPart[],
+    heard: (place: number, crossing: Crossing, entry: port.LinkReport) => void,
+  ): void {
+    for (const { bytes } of parts) this.probeBytes += 14 + bytes;
+    this.#frames.send(link, parts, (place, crossing) => {
+      const entry = crossing.far.#entry(crossing.back);
+      if (entry === undefined) return;
+      entry.probesHeard++;
+      heard(place, crossing, entry);
+    });
+  }
+
+  #entry(link: port.LinkEnds): port.LinkReport | undefined {
+    const name = linkName(link);
+    if (!this.links.items.has(name)) return undefined;
+    const counters = {
+      sentPackets: 0,
+      sentBytes: 0,
+      receivedPackets: 0,
+      receivedBytes: 0,
+      probesHeard: 0,
+      answers: 0,
+    };
+    const report = this.#reports.get(name) ?? { ...counters, answer: undefined, train: undefined };
+    this.#reports.set(name, report);
+    return report;
+  }
+}

@@ -1,0 +1,92 @@
+/* Köbel's (2015) traffic analyser: seven classes, and the table of flows. */
+#pragma once
+
+#include "maps.h"
+
+enum class { BEST_EFFORT, GATEWAY_TRAFFIC, EF, AF4, AF3, AF2, AF1, CONTROL };
+
+/* tc_index stays with a packet through the IP stack, and means nothing to firewalls. On the way
+ * in it names the radio; on the way out, the class. */
+#define FROM_MESH 0x8000
+#define CLASSIFIED 0x4b00
+
+/* mac80211 takes this plus 0 to 7 for an 802.11 user priority. */
+#define USER_PRIORITY 256
+
+#define FLOW_TIMEOUT_NS (600 * 1000000000ull)
+#define ICMP_ECHO_REPLY 0
+#define ICMP_ECHO 8
+#define ICMPV6_ECHO 128
+#define ICMPV6_ECHO_REPLY 129
+
+static __always_inline __u32 class_of(__u8 dscp, int is_gateway_traffic, __u32 features)
+{
+	int is_expedited = dscp == 46 || dscp == 44;
+	if (is_gateway_traffic && (!is_expedited || features & STRICT_GATEWAY_CLASS))
+		return GATEWAY_TRAFFIC;
+	if (is_expedited)
+		return EF;
+	/* AFxy is 8x + 2y, for x from 1 to 4 and y from 1 to 3. */
+	__u8 x = dscp >> 3, y = dscp & 7;
+	return x >= 1 && x <= 4 && y && !(y & 1) ? AF1 + 1 - x : BEST_EFFORT;
+}
+
+static __always_inline void set_class(struct __sk_buff *packet, __u32 class, __u32 features)
+{
+	/* RFC 8325, one hex digit for each class, best effort last. 1 and 2 would mean background. */
+	const __u32 user_priorities = 0x70344600;
+	packet->tc_index = CLASSIFIED | class;
+	if (features & MARK_PRIORITY)
+		packet->priority = USER_PRIORITY + (user_priorities >> 4 * class & 7);
+}
+
+static __always_inline int is_icmp(const struct ip_facts *facts)
+{
+	return facts->protocol == (facts->is_ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP);
+}
+
+/* Both ports; or an echo's identifier, as NAT has it; or 0. */
+static __always_inline __u32 ports_of(struct __sk_buff *packet, const struct ip_facts *facts)
+{
+	union {
+		__u32 ports;
+		struct {
+			__u8 type, code;
+			__u16 checksum, identifier;
+		} icmp;
+	} header = { 0 };
+	if (!read_transport(packet, facts, facts->protocol, &header, sizeof header.icmp))
+		return 0;
+	if (facts->protocol == IPPROTO_TCP || facts->protocol == IPPROTO_UDP)
+		return header.ports;
+	__u8 type = header.icmp.type;
+	int is_echo = facts->is_ipv6 ? type == ICMPV6_ECHO || type == ICMPV6_ECHO_REPLY :
+				       type == ICMP_ECHO || type == ICMP_ECHO_REPLY;
+	return is_icmp(facts) && is_echo ? header.icmp.identifier : 0;
+}
+
+static __always_inline struct flow *count_flow(struct __sk_buff *packet,
+					       const struct ip_facts *facts, __u32 class)
+{
+	struct flow_key key = { .source = facts->source,
+				.destination = facts->destination,
+				.protocol = facts->protocol,
+				.is_ipv6 = facts->is_ipv6 };
+	__u32 ports = ports_of(packet, facts);
+	__builtin_memcpy(key.ports, &ports, sizeof ports);
+
+	__u64 now = bpf_ktime_get_ns();
+	struct flow *flow = bpf_map_lookup_elem(&flows, &key);
+	if (!flow || (__s64)(now - flow->last_at) > (__s64)FLOW_TIMEOUT_NS) {
+		struct flow fresh = { 0 };
+		bpf_map_update_elem(&flows, &key, &fresh, BPF_ANY);
+		flow = bpf_map_lookup_elem(&flows, &key);
+		if (!flow)
+			return NULL;
+	}
+	flow->packets++;
+	flow->bytes += packet->len;
+	flow->last_at = now;
+	flow->class = class;
+	return flow;
+}
