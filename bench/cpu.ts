@@ -11,8 +11,8 @@ import type { Row } from "./figure.ts";
 import { type Document, median, onStage, route } from "./stage.ts";
 
 const HOPS = 16;
-const ROUNDS = 15;
-const PACKETS = 30_000;
+const ROUNDS = 12;
+const PACKETS = 15_000;
 
 /** Sends to a socket that never reads, and prints the nanoseconds for each packet in each round. */
 const SENDER = `
@@ -21,7 +21,10 @@ socket.connect(9, process.argv[1], async () => {
   const payload = Buffer.alloc(1400);
   for (let round = 0; round < ${ROUNDS}; round++) {
     const start = process.hrtime.bigint();
-    for (let count = 0; count < ${PACKETS}; count++) socket.send(payload);
+    for (let count = 0; count < ${PACKETS}; count++) {
+      socket.send(payload);
+      while (socket.getSendQueueCount() > 0) await new Promise(setImmediate);
+    }
     console.log(Number(process.hrtime.bigint() - start) / ${PACKETS});
     await new Promise(setImmediate);
   }
@@ -46,7 +49,7 @@ async function nanosecondsEach(lab: Lab): Promise<number> {
     await execute(lab, last, ["awk", "/^Udp: [0-9]/ { print $2 + $4 }", "/proc/net/snmp"])
   ).stdout;
   if (Number(arrived) < 0.98 * ROUNDS * PACKETS)
-    throw new Error(`only ${arrived.trim()} packets arrived`);
+    throw new Error(`only ${arrived.trim()} packets crossed ${nodes.length} nodes`);
   return median(
     stdout
       .trim()
@@ -72,7 +75,7 @@ async function perHopNs(
         if (status !== 0) throw new Error(stderr);
       }
       await route(lab, contender);
-      await setTimeout(6000);
+      await setTimeout(3000);
       return nanosecondsEach(lab);
     });
   return ((await over(HOPS)) - (await over(1))) / (HOPS - 1);

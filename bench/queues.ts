@@ -57,7 +57,7 @@ async function shares(lab: Lab): Promise<Row[]> {
       from: lab.node("n1"),
       to: lab.node("n3"),
       seconds: 10,
-      flags: ["--congestion", "cubic", "--tos", String(TOS[name])],
+      flags: ["--udp", "--bitrate", "15M", "--length", "1400", "--tos", String(TOS[name])],
     });
   const mbits = await Promise.all(names.map(flood));
   return names.map((name, index) => {

@@ -18,8 +18,8 @@ const ROUTING_TIMEOUT_MS = 180_000;
 const SETTLE_MS: Record<Contender, number> = {
   braid: 4000,
   plain: 3000,
-  babeld: 15_000,
-  olsrd: 20_000,
+  babeld: 20_000,
+  olsrd: 12_000,
 };
 
 export type Document = Record<string, unknown>;
@@ -44,7 +44,7 @@ export function onStage<Result>(
   job: (lab: Lab) => Promise<Result>,
 ): Promise<Result> {
   const plain = contender === "plain" ? { braid: { forwarding: { packet_path: false } } } : {};
-  return withLab(`bench-${process.pid}`, scenarioOf({ ...document, ...plain }), job);
+  return withLab(`bench-${process.pid}-${contender}`, scenarioOf({ ...document, ...plain }), job);
 }
 
 /** Starts the daemons, and returns once each kernel has a route to every node and the ends reach each other. */
@@ -87,12 +87,13 @@ export function onRoutedStage<Result>(
   });
 }
 
+/** Side by side, each in a lab of its own: the peers spend most of their time waiting. */
 export async function forEachContender(
   measure: (contender: Contender) => Promise<number>,
 ): Promise<Record<string, number>> {
-  const values: Record<string, number> = {};
-  for (const contender of contenders()) values[contender] = await measure(contender);
-  return values;
+  return Object.fromEntries(
+    await Promise.all(contenders().map(async (contender) => [contender, await measure(contender)])),
+  );
 }
 
 export function median(values: readonly number[]): number {

@@ -22,6 +22,10 @@ need_file /usr/include/bpf/libbpf.h libbpf-dev
 need_file "$node_root/include/node/node_api.h" libnode-dev
 if [ "$1" = test ]; then
   need_command tshark tshark
+  need_command nft nftables
+  need_command tcpdump tcpdump
+  need_command traceroute traceroute
+  need_command ethtool ethtool
   need_command setpriv util-linux
 fi
 

@@ -207,7 +207,7 @@ const queues = section({
   ),
   target_delay_ms: preset(
     setting.number(1, 200),
-    4,
+    2,
     "How long a queue the shaper lets form in the radio. Radios that aggregate frames may need more.",
   ),
   strict_gateway: preset(

@@ -108,11 +108,16 @@ function testsFor({ scheduler }: Scheduling): [Reason, Test][] {
 }
 
 /** Köbel's fallback mode: some links rest, until an active one fails too often. */
-function standingBy(ranked: readonly Strand[], scheduling: Scheduling): Strand[] {
+function standingBy(
+  ranked: readonly Strand[],
+  scheduling: Scheduling,
+  before: Bundle | undefined,
+): Strand[] {
   if (scheduling.scheduler !== "fallback") return [];
   const isFailing = ({ failures }: Strand): number =>
     failures > scheduling.fallbackThreshold ? failures : 0;
-  const active = Math.max(1, ranked.length - scheduling.fallbackRadios);
+  // A resting link also takes the place of one that has left the bundle.
+  const active = Math.max(before?.members.length ?? 1, ranked.length - scheduling.fallbackRadios);
   return ranked.toSorted((a, b) => isFailing(a) - isFailing(b)).slice(active);
 }
 
@@ -147,7 +152,7 @@ export function chooseBundle(
     "same radio",
   );
   leaveOut(members.slice(MAX_BUNDLE_LINKS), "standby");
-  leaveOut(standingBy(members, scheduling), "standby");
+  leaveOut(standingBy(members, scheduling, before), "standby");
 
   const [best] = members.toSorted((a, b) => ettOf(a) - ettOf(b) || byName(a, b));
   if (best === undefined) return undefined;

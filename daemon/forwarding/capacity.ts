@@ -11,8 +11,15 @@
 const DRAINING_MS = 150;
 
 /** A wait for the air is no queue: there must be this many packets in it. */
-const QUEUED_PACKETS = 4;
-const FIRST_STEP = 0.01;
+const QUEUED_PACKETS = 2;
+
+/** After congestion the rate falls this far below the capacity, so that the queue is mostly empty. */
+const HEADROOM = 0.95;
+const FIRST_CUT = 0.985;
+
+/** It then creeps back, and only beyond the capacity last seen does it rise ever faster. */
+const FIRST_STEP = 0.004;
+const STEP_GROWTH = 1.4;
 const LARGEST_STEP = 0.25;
 const LEAST_SHARE = 0.002;
 const GREATEST_SHARE = 200;
@@ -40,6 +47,7 @@ export class RadioCapacity {
   isCongested = false;
   readonly #targetMs: number;
   #step = FIRST_STEP;
+  #lastCapacity = 0;
   #lastAtMs = Number.NEGATIVE_INFINITY;
   #dryAtMs = 0;
 
@@ -53,19 +61,21 @@ export class RadioCapacity {
     this.isCongested = queueMs > targetMs;
     if (this.isCongested) {
       // A queue that has only just appeared may be one burst, after a quiet spell.
-      const weight = wasCongested ? 0.5 : 0.15;
-      if (wasCongested || isHeldBack) this.share += weight * (used - this.share);
+      if (wasCongested) this.share = (this.share + Math.min(HEADROOM * used, this.share)) / 2;
+      else if (isHeldBack) this.share *= FIRST_CUT;
+      this.#lastCapacity = this.share / (wasCongested ? HEADROOM : FIRST_CUT);
       this.#step = FIRST_STEP;
     } else if (isHeldBack && used > this.share / 2) {
-      this.share *= 1 + this.#step * (1 - queueMs / targetMs);
-      this.#step = queueMs < targetMs / 2 ? Math.min(this.#step * 1.4, LARGEST_STEP) : FIRST_STEP;
+      const isClear = queueMs < targetMs / 2 && this.share >= this.#lastCapacity;
+      this.#step = isClear ? Math.min(this.#step * STEP_GROWTH, LARGEST_STEP) : FIRST_STEP;
+      this.share = Math.max(this.share * (1 + this.#step), isClear ? HEADROOM * used : 0);
     } else if (this.share < 1 && used < this.share / 2) {
       this.share = 1 - (1 - this.share) * Math.exp((this.#lastAtMs - nowMs) / FORGETTING_MS);
     }
     this.share = Math.min(Math.max(this.share, LEAST_SHARE), GREATEST_SHARE);
     this.#lastAtMs = nowMs;
 
-    let factor = Math.min(Math.max(1 + (targetMs / 2 - queueMs) / DRAINING_MS, 0.5), 1.02);
+    let factor = this.isCongested ? Math.max(1 - queueMs / DRAINING_MS, 0.5) : 1;
     if (nowMs >= this.#dryAtMs) {
       this.#dryAtMs = nowMs + DRY_EVERY_MS;
       factor = Math.min(factor, DRY_FACTOR);

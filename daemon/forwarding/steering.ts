@@ -1,13 +1,15 @@
 /** While data flows, follows each radio's capacity with its shaper's rate and the bundles' weights. */
+
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
 import type { QueueState, ShapedRate } from "../host/shaper.ts";
 import { fullFrameMs, overheadBytes, REFERENCE_MS, timeFor } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import type { Link } from "../olsr/link.ts";
 import { type Bundle, ettOf, type Strand } from "./bundles.ts";
 import { RadioCapacity } from "./capacity.ts";
-import { type Lane, sharesOf } from "./weights.ts";
+import { admittedNext, type Lane, sharesOf } from "./weights.ts";
 
 /** Below this, the operator's SSH session would suffer more from the shaper than from any queue. */
 const LEAST_BYTES_PER_S = 40_000;
@@ -31,6 +33,7 @@ export interface RadioState {
 
 export interface SteeringParts {
   meters(): LinkMeter[];
+  bundles(): Bundle[];
   isShaped(interfaceIndex: number): boolean;
   /** Writes the current shares into the kernel. */
   steerBundles(): void;
@@ -66,6 +69,7 @@ export class Steering {
   readonly #config: Config;
   readonly #parts: SteeringParts;
   readonly #warnings: WarnOnce;
+  readonly #admitted = new WeakMap<Link, number>();
   #isStepping = false;
 
   constructor(host: Host, config: Config, parts: SteeringParts) {
@@ -78,14 +82,7 @@ export class Steering {
   /** In the order of the bundle's members. */
   shares(bundle: Bundle): number[] {
     if (bundle.scheduler !== "weighted") return bundle.members.map(() => 1 / bundle.members.length);
-    const nearestMs = Math.min(
-      ...bundle.members.map(({ meter }) => meter?.delay.baseMs ?? Number.POSITIVE_INFINITY),
-    );
-    return sharesOf(
-      bundle.members.map((strand) =>
-        this.#laneOf(strand, Number.isFinite(nearestMs) ? nearestMs : 0),
-      ),
-    );
+    return sharesOf(this.#lanesOf(bundle));
   }
 
   /** The kernel's queues were made anew, or the radios changed. */
@@ -108,6 +105,23 @@ export class Steering {
     this.#isStepping = false;
   }
 
+  #lanesOf({ members }: Bundle): Lane[] {
+    const nearestMs = Math.min(
+      ...members.map(({ meter }) => meter?.delay.baseMs ?? Number.POSITIVE_INFINITY),
+    );
+    return members.map((strand) =>
+      this.#laneOf(strand, Number.isFinite(nearestMs) ? nearestMs : 0),
+    );
+  }
+
+  #admitLateLinks(): void {
+    for (const bundle of this.#parts.bundles()) {
+      const admitted = admittedNext(this.#lanesOf(bundle));
+      for (const [index, { link }] of bundle.members.entries())
+        this.#admitted.set(link, admitted[index] ?? 0);
+    }
+  }
+
   #laneOf(strand: Strand, usualBaseMs: number): Lane {
     const { meter, link } = strand;
     const radio = this.radios.get(link.port.index);
@@ -120,6 +134,7 @@ export class Steering {
     return {
       ett: ett / (radio?.capacity.share ?? 1),
       baseMs: meter?.delay.baseMs ?? usualBaseMs,
+      admitted: this.#admitted.get(link) ?? 0,
       queueMs: isCurrent ? (meter?.delay.queueMs ?? 0) + (radio?.backlogMs ?? 0) : 0,
     };
   }
@@ -143,6 +158,7 @@ export class Steering {
     const rates = due.map(
       ([index, meters]) => [index, this.#follow(index, meters, queues?.get(index))] as const,
     );
+    this.#admitLateLinks();
     this.#parts.steerBundles();
     for (const [index, rate] of rates) {
       const radio = this.#radio(index);

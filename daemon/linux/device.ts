@@ -50,15 +50,16 @@ async function createPair(netlink: NetlinkClient): Promise<DevicePair> {
   return pair;
 }
 
-/** Without a link-local address, braid0 sends no solicitations and no IPv6 redirects. */
-function quietenIpv6(): void {
+function setSysctls(): void {
   const settings = [
-    [DEVICE_NAME, "addr_gen_mode", "1"],
-    [DEVICE_NAME, "disable_ipv6", "0"],
-    [PEER_NAME, "disable_ipv6", "1"],
+    // Without a link-local address, braid0 sends no solicitations and no IPv6 redirects.
+    [`net/ipv6/conf/${DEVICE_NAME}/addr_gen_mode`, "1"],
+    [`net/ipv6/conf/${DEVICE_NAME}/disable_ipv6`, "0"],
+    [`net/ipv6/conf/${PEER_NAME}/disable_ipv6`, "1"],
+    // A packet of our own that falls off a label path may be routed back through us.
+    [`net/ipv4/conf/${DEVICE_NAME}/accept_local`, "1"],
   ] as const;
-  for (const [name, key, value] of settings) {
-    const path = `net/ipv6/conf/${name}/${key}`;
+  for (const [path, value] of settings) {
     try {
       if ((readSysctl(path) ?? value) !== value) writeSysctl(path, value);
     } catch {
@@ -74,7 +75,7 @@ export async function ensurePair(
   mtu: number,
 ): Promise<DevicePair> {
   const pair = findPair(links) ?? (await createPair(netlink));
-  quietenIpv6();
+  setSysctls();
   for (const link of [pair.peer, pair.device]) {
     const changes = link.mtu === mtu ? [] : [attribute(Ifla.mtu, u32(mtu))];
     if (link === pair.device && link.mac !== DEVICE_MAC) {

@@ -43,7 +43,7 @@ const FRAME_BYTES = 1600;
 const UNSHAPED_QUEUE = 1000;
 
 /** Enough to make up for a late timer, and too little to fill the radio. */
-const BURST_S = 0.002;
+const BURST_S = 0.001;
 
 /** Shared out by weight, and served before all borrowing: so a sparse class never waits its turn. */
 const GUARANTEED_BYTES_PER_S = 32_000;

@@ -22,6 +22,7 @@ export class Liveness {
   lastAnswerMs = Number.NEGATIVE_INFINITY;
   #unanswered = 0;
   #firstUnansweredMs = 0;
+  #enoughSentAtMs = 0;
   #lastFrameMs = Number.NEGATIVE_INFINITY;
   #slowestRoundTripMs = 0;
   #answersSinceSilence = 0;
@@ -53,6 +54,7 @@ export class Liveness {
 
   noteSent(count: number, nowMs: number): void {
     if (this.#unanswered === 0) this.#firstUnansweredMs = nowMs;
+    if (this.#unanswered < this.#unansweredNeeded()) this.#enoughSentAtMs = nowMs;
     this.#unanswered += count;
     if (this.silentSinceMs === undefined && this.hasAnswered) this.#window.sent += count;
   }
@@ -75,6 +77,8 @@ export class Liveness {
 
   judge(nowMs: number): void {
     if (!this.isAwaitingAnswer || this.#unanswered < this.#unansweredNeeded()) return;
+    // Those probes must have had the time to come back.
+    if (nowMs - this.#enoughSentAtMs < 2 * this.#slowestRoundTripMs) return;
     const patienceMs = SILENCE_MS + 2 * this.#slowestRoundTripMs;
     const waitedMs = nowMs - this.#firstUnansweredMs;
     const isAllQuiet = nowMs - this.#lastFrameMs >= patienceMs;

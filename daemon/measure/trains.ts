@@ -11,6 +11,7 @@ const SAMPLES_NEEDED = 3;
 const QUICK_INTERVAL_MS = 60;
 const FIRST_SLOW_INTERVAL_MS = 3000;
 const BUSY_INTERVAL_MS = 5000;
+const FAULTY_INTERVAL_MS = 60_000;
 const MAX_QUICK_IN_A_ROW = 40;
 
 /** Trains in a row that must lose a kind of frame, and no other, before chance is ruled out. */
@@ -114,7 +115,10 @@ export class TrainLog {
     if (!isSizeOpen)
       this.trialBytes =
         this.trialBytes === this.#mtu ? (this.largestBytes ?? this.#mtu) : this.#mtu;
-    this.dueAtMs = nowMs + this.#slowIntervalMs;
+    const isFaulty = (this.largestBytes ?? this.#mtu) < this.#mtu || this.passesTags === false;
+    this.dueAtMs =
+      nowMs + Math.min(this.#slowIntervalMs, isFaulty ? FAULTY_INTERVAL_MS : this.#idleIntervalMs);
+
     this.#slowIntervalMs = Math.min(this.#slowIntervalMs * 4, this.#idleIntervalMs);
   }
 

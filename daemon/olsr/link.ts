@@ -19,6 +19,9 @@ export interface Measurement {
 
 /** Of its quality, for a link that is to be used only for want of another. */
 const IMPAIRED_SHARE = 0.25;
+
+/** The kernel goes on answering probes when its daemon has died, so they vouch only this long. */
+const LONGEST_WITHOUT_HELLO_MS = 60_000;
 const NEVER = Number.NEGATIVE_INFINITY;
 
 export class Link {
@@ -89,6 +92,15 @@ export class Link {
 
   noteTime(nowMs: number): void {
     this.#delivery.noteTime(nowMs);
+    if (this.#isVouchedFor(nowMs) && nowMs < this.#symmetricUntilMs) {
+      const untilMs = Math.min(nowMs + this.#holdMs, this.lastHeardMs + LONGEST_WITHOUT_HELLO_MS);
+      if (this.#withQualityUntilMs >= this.#heardUntilMs)
+        this.#withQualityUntilMs = Math.max(this.#withQualityUntilMs, untilMs);
+      this.#symmetricUntilMs = Math.max(this.#symmetricUntilMs, untilMs);
+      this.#heardUntilMs = Math.max(this.#heardUntilMs, untilMs);
+      this.#keptUntilMs = Math.max(this.#keptUntilMs, untilMs);
+    }
+
     this.#hysteresis?.noteSilence(this.missedHellos(nowMs));
   }
 
@@ -103,9 +115,14 @@ export class Link {
 
   /** A HELLO is missed once it is a quarter of an interval late. */
   missedHellos(nowMs: number): number {
-    // A full queue may drop HELLOs and let data through.
-    if (this.measurement?.isHeard(nowMs) && this.measurement.silentSinceMs === undefined) return 0;
+    if (this.#isVouchedFor(nowMs)) return 0;
+
     return Math.max(0, Math.floor((nowMs - this.lastHeardMs) / this.#helloIntervalMs - 0.25));
+  }
+
+  /** A full queue may drop HELLOs and let data through. */
+  #isVouchedFor(nowMs: number): boolean {
+    return !!this.measurement?.isHeard(nowMs) && this.measurement.silentSinceMs === undefined;
   }
 
   status(nowMs: number): LinkStatus {

@@ -1,7 +1,9 @@
 /** The whole of one braid node, on whatever host it is given. */
+
 import { probingSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import { Mail } from "../extension/mail.ts";
+import type { Bundle } from "../forwarding/bundles.ts";
 import { KernelSync } from "../forwarding/kernel-sync.ts";
 import { Steering } from "../forwarding/steering.ts";
 import type { Host } from "../host/host.ts";
@@ -54,6 +56,7 @@ export class Router {
     });
     this.steering = new Steering(host, config, {
       meters: () => this.prober.meters,
+      bundles: () => this.#bundles,
       isShaped: (index) => this.sync.keeper.device?.shaped.has(index) ?? false,
       steerBundles: () => this.#steerBundles(),
     });
@@ -94,11 +97,13 @@ export class Router {
     for (const failure of (await this.sync.cleanUp()).failures) this.host.log.error({}, failure);
   }
 
+  get #bundles(): Bundle[] {
+    return this.families.flatMap(({ bundling }) => [...bundling.bundles.values()]);
+  }
+
   #steerBundles(): void {
-    for (const { bundling } of this.families) {
-      for (const bundle of bundling.bundles.values())
-        this.sync.tables.steer(bundle, this.steering.shares(bundle));
-    }
+    for (const bundle of this.#bundles)
+      this.sync.tables.steer(bundle, this.steering.shares(bundle));
   }
 
   #mainAddresses(interfaces: readonly NetworkInterface[]): Address[] {

@@ -15,7 +15,8 @@ export async function withLab<Result>(
   const lab = new Lab(name, scenario);
   const interrupt = (signal: NodeJS.Signals): void => {
     lab.down();
-    process.exit(128 + constants.signals[signal]);
+    // Other labs of this process have their own handlers, which must run first.
+    process.nextTick(() => process.exit(128 + constants.signals[signal]));
   };
   // Handlers run only between steps, so one that is set first can never miss the claim.
   for (const signal of SIGNALS) process.on(signal, interrupt);

@@ -197,11 +197,12 @@ export function buildScenario(
     links: buildLinks(file, nodes, faults),
     events: file.event.toSorted((a, b) => a.at_s - b.at_s),
   };
+  faults.push(...configure(scenario, file, entries));
   for (const [index, event] of file.event.entries()) {
     faults.push(
       ...actionFaults(scenario, event).map((message) => ({ path: ["event", index], message })),
     );
   }
-  faults.push(...configure(scenario, file, entries));
+
   return faults.length > 0 ? { faults } : { value: scenario };
 }

@@ -54,3 +54,15 @@ export function logOf(lab, node) {
     .slice(0, -1)
     .map((line) => JSON.parse(line));
 }
+
+/** Until each of these nodes switches toward each endpoint with a label of the next hop's. */
+export async function waitForLabels(lab, nodes, endpoints) {
+  for (const node of nodes) {
+    await waitFor(`the labels of ${node}`, async () => {
+      const labels = await lab.view(lab.node(node), "labels");
+      return endpoints.every((endpoint) =>
+        labels.some(({ destination, action }) => destination === endpoint && action === "swap"),
+      );
+    });
+  }
+}

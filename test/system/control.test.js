@@ -59,9 +59,10 @@ describe.skipIf(!hasRoot)("the operator", () => {
       status: 1,
       stderr: expect.stringMatching(/is not a socket/),
     });
-    process.kill(lab.daemonPid(node), "SIGHUP");
+    for (const signal of ["SIGHUP", "SIGUSR1"]) process.kill(lab.daemonPid(node), signal);
     await lab.act({ action: "start", node: "n2" });
     await reaches(lab, "n1", "198.18.0.2");
+    expect(await sh(lab, "n1", "ss -Hltn")).toBe("");
   });
 
   test("runs the manual's plugin from a path, and one that throws on its own stops alone", async () => {
@@ -71,7 +72,7 @@ describe.skipIf(!hasRoot)("the operator", () => {
       wild: {
         path: scratchFile(
           "wild.mjs",
-          'export default { contract: 1, start() { setTimeout(() => { throw new Error("boom"); }, 100); } };',
+          'export default { contract: 1, start() { import("node:net").then((net) => net.connect("/no/such.sock")); } };',
         ),
       },
     };

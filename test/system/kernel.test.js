@@ -9,7 +9,7 @@ import { chain, ring } from "../support/sim.js";
 const BY_EVENT_MS = 12_000;
 
 const STATE = `ip -br link; ip -br address show scope global; ip route; ip -6 route show proto 69; tc qdisc
-  cd /proc/sys/net; grep . ipv4/ip_forward ipv4/conf/*/rp_filter ipv4/conf/*/send_redirects ipv6/conf/*/forwarding ipv6/conf/*/accept_ra`;
+  cd /proc/sys/net; grep . ipv4/ip_forward ipv4/conf/*/rp_filter ipv4/conf/*/*_redirects ipv4/conf/*/forwarding ipv6/conf/*/forwarding ipv6/conf/*/accept_ra`;
 
 describe.skipIf(!hasRoot)("in the kernel, braid", () => {
   test("restores whatever someone else removes or changes", async () => {

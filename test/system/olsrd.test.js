@@ -111,6 +111,11 @@ describe.skipIf(!hasRoot || !onPath("olsrd"))("beside olsrd (from PATH)", () => 
         QUICK,
       );
     }
+    await sh(
+      lab,
+      "n5",
+      "ip link show tunl0 || ip link add tunl0 type veth; ip link set tunl0 up; ip link set veth0 up || true",
+    );
     await lab.startDaemons();
     const isTheirs = (route) =>
       route.node === "198.18.0.1" && route.uplink_kbit === 3000 && route.downlink_kbit === 24_000;
@@ -125,6 +130,33 @@ describe.skipIf(!hasRoot || !onPath("olsrd"))("beside olsrd (from PATH)", () => 
       () => /198.18.0.1 .*3000 +24000/.test(table()) && /198.18.0.5 .*2000 +16000/.test(table()),
       120_000,
     );
+  });
+
+  test("links to olsrd are measured by ping, bundled by their rates, and carry no labels", async () => {
+    const link = [{ between: ["n1", "n2"], channel: 44, rate_mbit: 12 }];
+    const lab = await buildLab(
+      chain(2, {
+        defaults: { channels: [36, 44] },
+        link,
+        node: [
+          { name: "n1", daemon: false },
+          { name: "n2", announce: ["0.0.0.0/0"] },
+        ],
+      }),
+    );
+    startOlsrd(lab, lab.node("n1"), lq("etx_ff"), QUICK);
+    await lab.startDaemons();
+    const isNear = (measured, real) => Math.abs(measured / real - 1) < 0.3;
+    await waitFor(
+      "the rates",
+      async () => {
+        const [fast, slow] = await lab.view(lab.node("n2"), "links");
+        return isNear(fast.rate_mbit, 30.5) && isNear(slow.rate_mbit, 10) && slow.use === "active";
+      },
+      240_000,
+    );
+    await reaches(lab, "n1", "192.0.2.1");
+    expect((await lab.view(lab.node("n2"), "labels")).every(({ out }) => out === null)).toBe(true);
   });
 
   test("an address that we give up is withdrawn from olsrd long before it would expire", async () => {

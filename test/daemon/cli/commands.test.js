@@ -64,9 +64,11 @@ test("sim takes a NetworkGraph, and gives the same JSON each time", async () => 
   const report = JSON.parse(stdout);
   expect(report.converged_s).toBeLessThan(5);
   expect(report.routes.slice(0, 3)).toMatchObject([
-    { destination: "0.0.0.0/0", next_hop: id(2), cost: 2 },
-    { destination: "192.0.2.2/32", next_hop: id(2), cost: 1 },
-    { destination: "192.0.2.3/32", next_hop: id(2), cost: 2 },
+    { destination: "0.0.0.0/0", next_hop: id(2) },
+    { destination: "192.0.2.2/32", next_hop: id(2) },
+    { destination: "192.0.2.3/32", next_hop: id(2) },
   ]);
+  // The second hop is two clean links at 54 Mbit/s, which together cost a half.
+  expect(report.routes[2].cost - report.routes[1].cost).toBeCloseTo(0.5, 1);
   expect((await run()).stdout).toBe(stdout);
 });

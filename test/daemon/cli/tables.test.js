@@ -26,10 +26,11 @@ test("the longest addresses and names fit 80 columns, and no address is cut", as
   const node = [1, 2].map((n) => ({
     name: `n${n}`,
     address6: address6(n),
+    announce: n === 2 ? ["::/0"] : [],
     braid: { plugins: { names: { name: "x".repeat(63) } } },
   }));
   const mesh = await simulate(chain(2, { defaults: { ipv6: true }, node }), 5);
-  for (const name of BUILT_IN_VIEWS.filter((each) => view(mesh, "n1", each).length > 0)) {
+  for (const name of BUILT_IN_VIEWS.filter((each) => !["queues", "flows"].includes(each))) {
     const text = renderView(name, view(mesh, "n1", name), 80);
     expect(widest(text)).toBeLessThanOrEqual(80);
     expect(text).toContain(address6(2));

@@ -136,15 +136,25 @@ test("a dead link leaves its bundle, a poor one stays out, and radios on one cha
   expect(members()).toEqual(["wlan0", "wlan3", "wlan4"]);
 });
 
-test("when its main address changes, a node goes on under the new one", async () => {
+test("a node keeps its main address when that radio is unplugged, and not when it is renumbered", async () => {
   const mesh = await simulate(chain(3, { defaults: { channels: [36, 44] } }), 10);
   const { kernel } = mesh.machine("n1");
-  kernel.devices = kernel.devices.filter(({ name }) => name !== "wlan0");
-  kernel.notify("devices");
-  await mesh.advance(3000);
-  expect(view(mesh, "n3", "routes").filter(({ hops }) => hops === 2)).toMatchObject([
-    { destination: "198.18.1.1/32", kind: "node", name: "n1" },
-  ]);
+  const radio = kernel.devices.find(({ name }) => name === "wlan0");
+  const mainAddress = async () => {
+    kernel.notify("devices");
+    await mesh.advance(8000);
+    return view(mesh, "n3", "routes")
+      .filter(({ hops, kind }) => hops === 2 && kind === "node")
+      .map(({ node }) => node);
+  };
+  kernel.devices = kernel.devices.filter((device) => device !== radio);
+  expect(await mainAddress()).toEqual(["198.18.0.1"]);
+  kernel.devices.push({
+    ...radio,
+    addresses: [{ address: "198.18.7.7", length: 32, stable: true }],
+  });
+  expect(await mainAddress()).toEqual(["198.18.7.7"]);
+  expect(kernel.isLocal("198.18.0.1")).toBe(false);
 });
 
 test("a corrupt state file is a warning", async () => {

@@ -157,7 +157,7 @@ test("beside a node without link quality, the whole mesh speaks its dialect too 
 
   stranger.timer.cancel();
   await mesh.advance(60_000);
-  expect(mesh.machine("n4").router.families[0].table.metric).toBe("etx");
+  expect(mesh.machine("n4").router.families[0].table.metric).toBe("ett");
 });
 
 test("strict RFC 3626, with only selectors in TCs, routes a grid", async () => {
@@ -224,4 +224,45 @@ test("damaged packets are counted, logged once, and stop nothing", async () => {
   expect(router.traffic.malformedPackets).toBeGreaterThan(500);
   expect(logs.filter(({ message: text }) => /malformed/.test(text))).toHaveLength(1);
   expectWhole(mesh);
+});
+
+test("a router that goes back to olsrd is soon treated as olsrd, and its old edition is dropped", async () => {
+  const mesh = await simulate(
+    chain(3, { node: [{ name: "n3", announce: ["203.0.113.0/24"] }] }),
+    20,
+  );
+  await mesh.act({ action: "stop", node: "n3" });
+  await mesh.advance(11_000);
+  const stranger = new Stranger(mesh, "n3");
+  stranger.keepGreeting(["198.18.0.2"]);
+  for (let round = 0; round < 5; round++) {
+    stranger.tc(1, ["198.18.0.2"]);
+    await mesh.advance(5000);
+  }
+  expect(mesh.machine("n1").router.families[0].table.hasStrangers).toBe(true);
+  expect(nextHop(mesh, "n1", "203.0.113.0/24")).toBeUndefined();
+});
+
+test("a damaged message from afar does not take its relay's own messages with it", async () => {
+  const { mesh, stranger } = await behindStranger(2);
+  const damaged = { type: 202, body: new Uint8Array(8), originator: "198.18.9.9", hops: 3 };
+  stranger.send([damaged, ...encodeHna([{ prefix: "203.0.113.0/24" }], 4, 100)]);
+  await mesh.advance(500);
+  expect(nextHop(mesh, "n2", "203.0.113.0/24")).toBe("198.18.0.1");
+  expect(mesh.machine("n2").router.traffic.malformedPackets).toBe(1);
+});
+
+test("two nodes with one address say so", async () => {
+  const twin = { node: { address: "198.18.9.9" } };
+  const mesh = await simulate(
+    chain(5, {
+      node: [
+        { name: "n1", braid: twin },
+        { name: "n5", braid: twin },
+      ],
+    }),
+    120,
+  );
+  const complaints = ["n1", "n5"].flatMap((name) => mesh.machine(name).router.families[0].problems);
+  expect(complaints).toContain("another node has the address 198.18.9.9 too; give each its own");
 });

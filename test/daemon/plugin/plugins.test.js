@@ -128,7 +128,7 @@ test.each([
     { bad: plugin },
   );
   const { router, logs } = mesh.machine("n2");
-  for (const view of ["broken", "routes"]) answer(router, "GET", `/v1/${view}`);
+  for (const view of ["broken", "routes"]) await answer(router, "GET", `/v1/${view}`);
   await mesh.advance(10_000);
   expect(statusOf(router).plugins).toMatchObject([
     { name: "bad", state: "failed", reason: "boom" },

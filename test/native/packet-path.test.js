@@ -1,0 +1,279 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { waitForBundles } from "../../lab/netns/traffic.ts";
+import { waitFor } from "../../lab/netns/wait.ts";
+import { layWires, wiredChain } from "../../lab/netns/wires.ts";
+import { capture, describeInterface, ethernetFrame, inject, labelOf } from "../support/frames.js";
+import { buildLab, hasRoot, reaches, sh, startLab, waitForLabels } from "../support/lab.js";
+import { be16, ipPacket, udpDatagram } from "../support/pcap.js";
+import { chain } from "../support/sim.js";
+
+const [LABEL, VLAN] = [0x88a8, 0x8100];
+const ENDS = {
+  4: { from: "198.18.0.1", to: "198.18.0.3" },
+  6: { from: "2001:db8::1", to: "2001:db8::3" },
+};
+const marked = (mark, family = 4, more = {}) =>
+  ipPacket({
+    ...ENDS[family],
+    protocol: 17,
+    payload: udpDatagram(9, Buffer.from(`<${mark}>`)),
+    ...more,
+  });
+const find = (frames, mark) => frames.find((frame) => frame.includes(`<${mark}>`));
+
+/** n1 - n2 - n3 on veth pairs, n3 a gateway. Frames are crafted at n1, and watched at n2's stack and at n3. */
+async function relay() {
+  const document = wiredChain(3, { defaults: { ipv6: true } }, true);
+  for (const [index, node] of document.node.entries())
+    node.braid.node.address6 = `2001:db8::${index + 1}`;
+  document.node[2].announce.push("::/0");
+  const lab = await buildLab(document);
+  layWires(lab);
+  await lab.startDaemons();
+  await waitForLabels(lab, ["n1", "n2"], ["198.18.0.3", "2001:db8::3"]);
+  const ends = {
+    from: (await describeInterface(lab, "n1", "east")).address,
+    to: (await describeInterface(lab, "n2", "west")).address,
+  };
+  const rows = await lab.view(lab.node("n2"), "labels");
+  const [label4, label6] = [4, 6].map((family) =>
+    rows.find(({ destination }) => destination === ENDS[family].to),
+  );
+  const [stack, beyond] = [await capture(lab, "n2", "braid0"), await capture(lab, "n3", "west")];
+  let round = 0;
+  /** Returns once a later frame has come through, by each of the two ways. */
+  async function send(frames) {
+    const mark = `end ${++round}`;
+    await inject(
+      lab,
+      "n1",
+      "east",
+      [...frames, { payload: marked(mark) }].map((frame) => ethernetFrame({ ...ends, ...frame })),
+    );
+    await waitFor("the last frame", () => find(stack, mark) && find(beyond, mark));
+  }
+  return { lab, send, stack, beyond, label4, label6 };
+}
+
+describe.skipIf(!hasRoot)("the packet path", () => {
+  test("swaps labels past the stack, keeps the class, and takes one off the TTL", async () => {
+    const { send, stack, beyond, label4, label6 } = await relay();
+    const ttls = Array.from({ length: 254 }, (_, index) => index + 2);
+    await send([
+      ...ttls.map((ttl) => ({
+        tags: [[LABEL, (3 << 13) | label4.in]],
+        payload: marked(`ttl ${ttl}`, 4, { ttl }),
+      })),
+      { tags: [[LABEL, (7 << 13) | label6.in]], payload: marked("six", 6) },
+    ]);
+    for (const ttl of ttls) {
+      const frame = find(beyond, `ttl ${ttl}`);
+      expect(labelOf(frame)).toEqual({ label: label4.out, class: 3 });
+      expect(frame.subarray(18)).toEqual(marked(`ttl ${ttl}`, 4, { ttl: ttl - 1 }));
+    }
+    // Nobody else may claim the class that bypasses the shaper.
+    expect(labelOf(find(beyond, "six"))).toEqual({ label: label6.out, class: 0 });
+    expect(find(beyond, "six").subarray(18)).toEqual(marked("six", 6, { ttl: 63 }));
+    expect([find(stack, "ttl 64"), find(stack, "six")]).toEqual([undefined, undefined]);
+  });
+
+  test("leaves to the stack an unknown label and a spent TTL, and leaves alone what is not the mesh's", async () => {
+    const { send, stack, beyond, label4, label6 } = await relay();
+    await send([
+      { tags: [[LABEL, 77]], payload: marked("unknown") },
+      { tags: [[LABEL, label4.in]], payload: marked("spent 4", 4, { ttl: 1 }) },
+      { tags: [[LABEL, label6.in]], payload: marked("spent 6", 6, { ttl: 1 }) },
+      { tags: [[VLAN, label4.in]], payload: marked("foreign VLAN") },
+      {
+        tags: [
+          [LABEL, label4.in],
+          [VLAN, 5],
+        ],
+        payload: marked("foreign QinQ"),
+      },
+      { tags: [[LABEL, label4.in]], from: "02:00:00:00:99:99", payload: marked("foreign host") },
+      { payload: marked("link-local", 6, { from: "fe80::1" }) },
+    ]);
+    const seen = (frames, marks) => marks.filter((mark) => find(frames, mark));
+    const marks = [
+      "unknown",
+      "spent 4",
+      "spent 6",
+      "foreign VLAN",
+      "foreign QinQ",
+      "foreign host",
+      "link-local",
+    ];
+    expect(seen(stack, marks)).toEqual(["unknown", "spent 4", "spent 6"]);
+    expect(labelOf(find(stack, "unknown"))).toBeUndefined();
+    expect(seen(beyond, marks)).toEqual(["unknown"]);
+    expect(labelOf(find(beyond, "unknown")).label).toBe(label4.out);
+  });
+
+  test("reads ports behind IPv6 extension headers, and none in fragments", async () => {
+    const { lab, send, beyond } = await relay();
+    const options = (next) => [next, 0, 1, 4, 0, 0, 0, 0];
+    const udp = (port, mark) => [...udpDatagram(port, Buffer.from(`<${mark}>`.padEnd(16)))];
+    await send([
+      {
+        payload: marked("", 6, {
+          protocol: 60,
+          payload: [...options(60), ...options(17), ...udp(1001, "options")],
+        }),
+      },
+      {
+        payload: marked("", 6, {
+          protocol: 60,
+          payload: [...Array(8).fill(options(60)).flat(), ...options(17), ...udp(1002, "many")],
+        }),
+      },
+      {
+        payload: marked("", 6, {
+          protocol: 44,
+          payload: [17, 0, 0, 8, 0, 0, 0, 1, ...udp(1003, "fragment 6")],
+        }),
+      },
+      { payload: marked("", 4, { fragment: 0x2000, payload: udp(1004, "first fragment") }) },
+      { payload: marked("", 4, { fragment: 0x0003, payload: udp(1005, "later fragment") }) },
+    ]);
+    for (const mark of ["options", "many", "fragment 6", "first fragment", "later fragment"])
+      expect(find(beyond, mark)).toBeDefined();
+    const ports = (await lab.view(lab.node("n2"), "flows")).map(
+      ({ destination_port }) => destination_port,
+    );
+    expect(ports.filter((port) => port > 1000)).toEqual([1001]);
+  });
+
+  test("classifies by DSCP, with gateway traffic in its own class", async () => {
+    const { lab, send, beyond } = await relay();
+    const classes = {
+      0: "best_effort",
+      8: "best_effort",
+      10: "af1",
+      14: "af1",
+      18: "af2",
+      26: "af3",
+      34: "af4",
+      38: "af4",
+      39: "best_effort",
+      46: "ef",
+      48: "best_effort",
+    };
+    const local = (dscp, family) => ({
+      from: ENDS[family].to.replace(/3$/, "2"),
+      to: ENDS[family].from,
+      dscp,
+      payload: udpDatagram(2000 + dscp, []),
+    });
+    await send(
+      Object.keys(classes).flatMap((dscp) =>
+        [4, 6].map((family) => ({
+          payload: marked("", family, { ...local(Number(dscp), family), from: ENDS[family].from }),
+        })),
+      ),
+    );
+    await send([34, 46].map((dscp) => ({ payload: marked(`dscp ${dscp}`, 4, { dscp }) })));
+    const flows = (await lab.view(lab.node("n2"), "flows")).filter(
+      ({ destination_port }) => destination_port >= 2000,
+    );
+    expect(flows).toHaveLength(2 * Object.keys(classes).length);
+    for (const flow of flows) expect(flow.class).toBe(classes[flow.destination_port - 2000]);
+    expect([34, 46].map((dscp) => labelOf(find(beyond, `dscp ${dscp}`)).class)).toEqual([1, 2]);
+  });
+
+  test("survives truncated and random frames, and full maps", async () => {
+    const { lab, send, label4, label6 } = await relay();
+    const whole = [
+      marked("x"),
+      marked("x", 6),
+      marked("x", 6, { protocol: 0, payload: [6, 255] }),
+      Buffer.from([1, 0, 6, 0, ...Array(60).fill(255)]),
+    ];
+    const tagged = (frame) =>
+      [[], [[LABEL, label4.in]], [[LABEL, label6.in]]].map((tags) => ({ ...frame, tags }));
+    const types = [0x0800, 0x86dd, 0x0800, 0x88b5];
+    const truncated = whole.flatMap((bytes, kind) =>
+      [...bytes.keys()].map((size) => ({
+        type: kind === 2 ? 0x86dd : types[kind],
+        payload: bytes.subarray(0, size),
+      })),
+    );
+    // Random packets keep their addresses, so that none has a way out of the lab.
+    const random = fc.sample(
+      fc.tuple(fc.constantFrom(4, 6), fc.nat(255), fc.uint8Array({ size: "medium" })),
+      500,
+    );
+    await send(
+      [
+        ...truncated,
+        ...random.map(([family, protocol, payload]) => ({
+          payload: marked("", family, { protocol, payload }),
+        })),
+      ].flatMap(tagged),
+    );
+
+    const olsr = udpDatagram(698, Array(16).fill(1));
+    const many = Array.from({ length: 10_000 }, (_, index) => [
+      { payload: marked("", 4, { payload: udpDatagram(9, [], index + 1) }) },
+      {
+        to: "ff:ff:ff:ff:ff:ff",
+        payload: marked("", 4, {
+          from: `198.19.${8 + (index >> 8)}.${index & 255}`,
+          to: "224.0.0.99",
+          payload: olsr,
+        }),
+      },
+    ]);
+    await send(many.flat());
+    const flows = await lab.view(lab.node("n2"), "flows");
+    expect(flows.length).toSatisfy((count) => count > 4000 && count <= 8192);
+    for (const family of [4, 6]) await reaches(lab, "n1", ENDS[family].to);
+    expect((await lab.view(lab.node("n2"), "bundles")).map(({ scheduler }) => scheduler)).toEqual(
+      Array(4).fill("weighted"),
+    );
+  });
+
+  test("drops an acknowledgement only if it reports a hole that one just ahead of it reported", async () => {
+    const lab = await startLab(chain(2, { defaults: { channels: [36, 44] } }));
+    await waitForBundles(lab, 2);
+    const be32 = (value) => [...be16(value >>> 16), ...be16(value)];
+    const ack = (port, acknowledged, block, flags = 0x10) => {
+      const options = block ? [1, 1, 5, 10, ...block.flatMap(be32)] : [];
+      const tcp = [
+        ...be16(port),
+        0,
+        9,
+        ...be32(1),
+        ...be32(acknowledged),
+        (5 + options.length / 4) << 4,
+        flags,
+        1,
+        0,
+        0,
+        0,
+        0,
+        0,
+        ...options,
+      ];
+      const payload = ipPacket({ from: "198.18.0.1", to: "198.18.0.2", protocol: 6, payload: tcp });
+      return ethernetFrame({ to: "02:04:c6:12:00:02", from: "02:00:00:00:00:01", payload });
+    };
+    const kinds = { 1: [[2000, 3000]], 2: [undefined], 3: [[500, 900]], 4: [[2000, 3000], 0x50] };
+    const arrived = await capture(lab, "n2", "braid0", "tcp dst port 9");
+    await inject(
+      lab,
+      "n1",
+      "braid0",
+      Object.entries(kinds).flatMap(([port, rest]) =>
+        Array(20).fill(ack(Number(port), 1000, ...rest)),
+      ),
+    );
+    const count = (port) => arrived.filter((frame) => frame.readUInt16BE(34) === port).length;
+    await waitFor("plain, duplicate-reporting and ECN acknowledgements", () =>
+      [2, 3, 4].every((port) => count(port) === 20),
+    );
+    expect(count(1)).toSatisfy((passed) => passed >= 1 && passed < 20);
+    expect(await sh(lab, "n1", "braid status")).not.toContain("problems");
+  });
+});

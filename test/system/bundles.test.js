@@ -1,0 +1,212 @@
+import { describe, expect, test } from "vitest";
+import { pingStream } from "../../bench/pings.ts";
+import { execute, throughputMbit, waitForBundles } from "../../lab/netns/traffic.ts";
+import { waitFor } from "../../lab/netns/wait.ts";
+import { buildLab, hasRoot, logOf, reaches, sh, startLab, waitForLabels } from "../support/lab.js";
+import { chain } from "../support/sim.js";
+
+const THREE = { channels: [36, 44, 149] };
+const links = (lab, node) => lab.view(lab.node(node), "links");
+
+/** The packets that each of a node's radios sends to one neighbour while `job` runs. */
+async function spread(lab, node, neighbour, job) {
+  const bytes = async () =>
+    (await links(lab, node))
+      .filter((link) => link.name === neighbour)
+      .map(({ sent_bytes }) => sent_bytes);
+  await waitFor("names", async () => (await bytes()).length > 0);
+  const before = await bytes();
+  await job();
+  return (await bytes()).map((total, index) => Math.floor((total - before[index]) / 1000));
+}
+
+const ping = (lab, address) => () =>
+  sh(lab, "n1", `ping -q -c 120 -i 0.01 -w 60 -s 958 ${address}`);
+
+describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
+  test("is shared by measured rate, and by turns where the neighbour's table says so", async () => {
+    const node = [
+      { name: "n2", braid: { neighbour: [{ address: "198.18.0.1", scheduler: "round_robin" }] } },
+    ];
+    const lab = await startLab(
+      chain(2, {
+        defaults: { channels: [36, 44] },
+        node,
+        link: [{ between: ["n1", "n2"], channel: 44, rate_mbit: 30 }],
+      }),
+    );
+    await waitForBundles(lab, 2);
+    await waitFor(
+      "the rates",
+      async () => {
+        const [fast, slow] = (await links(lab, "n1")).map(({ rate_mbit }) => rate_mbit);
+        return Math.abs(fast / 30.5 - 1) < 0.15 && Math.abs(slow / 20.8 - 1) < 0.15;
+      },
+      240_000,
+    );
+    const [fast, slow] = await spread(lab, "n1", "n2", ping(lab, "198.18.0.2"));
+    expect(fast / (fast + slow)).toSatisfy((share) => share > 0.52 && share < 0.75);
+    expect((await lab.view(lab.node("n2"), "bundles"))[0]).toMatchObject({
+      scheduler: "round_robin",
+      links: [{ share: 0.5 }, { share: 0.5 }],
+    });
+  });
+
+  test("keeps a flow on one link under flow_hash, and on another radio than it came in on", async () => {
+    const lab = await startLab(
+      chain(3, {
+        defaults: { channels: [36, 44] },
+        braid: { forwarding: { scheduler: "flow_hash" } },
+      }),
+    );
+    await waitForBundles(lab, 2);
+    for (let flow = 0; flow < 4; flow++) {
+      let first;
+      const second = await spread(lab, "n2", "n3", async () => {
+        first = await spread(lab, "n1", "n2", ping(lab, "198.18.0.3"));
+      });
+      const busiest = (counts) => counts.findIndex((count) => count >= 100);
+      expect([busiest(first), busiest(second)].sort()).toEqual([0, 1]);
+    }
+  });
+
+  test("rests a link under fallback, until an active one fails too often", async () => {
+    const lab = await startLab(
+      chain(2, { defaults: THREE, braid: { forwarding: { scheduler: "fallback" } } }),
+    );
+    await waitForBundles(lab, 2);
+    const resting = await waitFor("a resting link", async () =>
+      (await links(lab, "n1")).find(({ use }) => use === "standby"),
+    );
+    const sent = await spread(lab, "n1", "n2", ping(lab, "198.18.0.2"));
+    expect(sent.filter((count) => count > 20)).toHaveLength(2);
+    const active = (await links(lab, "n1")).findIndex(({ use }) => use === "active");
+    await lab.act({ action: "disturb", channel: THREE.channels[active], loss: 0.5 });
+    await waitFor(
+      "its turn",
+      async () =>
+        (await links(lab, "n1")).some(
+          (link) => link.interface === resting.interface && link.use === "active",
+        ),
+      120_000,
+    );
+  });
+
+  test("drops a silent link by its probes, long before HELLOs would tell, and takes it back", async () => {
+    const lab = await startLab(
+      chain(2, { defaults: THREE, braid: { olsr: { hello_interval_s: 100 } } }),
+    );
+    await waitForBundles(lab, 3);
+    lab.spawn(lab.node("n1"), ["ping", "-q", "-i", "0.02", "-w", "120", "198.18.0.2"]);
+    await waitFor("probes under traffic", async () =>
+      (await links(lab, "n1")).every(({ queue_ms }) => queue_ms !== null),
+    );
+    await lab.act({ action: "cut", channel: 44 });
+    await waitFor(
+      "the link to go",
+      async () => (await links(lab, "n1")).map(({ use }) => use).join() === "active,down,active",
+      30_000,
+    );
+    await lab.act({ action: "restore" });
+    await lab.act({ action: "crash", node: "n2" });
+    await lab.act({ action: "start", node: "n2" });
+    await waitForBundles(lab, 3);
+  });
+
+  test("leaves out a link that drops full-size frames, and lowers the MTU if it is the only one", async () => {
+    const link = [
+      { between: ["n1", "n2"], channel: 44, largest_frame: 1350 },
+      { between: ["n2", "n3"], largest_frame: 1350 },
+    ];
+    const lab = await startLab(chain(3, { defaults: { channels: [36, 44] }, link }));
+    await waitFor(
+      "the verdict",
+      async () => (await links(lab, "n1")).map(({ use }) => use).join() === "active,small frames",
+    );
+    await waitFor("the lower MTU", async () =>
+      (await links(lab, "n2"))
+        .filter(({ neighbour }) => neighbour === "198.18.0.3")
+        .every(({ mtu }) => mtu === 1280),
+    );
+    await waitFor("large pings", () =>
+      sh(lab, "n1", "ping -q -c 10 -i 0.02 -w 3 -s 1472 198.18.0.3"),
+    );
+    expect(logOf(lab, "n1").filter(({ msg }) => /drops full-size frames/.test(msg))).toHaveLength(
+      1,
+    );
+    expect(await sh(lab, "n1", "braid status")).toMatch(
+      /problems +the link to 198.18.0.2 on wlan1 drops full-size/,
+    );
+  });
+
+  test.each(["SIGKILL", "SIGUSR2"])(
+    "loses no packet, labelled or not, while the relay restarts after %s",
+    async (signal) => {
+      const braid = { olsr: { hello_interval_s: 10 }, probing: { fast_failure: false } };
+      const lab = await startLab(
+        chain(4, {
+          defaults: { channels: [36, 44] },
+          braid,
+          node: [{ name: "n4", announce: ["0.0.0.0/0"] }],
+        }),
+      );
+      await waitForBundles(lab, 2);
+      await waitForLabels(lab, ["n1", "n2"], ["198.18.0.4"]);
+      const relay = lab.node("n2");
+      const label = async () =>
+        (await lab.view(relay, "labels")).find(({ destination }) => destination === "198.18.0.4");
+      const streams = ["192.0.2.1", "198.18.0.3"].map((address) =>
+        pingStream(lab, lab.node("n1"), address, 14, ["-i", "0.02"]),
+      );
+      await waitFor("traffic", async () => (await label()).packets > 20);
+      const before = await label();
+      await lab.stopDaemon(relay, signal);
+      await lab.startDaemon(relay);
+      expect((await Promise.all(streams)).map(({ lost }) => lost)).toEqual([0, 0]);
+      expect(await label()).toMatchObject({
+        in: before.in,
+        packets: expect.toSatisfy((count) => count > before.packets + 200),
+      });
+    },
+  );
+
+  test("balances links behind the operator's own qdiscs, which it leaves alone", async () => {
+    const lab = await buildLab(chain(2, { defaults: { channels: [36, 44], rate_mbit: 1000 } }));
+    for (const [radio, rate] of [
+      ["wlan0", 3],
+      ["wlan1", 9],
+    ])
+      await sh(
+        lab,
+        "n1",
+        `tc qdisc add dev ${radio} root tbf rate ${rate}mbit burst 16k latency 100ms`,
+      );
+    await lab.startDaemons();
+    await waitForBundles(lab, 2);
+    const [slow, fast] = await spread(lab, "n1", "n2", () =>
+      throughputMbit(lab, {
+        from: lab.node("n1"),
+        to: lab.node("n2"),
+        seconds: 6,
+        flags: ["-C", "cubic"],
+      }),
+    );
+    expect(fast).toBeGreaterThan(1.5 * slow);
+    await lab.act({ action: "stop", node: "n1" });
+    expect((await sh(lab, "n1", "tc qdisc")).match(/tbf/g)).toHaveLength(2);
+  });
+
+  test("shows in braid top", async () => {
+    const lab = await startLab(chain(2));
+    await reaches(lab, "n1", "198.18.0.2");
+    lab.spawn(lab.node("n1"), ["ping", "-q", "-i", "0.01", "-s", "1200", "-w", "60", "198.18.0.2"]);
+    const top = async () =>
+      (await execute(lab, lab.node("n1"), ["braid", "top", "--count", "1", "--interval", "0.5"]))
+        .stdout;
+    await waitFor("a line with rates", async () =>
+      /^n2 +wlan0 +active +[01]\.[1-9]\d +[01]\.\d\d +[\d.]+ +\d+% +\d+ +[\d.]+$/m.test(
+        await top(),
+      ),
+    );
+  });
+});
