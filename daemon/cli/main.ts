@@ -34,7 +34,7 @@ const program = yargs(withExecSeparator(process.argv.slice(2)))
   )
   .command(
     "show [view]",
-    "Show neighbours, links, bundles, routes, topology, labels, queues, flows, gateways, or a plugin's view",
+    "Show a view, such as links or routes",
     (command) =>
       command.positional("view", { type: "string" }).options({ socket: SOCKET, json: JSON_OUTPUT }),
     async (options) => (await import("./show.ts")).show(options),
