@@ -14,8 +14,8 @@ const DRAINING_MS = 150;
 const QUEUED_PACKETS = 2;
 
 /** After congestion the rate falls this far below the capacity, so that the queue is mostly empty. */
-const HEADROOM = 0.95;
-const FIRST_CUT = 0.985;
+const HEADROOM = 0.89;
+const FIRST_CUT = 0.95;
 
 /** It then creeps back, and only beyond the capacity last seen does it rise ever faster. */
 const FIRST_STEP = 0.004;

@@ -70,7 +70,12 @@ static __always_inline int swap_label(struct __sk_buff *packet, struct settings 
 			return bpf_redirect(set->device, 0);
 	}
 	label->packets++;
-	return bpf_skb_vlan_pop(packet) ? TC_ACT_SHOT : depart(packet, set, &way);
+	/* Most hops agree on an endpoint's label, and then the tag can stay. */
+	if (way.label && packet->vlan_tci == (way.class << 13 | way.label))
+		way.label = 0;
+	else if (bpf_skb_vlan_pop(packet))
+		return TC_ACT_SHOT;
+	return depart(packet, set, &way);
 }
 
 static __always_inline struct prefix prefix_of(const struct address *address, __u32 space)

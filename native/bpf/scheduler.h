@@ -94,7 +94,7 @@ struct departure {
 	__u32 class;
 };
 
-/* The packet must have no tag. */
+/* A packet that is to get a label must have no tag. */
 static __always_inline int depart(struct __sk_buff *packet, struct settings *set,
 				  const struct departure *way)
 {
