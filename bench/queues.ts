@@ -6,7 +6,7 @@ import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import type { Contender } from "./peers.ts";
 import { pingStream } from "./pings.ts";
-import { chain, type Document, forEachContender, onRoutedStage } from "./stage.ts";
+import { chain, forEachContender, onRoutedStage } from "./stage.ts";
 
 const TOS = { ef: 46 << 2, af4: 34 << 2, af2: 18 << 2, best_effort: 0 };
 const WEIGHTS = { af4: 6, af2: 3, best_effort: 1 };
@@ -79,24 +79,24 @@ export async function queues(): Promise<Row[]> {
     const values = await forEachContender((contender) => addedDelayMs(contender, to, flags));
     return { work, unit: "ms", values, target: { text: "≤ 10", met: Number(values.braid) <= 10 } };
   };
-  const bulk = (more: Document): Promise<number> =>
-    onRoutedStage(chain(3, 1, more), "braid", (lab) =>
-      throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n3"), seconds: 10, flags: BULK }),
-    );
-  const rows = [
+  const bulk = (enabled: boolean, withPing: boolean): Promise<number> =>
+    onRoutedStage(chain(3, 1, { braid: { queues: { enabled } } }), "braid", async (lab) => {
+      const [from, to] = [lab.node("n1"), lab.node("n3")];
+      const [mbit] = await Promise.all([
+        throughputMbit(lab, { from, to, seconds: 10, flags: BULK }),
+        withPing && pingStream(lab, from, to.address, 11, ["-i", "0.05", "-Q", String(TOS.ef)]),
+      ]);
+      return mbit;
+    });
+  const cost = async (work: string, withPing: boolean): Promise<Row> => {
+    const braid = 100 * (1 - (await bulk(true, withPing)) / (await bulk(false, withPing)));
+    return { work, unit: "%", values: { braid }, target: { text: "≤ 10", met: braid <= 10 } };
+  };
+  return [
     await delay("EF ping: p95 above idle", "n3", ["-Q", String(TOS.ef)]),
     await delay("gateway ping: p95 above idle", "n4", []),
     ...(await onRoutedStage(chain(3, 1), "braid", shares)),
-  ];
-  const cost =
-    100 * (1 - (await bulk({})) / (await bulk({ braid: { queues: { enabled: false } } })));
-  return [
-    ...rows,
-    {
-      work: "throughput lost to shaping",
-      unit: "%",
-      values: { braid: cost },
-      target: { text: "≤ 10", met: cost <= 10 },
-    },
+    await cost("throughput lost to shaping", false),
+    await cost("the same, beside the EF ping", true),
   ];
 }

@@ -13,9 +13,12 @@ const DRAINING_MS = 150;
 /** A wait for the air is no queue: there must be this many packets in it. */
 const QUEUED_PACKETS = 2;
 
-/** After congestion the rate falls this far below the capacity, so that the queue is mostly empty. */
-const HEADROOM = 0.89;
-const FIRST_CUT = 0.95;
+/**
+ * After congestion the rate falls this far below the capacity, so that the queue is mostly empty.
+ * That costs throughput, and is worth most while there is another class to let through.
+ */
+const ONE_CLASS = { headroom: 0.95, firstCut: 0.985 };
+const MIXED_CLASSES = { headroom: 0.89, firstCut: 0.95 };
 
 /** It then creeps back, and only beyond the capacity last seen does it rise ever faster. */
 const FIRST_STEP = 0.004;
@@ -38,6 +41,8 @@ export interface LoadSample {
   queueMs: number;
   /** More would be sent if it were allowed. */
   isHeldBack: boolean;
+  /** More than one class has sent lately. */
+  isMixed: boolean;
 }
 
 export class RadioCapacity {
@@ -55,20 +60,21 @@ export class RadioCapacity {
     this.#targetMs = targetMs;
   }
 
-  note({ used, packetsPerS, queueMs, isHeldBack }: LoadSample, nowMs: number): void {
+  note({ used, packetsPerS, queueMs, isHeldBack, isMixed }: LoadSample, nowMs: number): void {
     const targetMs = Math.max(this.#targetMs, (1000 * QUEUED_PACKETS) / Math.max(packetsPerS, 1));
+    const { headroom, firstCut } = isMixed ? MIXED_CLASSES : ONE_CLASS;
     const wasCongested = this.isCongested;
     this.isCongested = queueMs > targetMs;
     if (this.isCongested) {
       // A queue that has only just appeared may be one burst, after a quiet spell.
-      if (wasCongested) this.share = (this.share + Math.min(HEADROOM * used, this.share)) / 2;
-      else if (isHeldBack) this.share *= FIRST_CUT;
-      this.#lastCapacity = this.share / (wasCongested ? HEADROOM : FIRST_CUT);
+      if (wasCongested) this.share = (this.share + Math.min(headroom * used, this.share)) / 2;
+      else if (isHeldBack) this.share *= firstCut;
+      this.#lastCapacity = this.share / (wasCongested ? headroom : firstCut);
       this.#step = FIRST_STEP;
     } else if (isHeldBack && used > this.share / 2) {
       const isClear = queueMs < targetMs / 2 && this.share >= this.#lastCapacity;
       this.#step = isClear ? Math.min(this.#step * STEP_GROWTH, LARGEST_STEP) : FIRST_STEP;
-      this.share = Math.max(this.share * (1 + this.#step), isClear ? HEADROOM * used : 0);
+      this.share = Math.max(this.share * (1 + this.#step), isClear ? headroom * used : 0);
     } else if (this.share < 1 && used < this.share / 2) {
       this.share = 1 - (1 - this.share) * Math.exp((this.#lastAtMs - nowMs) / FORGETTING_MS);
     }

@@ -3,7 +3,7 @@
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
-import type { QueueState, ShapedRate } from "../host/shaper.ts";
+import type { QueueState, ShapedRate, TrafficClass } from "../host/shaper.ts";
 import { fullFrameMs, overheadBytes, REFERENCE_MS, timeFor } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import type { Link } from "../olsr/link.ts";
@@ -16,6 +16,7 @@ const LEAST_BYTES_PER_S = 40_000;
 const SHORTEST_STEP_MS = 30;
 const BLIND_AFTER_MS = 500;
 const BLIND_PACKETS_PER_S = 50;
+const CLASS_ACTIVE_MS = 3000;
 const NOTABLE_CHANGE = 0.005;
 const UNSHAPED: ShapedRate = { bytesPerS: Number.POSITIVE_INFINITY, overheadBytes: 0 };
 
@@ -29,6 +30,8 @@ export interface RadioState {
   /** How long a packet would now wait in the shaper. */
   backlogMs: number;
   sampledAtMs: number;
+  /** Each class's counter, and when it was last seen to move. */
+  classes: Map<TrafficClass, { sentPackets: number; movedAtMs: number }>;
 }
 
 export interface SteeringParts {
@@ -175,6 +178,7 @@ export class Steering {
       rate: undefined,
       backlogMs: 0,
       sampledAtMs: Number.NEGATIVE_INFINITY,
+      classes: new Map(),
     };
     this.radios.set(index, radio);
     return radio;
@@ -214,12 +218,26 @@ export class Steering {
       packetsPerS: sum(meters, (meter) => meter.currentDelivery(nowMs)?.packetsPerS ?? 0),
       queueMs: Math.max(0, ...major.map(({ delay }) => delay.queueMs)),
       isHeldBack: packets > 1 || used > 0.9 * radio.capacity.limit,
+      isMixed: countActiveClasses(radio, queues ?? [], nowMs) > 1,
     };
     radio.capacity.note(sample, nowMs);
     // Where we cannot see what arrives, a limit could only be a guess, and could never rise.
     if (meters.some(isBlindlyBusy(nowMs))) return UNSHAPED;
     return rateFor(radio.capacity.limit, meters, busiest, nowMs);
   }
+}
+
+function countActiveClasses(
+  { classes }: RadioState,
+  queues: readonly QueueState[],
+  nowMs: number,
+): number {
+  for (const { class: name, sentPackets } of queues) {
+    if (sentPackets !== (classes.get(name)?.sentPackets ?? 0))
+      classes.set(name, { sentPackets, movedAtMs: nowMs });
+  }
+  return [...classes.values()].filter(({ movedAtMs }) => nowMs - movedAtMs < CLASS_ACTIVE_MS)
+    .length;
 }
 
 function isBlindlyBusy(nowMs: number): (meter: LinkMeter) => boolean {
