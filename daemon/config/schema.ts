@@ -208,7 +208,7 @@ const queues = section({
   target_delay_ms: preset(
     setting.number(1, 200),
     2,
-    "How long a queue the shaper lets form in the radio. Radios that aggregate frames may need more.",
+    "How long a queue the shaper lets form in the radio; twice this while only one class sends. Radios that aggregate frames may need more.",
   ),
   strict_gateway: preset(
     setting.flag(),

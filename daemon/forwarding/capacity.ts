@@ -16,9 +16,11 @@ const QUEUED_PACKETS = 2;
 /**
  * After congestion the rate falls this far below the capacity, so that the queue is mostly empty.
  * That costs throughput, and is worth most while there is another class to let through.
+ * `tolerance` scales the queue that counts as congestion.
+
  */
-const ONE_CLASS = { headroom: 0.95, firstCut: 0.985 };
-const MIXED_CLASSES = { headroom: 0.89, firstCut: 0.95 };
+const ONE_CLASS = { headroom: 0.99, firstCut: 0.995, tolerance: 2 };
+const MIXED_CLASSES = { headroom: 0.89, firstCut: 0.95, tolerance: 1 };
 
 /** It then creeps back, and only beyond the capacity last seen does it rise ever faster. */
 const FIRST_STEP = 0.004;
@@ -61,8 +63,10 @@ export class RadioCapacity {
   }
 
   note({ used, packetsPerS, queueMs, isHeldBack, isMixed }: LoadSample, nowMs: number): void {
-    const targetMs = Math.max(this.#targetMs, (1000 * QUEUED_PACKETS) / Math.max(packetsPerS, 1));
-    const { headroom, firstCut } = isMixed ? MIXED_CLASSES : ONE_CLASS;
+    const { headroom, firstCut, tolerance } = isMixed ? MIXED_CLASSES : ONE_CLASS;
+    const targetMs =
+      tolerance * Math.max(this.#targetMs, (1000 * QUEUED_PACKETS) / Math.max(packetsPerS, 1));
+
     const wasCongested = this.isCongested;
     this.isCongested = queueMs > targetMs;
     if (this.isCongested) {
