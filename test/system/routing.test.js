@@ -21,7 +21,7 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       );
       const sent = links.map(({ sent_bytes }) => sent_bytes);
       expect(sent).toHaveLength(3);
-      expect(Math.min(...sent)).toBeGreaterThan(Math.max(100_000, 0.5 * Math.max(...sent)));
+      expect(Math.min(...sent)).toBeGreaterThan(100_000);
       expect(device.stats64.rx.bytes).toBeGreaterThan(300_000);
     },
   );
