@@ -6,18 +6,11 @@ import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import type { Contender } from "./peers.ts";
 import { pingStream } from "./pings.ts";
-import { chain, forEachContender, onRoutedStage } from "./stage.ts";
+import { chain, forEachContender, onRoutedStage, quantile } from "./stage.ts";
 
 const TOS = { ef: 46 << 2, af4: 34 << 2, af2: 18 << 2, best_effort: 0 };
 const WEIGHTS = { af4: 6, af2: 3, best_effort: 1 };
 const BULK = ["--congestion", "cubic", "--parallel", "4"];
-
-function percentile95(values: readonly number[]): number {
-  return at(
-    values.toSorted((a, b) => a - b),
-    Math.floor(values.length * 0.95),
-  );
-}
 
 /** How much four bulk flows from n1 to n3 raise the 95th percentile of a ping. */
 function addedDelayMs(contender: Contender, to: string, flags: string[]): Promise<number> {
@@ -26,7 +19,7 @@ function addedDelayMs(contender: Contender, to: string, flags: string[]): Promis
     contender,
     async (lab) => {
       const ping = async (seconds: number): Promise<number> =>
-        percentile95(
+        quantile(
           (
             await pingStream(lab, lab.node("n1"), lab.node(to).address, seconds, [
               "-i",
@@ -34,6 +27,7 @@ function addedDelayMs(contender: Contender, to: string, flags: string[]): Promis
               ...flags,
             ])
           ).roundTripsMs,
+          0.95,
         );
       const idleMs = await ping(3);
       const bulk = throughputMbit(lab, {

@@ -96,9 +96,13 @@ export async function forEachContender(
   );
 }
 
-export function median(values: readonly number[]): number {
+export function quantile(values: readonly number[], share: number): number {
   return at(
     values.toSorted((a, b) => a - b),
-    values.length >> 1,
+    Math.floor(values.length * share),
   );
+}
+
+export function median(values: readonly number[]): number {
+  return quantile(values, 0.5);
 }

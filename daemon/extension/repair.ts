@@ -23,6 +23,10 @@ import { type Copy, encodeEnvelope } from "./envelope.ts";
 const ASKING_PACE: Pace = { delayMs: 120, gapMs: 150, burst: 16, sustainedGapMs: 2000 };
 const ANSWERING_PACE: Pace = { delayMs: 0, gapMs: 5, burst: 400, sustainedGapMs: 100 };
 const DIGEST_KEPT_MS = 1000;
+
+/** Beyond this ETX, digests come seldom and broadcasts mostly fail. */
+const POOR_COST = 4;
+const REPEATS_ON_POOR_LINK = 3;
 const MAX_BUCKETS = 256;
 const EDITIONS_IN_BUCKET = 2;
 const COPY_OVERHEAD_BYTES = 12;
@@ -42,6 +46,8 @@ interface Disagreement {
   digest: number;
   port: Port;
   attempts: number;
+  /** How often to ask again, with no new digest, until an answer comes. */
+  repeatsLeft: number;
 }
 
 interface Answer {
@@ -82,6 +88,7 @@ export class Repairer {
       const isForUs = Buffer.compare(content.to, addressBytes(transmitter.address)) === 0;
       if (isForUs) this.#answer(neighbour, port, content.buckets);
     } else if (content.kind === "repair") {
+      this.#toAsk.delete(neighbour);
       this.#absorb(content.copies);
     }
   }
@@ -108,8 +115,14 @@ export class Repairer {
       return;
     }
     const earlier = this.#disagreements.get(neighbour);
-    this.#disagreements.set(neighbour, { digest, port, attempts: earlier?.attempts ?? 0 });
-    if (isUrgent || earlier !== undefined) {
+    const repeatsLeft = this.#isPoor(neighbour) ? REPEATS_ON_POOR_LINK : 0;
+    this.#disagreements.set(neighbour, {
+      digest,
+      port,
+      attempts: earlier?.attempts ?? 0,
+      repeatsLeft,
+    });
+    if (isUrgent || earlier !== undefined || repeatsLeft > 0) {
       this.#toAsk.add(neighbour);
       this.#asking.request();
     }
@@ -122,6 +135,7 @@ export class Repairer {
       const disagreement = this.#disagreements.get(neighbour);
       if (disagreement === undefined || disagreement.digest === ours) continue;
       this.#ask(neighbour, disagreement);
+      if (disagreement.repeatsLeft-- > 0) this.#toAsk.add(neighbour);
       break;
     }
     if (this.#toAsk.size > 0) this.#asking.request();
@@ -137,11 +151,14 @@ export class Repairer {
     const request = encodeEnvelope({
       repairRequest: { buckets, to: addressBytes(neighbour.address) },
     });
-    transmitter.toNeighbour(
-      request,
-      neighbour,
-      disagreement.attempts++ % 2 === 0 ? disagreement.port : undefined,
-    );
+    const attempt = disagreement.attempts++;
+    const isBroadcast = this.#isPoor(neighbour) ? attempt % 4 === 3 : attempt % 2 === 0;
+    transmitter.toNeighbour(request, neighbour, isBroadcast ? disagreement.port : undefined);
+  }
+
+  #isPoor(neighbour: Neighbour): boolean {
+    const nowMs = this.#parts.host.clock.nowMs();
+    return (neighbour.bestLink(nowMs)?.cost(nowMs) ?? 0) > POOR_COST;
   }
 
   #answer(neighbour: Neighbour, port: Port | undefined, theirs: readonly number[]): void {

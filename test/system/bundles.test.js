@@ -183,15 +183,11 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       );
     await lab.startDaemons();
     await waitForBundles(lab, 2);
-    const [slow, fast] = await spread(lab, "n1", "n2", () =>
-      throughputMbit(lab, {
-        from: lab.node("n1"),
-        to: lab.node("n2"),
-        seconds: 6,
-        flags: ["-C", "cubic"],
-      }),
-    );
-    expect(fast).toBeGreaterThan(slow);
+    const flow = { from: lab.node("n1"), to: lab.node("n2"), seconds: 4, flags: ["-C", "cubic"] };
+    await waitFor("the faster link to carry most", async () => {
+      const [slow, fast] = await spread(lab, "n1", "n2", () => throughputMbit(lab, flow));
+      return slow > 0 && fast > 1.5 * slow;
+    });
     await lab.act({ action: "stop", node: "n1" });
     expect((await sh(lab, "n1", "tc qdisc")).match(/tbf/g)).toHaveLength(2);
   });

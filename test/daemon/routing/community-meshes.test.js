@@ -60,14 +60,14 @@ describe.each(["ninux-roma", "freifunk-leipzig"])("the mesh of %s", (name) => {
   });
 
   // Some of Leipzig's nodes hang on links that lose seven packets in eight, and come and go.
-  test.skipIf(!path)("with loss, is free of loops and joins nine pairs in ten", async () => {
+  test.skipIf(!path)("with loss, is free of loops and all but whole", async () => {
     const mesh = await start(true);
     await mesh.advance(20_000);
     for (let second = 0; second < 5; second++) {
       await mesh.advance(1000);
       const { looping, unreachable, pairs } = audit(mesh);
       expect(looping).toBe(0);
-      expect(unreachable / pairs).toBeLessThan(0.1);
+      expect(unreachable / pairs).toBeLessThan(0.05);
     }
   });
 });
