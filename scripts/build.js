@@ -32,7 +32,12 @@ function generateCodecs() {
 async function bundle() {
   rmSync("dist/chunks", { recursive: true, force: true });
   await build({
-    entryPoints: { braid: "daemon/cli/main.ts", demo: "lab/demo.ts", bench: "bench/main.ts" },
+    entryPoints: {
+      braid: "daemon/cli/main.ts",
+      demo: "lab/demo.ts",
+      bench: "bench/main.ts",
+      "vm-agent": "lab/vm/agent.ts",
+    },
     outdir: "dist",
     chunkNames: "chunks/[name]-[hash]",
     bundle: true,

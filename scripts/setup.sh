@@ -27,6 +27,9 @@ if [ "$1" = test ]; then
   need_command traceroute traceroute
   need_command ethtool ethtool
   need_command setpriv util-linux
+  need_command qemu-system-x86_64 qemu-system-x86
+  need_command depmod kmod
+  need_command iw iw
 fi
 
 if [ "$1" = bench ]; then

@@ -1,3 +1,5 @@
+import { linuxFiles } from "../linux/files.ts";
+import { exposureWarning } from "../security/key-file.ts";
 import { counted, printable } from "../text/printable.ts";
 import { readConfiguration } from "./configuration.ts";
 
@@ -7,6 +9,9 @@ export async function check(options: { config: string }): Promise<void> {
     plugin instanceof Error ? [{ path: ["plugins", name, "path"], message: plugin.message }] : [],
   );
   if (faults.length > 0) throw file.errorFor(faults);
+  const { key_file: keyFile } = config.security;
+  if (keyFile !== undefined && !linuxFiles.isPrivate(keyFile))
+    console.error(printable(`warning: ${exposureWarning(keyFile)}`));
   const contents = [
     counted(config.interface.length, "interface"),
     counted(config.announce.length, "announcement"),

@@ -1,9 +1,10 @@
 /** Asks a running daemon. */
-import { get } from "node:http";
+import { request as send } from "node:http";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 
 const TIMEOUT_MS = 10_000;
+const COMMAND_TIMEOUT_MS = 300_000;
 
 function explain(error: NodeJS.ErrnoException, socket: string): string {
   if (error.code === "ENOENT" || error.code === "ECONNREFUSED") {
@@ -13,15 +14,17 @@ function explain(error: NodeJS.ErrnoException, socket: string): string {
   return `cannot ask the daemon on ${socket}: ${error.message}`;
 }
 
-export function ask<Document>(socket: string, name: string): Promise<Document> {
+/** With a `command`, it has the daemon do something. */
+export function ask<Document>(socket: string, name: string, command?: object): Promise<Document> {
   return new Promise((resolve, reject) => {
     const fail = (message: string): void => reject(new UserError(printable(message)));
     const target = {
       socketPath: socket,
       path: `/v1/${encodeURIComponent(name)}`,
-      timeout: TIMEOUT_MS,
+      method: command ? "POST" : "GET",
+      timeout: command ? COMMAND_TIMEOUT_MS : TIMEOUT_MS,
     };
-    const request = get(target, async (response) => {
+    const request = send(target, async (response) => {
       try {
         const body = JSON.parse(Buffer.concat(await response.toArray()).toString());
         if (response.statusCode === 200) resolve(body);
@@ -32,6 +35,7 @@ export function ask<Document>(socket: string, name: string): Promise<Document> {
     });
     request.on("timeout", () => request.destroy(new Error("it does not answer")));
     request.on("error", (error) => fail(explain(error, socket)));
+    request.end(command && JSON.stringify(command));
   });
 }
 

@@ -1,4 +1,5 @@
 /** Reads a configuration file and loads the plugins that it names. */
+
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -6,8 +7,11 @@ import { BUILT_IN_PLUGINS } from "../../plugins/index.ts";
 import { checkConfig } from "../config/check.ts";
 import { type Config, MAX_CONFIG_BYTES } from "../config/schema.ts";
 import { TomlFile } from "../config/toml.ts";
+import { causeOf } from "../host/log.ts";
+import { linuxFiles } from "../linux/files.ts";
 import { loadPlugins, type PluginSources } from "../plugin/loader.ts";
 import type { LoadedPlugin } from "../plugin/runner.ts";
+import { parseKeys } from "../security/key-file.ts";
 import { readUserFile } from "./input.ts";
 
 export interface Configuration {
@@ -28,10 +32,28 @@ export function pluginSources(namedIn: string): PluginSources {
   };
 }
 
+function checkKeyFile(file: TomlFile, path: string): void {
+  try {
+    const text = linuxFiles.read(path);
+    if (text === undefined)
+      throw new Error(
+        "there is no such file; make one with `braid keygen`, and copy it to all nodes",
+      );
+    parseKeys(text);
+  } catch (error) {
+    throw file.errorFor([
+      { path: ["security", "key_file"], message: `${path}: ${causeOf(error)}` },
+    ]);
+  }
+}
+
 export async function readConfiguration(path: string): Promise<Configuration> {
   const file = new TomlFile(path, readUserFile(path, MAX_CONFIG_BYTES));
   const checked = checkConfig(file.document);
   if ("faults" in checked) throw file.errorFor(checked.faults);
+  const { security } = checked.value;
+  security.key_file &&= resolve(dirname(path), security.key_file);
+  if (security.key_file !== undefined) checkKeyFile(file, security.key_file);
   const { plugins, faults } = await loadPlugins(checked.value, pluginSources(path));
   if (faults.length > 0) throw file.errorFor(faults);
   return { file, config: checked.value, plugins };

@@ -3,7 +3,15 @@ import yargs from "yargs";
 import { VERSION } from "../version.ts";
 import { reportingErrors } from "./errors.ts";
 import { labCommands, withExecSeparator } from "./lab.ts";
-import { CONFIG, JSON_OUTPUT, SCENARIO, SCENARIO_OPTIONS, SOCKET, STATE_DIR } from "./options.ts";
+import {
+  CHANNEL_OPTIONS,
+  CONFIG,
+  JSON_OUTPUT,
+  SCENARIO,
+  SCENARIO_OPTIONS,
+  SOCKET,
+  STATE_DIR,
+} from "./options.ts";
 
 // `braid show routes | head` is no error.
 process.stdout.on("error", () => {});
@@ -54,6 +62,24 @@ const program = yargs(withExecSeparator(process.argv.slice(2)))
     },
     async (options) => (await import("./top.ts")).top(options),
   )
+  .command("channel", "Move radios to another channel, safely", (channel) =>
+    channel
+      .command(
+        "set <channel>",
+        "Move one link, one radio's cell, or the whole mesh",
+        (command) =>
+          command
+            .positional("channel", {
+              type: "number",
+              demandOption: true,
+              describe: "The new channel",
+            })
+            .options(CHANNEL_OPTIONS),
+        async (options) => (await import("./channel.ts")).setChannel(options),
+      )
+      .demandCommand(1, "name a channel command"),
+  )
+  .command("keygen", "Print a new mesh key", {}, async () => (await import("./keygen.ts")).keygen())
   .command(
     "cleanup",
     "Remove what a crashed daemon left in the kernel",

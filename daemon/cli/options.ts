@@ -39,6 +39,30 @@ export const SCENARIO_OPTIONS = {
   },
 } as const;
 
+export const CHANNEL_OPTIONS = {
+  interface: {
+    type: "string",
+    requiresArg: true,
+    describe: "Move this radio, and all in its cell",
+  },
+  neighbour: {
+    type: "string",
+    alias: "neighbor",
+    requiresArg: true,
+    describe: "Move only the link to this neighbour",
+  },
+  from: {
+    type: "number",
+    requiresArg: true,
+    describe: "Move all radios of the mesh that are on this channel",
+  },
+  width: { type: "number", requiresArg: true, describe: "In MHz; by default as it is" },
+  "dry-run": { type: "boolean", default: false, describe: "Ask all concerned, and change nothing" },
+  force: { type: "boolean", default: false, describe: "Do not wait for the time between changes" },
+  socket: SOCKET,
+  json: JSON_OUTPUT,
+} as const;
+
 export function ledgerPath(socket: string): string {
   return `${socket}.ledger`;
 }

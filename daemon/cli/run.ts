@@ -4,20 +4,32 @@ import { hostname } from "node:os";
 import { resolve } from "node:path";
 import { answer } from "../control/api.ts";
 import { listen, refuseIfServed } from "../control/listener.ts";
+import type { Radios } from "../host/radios.ts";
 import { blamed, culprit } from "../linux/blame.ts";
 import { linuxClock } from "../linux/clock.ts";
+import { linuxCrypto } from "../linux/crypto.ts";
 import { LinuxEcho } from "../linux/echo.ts";
 import { linuxFiles } from "../linux/files.ts";
 import { LinuxKernel } from "../linux/kernel.ts";
 import { lockNetworkNamespace } from "../linux/lock.ts";
 import { createLog } from "../linux/log.ts";
 import { linuxTransport } from "../linux/transport.ts";
+import { LinuxRadios } from "../linux/wifi/radios.ts";
 import { Router, type StopReason } from "../router/router.ts";
 import { VERSION } from "../version.ts";
 import { readConfiguration } from "./configuration.ts";
 import { ledgerPath } from "./options.ts";
 
 const SIGNALS: Record<string, StopReason> = { SIGTERM: "stop", SIGINT: "stop", SIGUSR2: "restart" };
+
+/** The lab names its folder and the node's number, and then stands in for the drivers. */
+async function radiosOf(kernel: LinuxKernel): Promise<Radios> {
+  const [, folder, node] = /^(.+):(\d+)$/.exec(process.env.BRAID_LAB_RADIOS ?? "") ?? [];
+  if (folder === undefined) return new LinuxRadios();
+  const indexOf = async (name: string): Promise<number | undefined> =>
+    (await kernel.interfaces()).find((each) => each.name === name)?.index;
+  return (await import("../../lab/netns/radios.ts")).labRadios(folder, Number(node), indexOf);
+}
 
 export async function run(options: {
   config: string;
@@ -31,12 +43,15 @@ export async function run(options: {
   lockNetworkNamespace();
 
   const log = createLog(config.log);
+  const kernel = new LinuxKernel(config.routing.kernel_metric);
   const host = {
     clock: linuxClock,
     random: Math.random,
     log,
     transport: linuxTransport,
-    kernel: new LinuxKernel(config.routing.kernel_metric),
+    kernel,
+    radios: await radiosOf(kernel),
+    crypto: linuxCrypto,
     echo: new LinuxEcho(),
     files: linuxFiles,
     hostname: hostname(),
@@ -47,8 +62,8 @@ export async function run(options: {
   const started = new Promise<Router>((resolveStarted) => {
     ready = resolveStarted;
   });
-  const listener = await listen(options.socket, async (method, target) =>
-    answer(await started, method, target),
+  const listener = await listen(options.socket, async (method, target, body) =>
+    answer(await started, method, target, body),
   );
   const watched = plugins.map(({ name, plugin, settings }) => {
     const isBuiltIn = config.plugins[name]?.path === undefined;

@@ -14,6 +14,17 @@ function labelled(label: string, lines: string[]): [string, string][] {
   return lines.map((line, index) => [index === 0 ? label : "", line]);
 }
 
+function securityLines({ security, control_traffic: traffic }: Status): string[] {
+  const { keys, unsigned_interfaces: open, mesh_moves_radios: movesRadios } = security;
+  if (keys === 0)
+    return [`no key: anyone in range can announce routes${movesRadios ? " and move radios" : ""}`];
+  const refused = `${traffic.unsigned_packets} unsigned, ${traffic.wrong_key_packets} with a wrong key, ${traffic.replayed_packets} replayed`;
+  return [
+    `signed with ${counted(keys, "key")}${open.length > 0 ? `; unsigned routing counts on ${open.join(", ")}` : ""}`,
+    `refused: ${refused}`,
+  ];
+}
+
 export function renderStatus(state: Status, width?: number): string {
   const traffic = state.control_traffic;
   const path = state.packet_path;
@@ -45,6 +56,7 @@ export function renderStatus(state: Status, width?: number): string {
       ...labelled("interfaces", interfaces),
       ...labelled("gateways", gateways),
       ...labelled("plugins", plugins),
+      ...labelled("security", securityLines(state)),
       ["control", `${volume}, ${counted(traffic.malformed_packets, "malformed packet")}`],
       ...labelled("problems", state.problems),
     ],

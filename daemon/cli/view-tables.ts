@@ -1,6 +1,8 @@
 /** The columns of each view. */
+
 import type { BundleLinkRow, BundleRow, RouteRow, ViewRows } from "../control/documents.ts";
 import type { ViewRow } from "../plugin/contract.ts";
+import { channelTable, radioTable, surveyTable } from "./radio-tables.ts";
 import { amount, type Column, renderTable } from "./table.ts";
 
 const decimals = (value: number | null): string | undefined => value?.toFixed(2);
@@ -62,6 +64,7 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
     { title: "ETX", kind: "number", cell: (row) => decimals(row.etx) },
     { title: "MBIT/S", kind: "number", cell: (row) => row.rate_mbit?.toFixed(1) },
     { title: "ETT", kind: "number", cell: (row) => decimals(row.ett) },
+    { title: "DBM", kind: "name", cell: (row) => row.signal_dbm },
   ),
   labels: tableOf(
     { title: "IN", kind: "number", cell: (row) => row.in },
@@ -108,6 +111,9 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
     { title: "SCORE", kind: "number", cell: (row) => decimals(row.score) },
   ),
   bundles: bundleTable,
+  radios: radioTable,
+  channels: channelTable,
+  survey: surveyTable,
   routes: tableOf(
     { title: "DESTINATION", cell: destination },
     { title: "NAME", kind: "name", cell: (row) => row.name },

@@ -1,8 +1,10 @@
 /** From a parsed file to a configuration: the schema, then the rules that span several settings. */
+
 import { DEVICE_NAME } from "../host/packet-path.ts";
 import { familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import { type Checked, checkAgainst, type Fault, type Path, repeats } from "./faults.ts";
+import { radioFaults } from "./radio-faults.ts";
 import { type Config, configSchema } from "./schema.ts";
 
 const MAX_INTERFACES = 64;
@@ -137,7 +139,13 @@ function* forwardingFaults({ neighbour, labels, queues }: Config): Generator<Fau
 export function checkConfig(document: unknown, at: Path = []): Checked<Config> {
   const checked = checkAgainst(configSchema, document, at);
   if ("faults" in checked) return checked;
-  const rules = [interfaceFaults, announcementFaults, protocolFaults, forwardingFaults];
+  const rules = [
+    interfaceFaults,
+    announcementFaults,
+    protocolFaults,
+    forwardingFaults,
+    radioFaults,
+  ];
   const faults = rules.flatMap((rule) => [...rule(checked.value)]);
   if (faults.length === 0) return checked;
   return { faults: faults.map((fault) => ({ ...fault, path: [...at, ...fault.path] })) };

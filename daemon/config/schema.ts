@@ -6,6 +6,7 @@ import { TRAFFIC_CLASSES, type TrafficClass } from "../host/shaper.ts";
 import { LAST_STATIC_LABEL } from "../labels/bindings.ts";
 import { DIALECTS } from "../olsr/settings.ts";
 import { METRICS } from "../routing/graph.ts";
+import { channels, radioKeys, radios, security } from "./radio-schema.ts";
 import * as setting from "./settings.ts";
 import { optional, preset, required, section, table, tables } from "./settings.ts";
 
@@ -19,6 +20,11 @@ const node = section({
   address6: optional(
     setting.address(6),
     "The same for IPv6. With it set, a link-local address is enough on each interface.",
+  ),
+  address_pool: preset(
+    setting.prefix(),
+    "10.0.0.0/8",
+    "A radio that braid runs, and that has no address, gets a /32 from here that follows from its MAC address.",
   ),
 });
 
@@ -37,6 +43,12 @@ const meshInterface = table({
     {},
     'Scales the measured quality of links, as olsrd\'s `LinkQualityMult` does: `{ "198.18.0.2" = 0.5, default = 0.9 }`. Under 0.1, a link is not used.',
   ),
+  accept_unsigned: preset(
+    setting.flag(),
+    false,
+    "In a mesh with a key, take routing from neighbours without it, such as olsrd nodes.",
+  ),
+  ...radioKeys,
 });
 
 const kbit = setting.whole(1, 320_000_000);
@@ -312,6 +324,9 @@ export const configSchema = table({
   interface: tables("interface", meshInterface),
   announce: tables("announce", announcement),
   neighbour: tables("neighbour", neighbour),
+  security,
+  radios,
+  channels,
   routing,
   forwarding,
   probing,

@@ -1,7 +1,10 @@
 /** What the control socket answers to each request. */
+
 import { suggestion } from "../config/faults.ts";
+import { channelRequest } from "../radio/selection.ts";
 import type { Router } from "../router/router.ts";
 import { BUILT_IN_VIEWS } from "./documents.ts";
+import { setChannel } from "./radio-views.ts";
 import { statusOf } from "./status.ts";
 import { VIEWS } from "./views.ts";
 
@@ -10,10 +13,37 @@ export interface Answer {
   body: object;
 }
 
-export async function answer(router: Router, method: string, target: string): Promise<Answer> {
+async function changeChannels(router: Router, body: string): Promise<Answer> {
+  let document: unknown;
+  try {
+    document = JSON.parse(body);
+  } catch {
+    return {
+      status: 400,
+      body: { error: 'the body is no JSON; send one such as {"channel": 44, "from": 36}' },
+    };
+  }
+  const { data, error } = channelRequest.safeParse(document);
+  if (data !== undefined) return { status: 200, body: await setChannel(router, data) };
+  const fields = error?.issues.flatMap((issue) =>
+    "keys" in issue ? issue.keys : issue.path.map(String),
+  );
+  return {
+    status: 400,
+    body: { error: `missing, unknown or of the wrong type: ${fields?.join(", ") || "channel"}` },
+  };
+}
+
+export async function answer(
+  router: Router,
+  method: string,
+  target: string,
+  body = "",
+): Promise<Answer> {
+  const [path = ""] = target.split("?");
+  if (method === "POST" && path === "/v1/channels") return changeChannels(router, body);
   if (method !== "GET") return { status: 405, body: { error: "use GET" } };
   const views = [...BUILT_IN_VIEWS, ...router.plugins.viewNames];
-  const [path = ""] = target.split("?");
   const name = /^\/v1\/(.+)$/.exec(path)?.[1];
   if (name === undefined) {
     const paths = ["status", ...views].map((view) => `/v1/${view}`);

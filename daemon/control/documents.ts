@@ -1,4 +1,6 @@
 /** The JSON that the control socket serves. Scripts rely on it: add fields, and never change one. */
+import type { ChannelRow, RadioRow, SurveyRow } from "./radio-documents.ts";
+
 export const BUILT_IN_VIEWS = [
   "neighbours",
   "links",
@@ -9,6 +11,9 @@ export const BUILT_IN_VIEWS = [
   "queues",
   "flows",
   "gateways",
+  "radios",
+  "channels",
+  "survey",
 ] as const;
 
 export function rounded(value: number): number {
@@ -29,6 +34,8 @@ export interface Status {
   routes: number;
   gateways: { destination: string; address: string; name: string | null }[];
   plugins: { name: string; state: "running" | "failed"; reason: string | null }[];
+  /** `keys` is how many sign, and 0 without a key file. */
+  security: { keys: number; unsigned_interfaces: string[]; mesh_moves_radios: boolean };
   problems: string[];
   control_traffic: {
     sent_packets: number;
@@ -38,6 +45,9 @@ export interface Status {
     malformed_packets: number;
     relayed_messages: number;
     send_errors: number;
+    unsigned_packets: number;
+    wrong_key_packets: number;
+    replayed_packets: number;
   };
 }
 
@@ -76,6 +86,12 @@ export interface LinkRow {
   probe_loss: number | null;
   mtu: number;
   passes_tags: boolean | null;
+  /** Null in a mesh without a key. */
+  signed: boolean | null;
+  /** From the radio's driver. */
+  signal_dbm: number | null;
+  bitrate_mbit: number | null;
+  retry_share: number | null;
   sent_bytes: number | null;
   received_bytes: number | null;
 }
@@ -180,6 +196,9 @@ export interface GatewayRow {
 }
 
 export interface ViewRows {
+  radios: RadioRow[];
+  channels: ChannelRow[];
+  survey: SurveyRow[];
   labels: LabelRow[];
   queues: QueueRow[];
   flows: FlowRow[];

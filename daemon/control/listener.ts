@@ -1,6 +1,6 @@
 /** The control socket: HTTP and JSON on a Unix socket that only its owner can open. */
 import { lstatSync, mkdirSync, rmSync } from "node:fs";
-import { createServer, type Server } from "node:http";
+import { createServer, type IncomingMessage, type Server } from "node:http";
 import { connect } from "node:net";
 import { dirname } from "node:path";
 import { causeOf } from "../host/log.ts";
@@ -10,6 +10,7 @@ import type { Answer } from "./api.ts";
 const MAX_PATH_BYTES = 107;
 const MAX_CLIENTS = 32;
 const MAX_HEADER_BYTES = 8192;
+const MAX_BODY_BYTES = 4096;
 const CLIENT_TIMEOUT_MS = 10_000;
 
 /** False only when it is certain that nobody listens there. */
@@ -47,13 +48,23 @@ async function bind(server: Server, path: string): Promise<void> {
   }
 }
 
+/** Undefined if it is too long. */
+async function bodyOf(request: IncomingMessage): Promise<string | undefined> {
+  let body = Buffer.of();
+  for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+    body = Buffer.concat([body, chunk]);
+    if (body.length > MAX_BODY_BYTES) return undefined;
+  }
+  return body.toString();
+}
+
 export interface Listener {
   close(): void;
 }
 
 export async function listen(
   path: string,
-  answer: (method: string, target: string) => Answer | Promise<Answer>,
+  answer: (method: string, target: string, body: string) => Answer | Promise<Answer>,
 ): Promise<Listener> {
   if (Buffer.byteLength(path) > MAX_PATH_BYTES) {
     throw new UserError(
@@ -64,10 +75,17 @@ export async function listen(
   const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, async (request, response) => {
     let reply: Answer;
     try {
-      reply = await answer(request.method ?? "", request.url ?? "");
+      const body = await bodyOf(request);
+      // A channel change takes its time, and has deadlines of its own.
+      request.socket.setTimeout(0);
+      reply =
+        body === undefined
+          ? { status: 413, body: { error: `the body is over ${MAX_BODY_BYTES} bytes` } }
+          : await answer(request.method ?? "", request.url ?? "", body);
     } catch (error) {
       reply = { status: 500, body: { error: causeOf(error) } };
     }
+    request.socket.setTimeout(CLIENT_TIMEOUT_MS);
     response.writeHead(reply.status, { "content-type": "application/json", connection: "close" });
     response.end(`${JSON.stringify(reply.body)}\n`);
   });

@@ -9,7 +9,7 @@ import type { Status } from "./documents.ts";
 const MAX_PROBLEMS = 20;
 
 export function statusOf(router: Router): Status {
-  const { families, plugins, sync, traffic, host } = router;
+  const { families, plugins, sync, traffic, host, keyring, config } = router;
   const addresses = families.map(({ olsr }) => olsr.address);
   // A node that speaks both families is still one node.
   const most = (count: (family: FamilyRouter) => number): number =>
@@ -39,7 +39,17 @@ export function statusOf(router: Router): Status {
       state: failure === undefined ? "running" : "failed",
       reason: failure ?? null,
     })),
+    security: {
+      keys: keyring?.count ?? 0,
+      unsigned_interfaces: config.interface
+        .filter(({ accept_unsigned }) => accept_unsigned || !keyring)
+        .map(({ name }) => name)
+        .sort(),
+      mesh_moves_radios: keyring !== undefined || config.security.allow_unsigned_channel_changes,
+    },
     problems: [
+      ...(keyring?.problems ?? []),
+      ...router.radios.problems,
       ...families.flatMap(({ problems }) => problems),
       ...router.prober.problems,
       ...sync.retrier.problems,
@@ -52,6 +62,9 @@ export function statusOf(router: Router): Status {
       malformed_packets: traffic.malformedPackets,
       relayed_messages: traffic.relayedMessages,
       send_errors: traffic.sendErrors,
+      unsigned_packets: traffic.refused.unsigned,
+      wrong_key_packets: traffic.refused["wrong key"],
+      replayed_packets: traffic.refused.replayed,
     },
   };
 }

@@ -1,4 +1,5 @@
 /** The rows of `braid show`, read from a running router. */
+
 import { bundleEtt, ettOf, type Strand } from "../forwarding/bundles.ts";
 import { DEVICE_NAME } from "../host/packet-path.ts";
 import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
@@ -21,6 +22,7 @@ import type {
 } from "./documents.ts";
 import { rounded } from "./documents.ts";
 import { flowRows, gatewayRows, labelRows, queueRows } from "./forwarding-views.ts";
+import { channelRows, radioRows, surveyRows } from "./radio-views.ts";
 
 function finite(cost: number | undefined): number | null {
   return cost !== undefined && Number.isFinite(cost) ? rounded(cost) : null;
@@ -86,6 +88,10 @@ function links(router: Router, family: FamilyRouter, nowMs: number): LinkRow[] {
         probe_loss: finite(meter?.liveness.loss),
         mtu: meter?.mtu ?? link.port.mtu,
         passes_tags: meter?.passesTags ?? null,
+        signed: family.isSigned(link) ?? null,
+        signal_dbm: meter?.driver?.signalDbm ?? null,
+        bitrate_mbit: meter?.driver?.bitrateMbit ?? null,
+        retry_share: finite(meter?.driver?.retryShare),
         sent_bytes: report?.sentBytes ?? null,
         received_bytes: report?.receivedBytes ?? null,
       };
@@ -187,6 +193,9 @@ export const VIEWS = {
   queues: queueRows,
   flows: flowRows,
   gateways: gatewayRows,
+  radios: radioRows,
+  channels: channelRows,
+  survey: surveyRows,
 } satisfies {
   [Name in keyof ViewRows]: (router: Router) => ViewRows[Name] | Promise<ViewRows[Name]>;
 };

@@ -16,6 +16,24 @@ export interface Letter {
   wantsReceipt: boolean;
 }
 
+export interface Origin {
+  index: Uint8Array;
+  counter: number;
+  macs: Uint8Array;
+}
+
+export interface Signature extends Origin {
+  challenge: Uint8Array;
+  challenged: Uint8Array;
+  response: Uint8Array;
+}
+
+export interface Notice {
+  topic: string;
+  payload: Uint8Array;
+  macs: Uint8Array;
+}
+
 export interface Copy {
   message: Uint8Array;
   ageMs: number;
@@ -33,10 +51,11 @@ export type Extension =
   | ({ kind: "summary"; digest: number; news: boolean } & Greeting)
   | { kind: "labelRequest"; after: number; to: Uint8Array }
   | { kind: "labels"; run: number; after: number; upTo: number; bindings: Uint8Array }
-  | { kind: "notice"; topic: string; payload: Uint8Array }
+  | ({ kind: "notice" } & Notice)
+  | ({ kind: "signature" } & Signature)
   | { kind: "repairRequest"; buckets: number[]; to: Uint8Array }
   | { kind: "repair"; copies: Copy[] }
-  | ({ kind: "letter" } & Letter)
+  | ({ kind: "letter"; origin: Origin | undefined } & Letter)
   | { kind: "receipt"; run: number; number: number }
   /** From a later release, or of a type that is not ours: relayed, and otherwise ignored. */
   | { kind: "unknown" };
@@ -58,8 +77,13 @@ function own(bytes: Uint8Array): Uint8Array {
 /** Decoded messages give every absent field its default, which their declared types do not say. */
 type Whole<Fields> = { [Key in keyof Fields]-?: NonNullable<Fields[Key]> };
 
-function whole<Fields>(message: Fields): Whole<Fields> {
+export function whole<Fields>(message: Fields): Whole<Fields> {
   return message as Whole<Fields>;
+}
+
+function originOf(fields: braid.Origin.$Properties): Origin {
+  const { index, counter, macs } = whole(fields);
+  return { index: own(index), counter, macs: own(macs) };
 }
 
 function unwrap(envelope: braid.Envelope.$Properties): Extension {
@@ -72,8 +96,17 @@ function unwrap(envelope: braid.Envelope.$Properties): Extension {
     return { kind: "summary", digest, news, answersProbes, labelRun, labelSerial };
   }
   if (envelope.notice) {
-    const { topic, payload } = whole(envelope.notice);
-    return { kind: "notice", topic, payload: own(payload) };
+    const { topic, payload, macs } = whole(envelope.notice);
+    return { kind: "notice", topic, payload: own(payload), macs: own(macs) };
+  }
+  if (envelope.signature) {
+    const { challenge, challenged, response } = whole(envelope.signature);
+    const nonces = {
+      challenge: own(challenge),
+      challenged: own(challenged),
+      response: own(response),
+    };
+    return { kind: "signature", ...originOf(envelope.signature), ...nonces };
   }
   if (envelope.repairRequest) {
     const { buckets, to } = whole(envelope.repairRequest);
@@ -88,7 +121,8 @@ function unwrap(envelope: braid.Envelope.$Properties): Extension {
   }
   if (envelope.letter) {
     const { topic, payload, run, number, wantsReceipt } = whole(envelope.letter);
-    return { kind: "letter", topic, payload: own(payload), run, number, wantsReceipt };
+    const origin = envelope.letter.origin ? originOf(envelope.letter.origin) : undefined;
+    return { kind: "letter", topic, payload: own(payload), run, number, wantsReceipt, origin };
   }
   if (envelope.receipt) {
     const { run, number } = whole(envelope.receipt);

@@ -102,8 +102,9 @@ export class Mail {
       this.#toNode({ letter }, to.node);
       return [to.node];
     }
-    const draft = encodeEnvelope({ letter });
     return this.#postboxes().flatMap((postbox) => {
+      const origin = postbox.transmitter.guard?.vouchFor(letter) ?? null;
+      const draft = encodeEnvelope({ letter: { ...letter, origin } });
       if (to === "mesh") {
         postbox.transmitter.flood(draft, VALIDITY_MS);
         return postbox.braidNodes();

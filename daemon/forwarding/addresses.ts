@@ -2,12 +2,14 @@
 
 import type { Config } from "../config/schema.ts";
 import type { Kernel, NetworkInterface } from "../host/kernel.ts";
-import type { Address } from "../net/address.ts";
-import { hostPrefix, splitPrefix } from "../net/prefix.ts";
+import { type Address, addressBytes, isRouterAddress, readAddress } from "../net/address.ts";
+import { hashText } from "../net/hash.ts";
+import { type AddressWithLength, hostPrefix, splitPrefix } from "../net/prefix.ts";
 import type { Assignment, Ledger } from "./ledger.ts";
 import type { Retrier } from "./retrier.ts";
 
 const LOOPBACK = "lo";
+const IPV6_POOL = "fd62:7261:6964::/96";
 
 function holds(holder: NetworkInterface, address: string): boolean {
   return holder.addresses.some((own) => own.address === address);
@@ -17,13 +19,39 @@ function nameOf(assignment: Assignment): string {
   return `${assignment.address}/${assignment.length} on ${assignment.interface}`;
 }
 
+/** For a radio that braid runs and that has no other: one that follows from its MAC address. */
+function derivedAddress(
+  { node, olsr }: Config,
+  interfaces: readonly NetworkInterface[],
+  name: string,
+): AddressWithLength | undefined {
+  const holder = interfaces.find((candidate) => candidate.name === name);
+  // In IPv6, a node that has a main address can speak from link-local ones.
+  const needsOwn = node.address6 === undefined || node.address !== undefined;
+  if (holder?.mac === undefined || !needsOwn) return undefined;
+  const family = olsr.ipv4 ? 4 : 6;
+  const pool = splitPrefix(olsr.ipv4 ? node.address_pool : IPV6_POOL);
+  const bytes = Buffer.from(addressBytes(pool.address));
+  const hostBits = Math.min(8 * bytes.length - pool.length, 32);
+  const number = 1 + (hashText(holder.mac) % (2 ** hostBits - 2));
+  bytes.writeUInt32BE(bytes.readUInt32BE(bytes.length - 4) + number, bytes.length - 4);
+  const address = readAddress(bytes, 0, family);
+  const hasOther = holder.addresses.some(
+    (own) => isRouterAddress(own.address) && own.address !== address,
+  );
+  return hasOther ? undefined : splitPrefix(hostPrefix(address));
+}
+
 function wantedAssignments(
   config: Config,
   interfaces: readonly NetworkInterface[],
   mains: readonly Address[],
 ): Assignment[] {
-  const onRadios = config.interface.flatMap(({ name, address, address6 }) =>
-    [address, address6].flatMap((own) => (own ? [{ interface: name, ...own }] : [])),
+  const onRadios = config.interface.flatMap(({ name, address, address6, channel }) =>
+    [
+      address ?? (channel && !address6 ? derivedAddress(config, interfaces, name) : undefined),
+      address6,
+    ].flatMap((own) => (own ? [{ interface: name, ...own }] : [])),
   );
   // A main address that no interface has lives on the loopback, which outlasts every radio.
   const homeless = [...new Set([config.node.address, config.node.address6, ...mains])]

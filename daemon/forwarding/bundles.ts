@@ -3,7 +3,7 @@ import { MAX_BUNDLE_LINKS } from "../host/packet-path.ts";
 import { ASSUMED_AIRTIME, fullFrameMs, REFERENCE_MS } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import type { Address } from "../net/address.ts";
-import type { Link } from "../olsr/link.ts";
+import type { Link, Reservation } from "../olsr/link.ts";
 
 export const SCHEDULERS = ["weighted", "round_robin", "fallback", "flow_hash"] as const;
 
@@ -15,7 +15,7 @@ export interface Scheduling {
 
 /** Why a usable link carries nothing. */
 export type Reason =
-  "silent" | "small frames" | "lossy" | "slow" | "late" | "same radio" | "standby";
+  Reservation | "silent" | "small frames" | "lossy" | "slow" | "late" | "same radio" | "standby";
 
 export interface Strand {
   link: Link;
@@ -91,6 +91,8 @@ function testsFor({ scheduler }: Scheduling): [Reason, Test][] {
       (strand, rivals) =>
         strand.missedHellos - least(rivals, (each) => each.missedHellos) >= SUSPECT_AFTER_HELLOS,
     ],
+    ["changing", ({ link }) => link.reservation === "changing"],
+    ["control", ({ link }) => link.reservation === "control"],
     ["small frames", ({ meter }) => meter?.dropsFullSize ?? false],
     ["lossy", isLossy],
     [

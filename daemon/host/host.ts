@@ -1,9 +1,11 @@
 /** The ports through which the core meets the world: Linux, or the simulator. */
 
 import type { Clock, Random } from "./clock.ts";
+import type { Crypto } from "./crypto.ts";
 import type { Echo } from "./echo.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Log } from "./log.ts";
+import type { Radios } from "./radios.ts";
 import type { Transport } from "./transport.ts";
 
 /** Small text files. */
@@ -13,6 +15,8 @@ export interface Files {
   /** Readers see the old text or the new, never a part. */
   write(path: string, text: string): void;
   remove(path: string): void;
+  /** Whether only its owner can read and change it. */
+  isPrivate(path: string): boolean;
 }
 
 export interface Host {
@@ -21,7 +25,9 @@ export interface Host {
   log: Log;
   transport: Transport;
   kernel: Kernel;
+  radios: Radios;
   echo: Echo;
+  crypto: Crypto;
   files: Files;
   hostname: string;
   /** Survives a reboot. */

@@ -30,6 +30,8 @@ export const linuxFiles: Files = {
     }
   },
 
+  isPrivate: (path) => (fs.statSync(path).mode & 0o066) === 0,
+
   remove(path) {
     fs.rmSync(path, { force: true });
   },

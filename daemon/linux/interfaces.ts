@@ -94,6 +94,10 @@ export function setUp(netlink: NetlinkClient, index: number): Promise<void> {
   return netlink.request(Rtm.newLink, 0, linkHeader(index, true));
 }
 
+export function setDown(netlink: NetlinkClient, index: number): Promise<void> {
+  return netlink.request(Rtm.newLink, 0, u32(0), u32(index), u32(0), u32(IFF_UP));
+}
+
 function addressRequest(index: number, { address, length }: AddressWithLength): Buffer[] {
   const flags = familyOf(address) === 6 ? AddressFlag.noDad : 0;
   const bytes = addressBytes(address);

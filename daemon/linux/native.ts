@@ -7,6 +7,7 @@ import { fileURLToPath } from "node:url";
 export interface SocketsAddon {
   openUdp(address: Uint8Array, port: number, device: number, group: Uint8Array): number;
   holdTcpPort(port: number): number;
+  connectUnix(path: string): number;
   openFrames(): number;
   sendFrames(descriptor: number, device: number, frames: Uint8Array[]): void;
 }

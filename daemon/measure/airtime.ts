@@ -10,6 +10,10 @@ export const REFERENCE_MS = 0.3935;
 const SHORTEST_MS = 0.04;
 const LARGEST_FIXED_SHARE = 0.7;
 
+/** 802.11's wait, preamble and acknowledgement for each frame. */
+const ACCESS_MS = 0.17;
+const LEAST_OWN_SHARE = 0.2;
+
 export interface Airtime {
   fixedMs: number;
   perByteMs: number;
@@ -37,6 +41,12 @@ export function airtimeOf(largeBytes: number, largeMs: number, smallMs: number):
     LARGEST_FIXED_SHARE * largeMs,
   );
   return { fixedMs, perByteMs: (largeMs - fixedMs) / largeBytes };
+}
+
+/** From a driver's bit rate, or with `isNet` from its estimate of the throughput. */
+export function airtimeAtRate(mbit: number, isNet: boolean, foreignShare: number): Airtime {
+  const ours = Math.max(1 - foreignShare, LEAST_OWN_SHARE);
+  return { fixedMs: isNet ? 0 : ACCESS_MS / ours, perByteMs: 8 / (1000 * mbit * ours) };
 }
 
 /** What a link is taken for until it is measured. */

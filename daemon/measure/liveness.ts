@@ -6,7 +6,7 @@
 const LEAST_UNANSWERED = 20;
 const MOST_UNANSWERED = 150;
 const UNLIKELY = 1e-8;
-const SILENCE_MS = 160;
+const SILENCE_MS = 135;
 
 /** While frames still come from the far end, our probes may only be stuck in a full queue. */
 const ONE_WAY_SILENCE_MS = 2000;

@@ -2,7 +2,14 @@
 import type { LinkReport, ProbeAnswer, ProbedLink } from "../host/packet-path.ts";
 import type { Address } from "../net/address.ts";
 import type { Measurement } from "../olsr/link.ts";
-import { type Airtime, ASSUMED_AIRTIME, FULL_SIZE_BYTES, fullFrameMs, timeFor } from "./airtime.ts";
+import {
+  type Airtime,
+  ASSUMED_AIRTIME,
+  airtimeAtRate,
+  FULL_SIZE_BYTES,
+  fullFrameMs,
+  timeFor,
+} from "./airtime.ts";
 import { DelayTracker } from "./delay.ts";
 import { Liveness } from "./liveness.ts";
 import { TrainLog } from "./trains.ts";
@@ -25,6 +32,17 @@ export interface Target extends ProbedLink {
   lastHelloMs: number;
 }
 
+/** What the radio's driver says of the link and its channel. */
+export interface DriverFigures {
+  signalDbm: number | undefined;
+  bitrateMbit: number | undefined;
+  expectedMbit: number | undefined;
+  /** Of the attempts to send. */
+  retryShare: number | undefined;
+  /** Of the channel's time, taken by other networks. */
+  foreignShare: number | undefined;
+}
+
 export interface Delivery {
   atMs: number;
   packetsPerS: number;
@@ -40,12 +58,16 @@ const PROOF_LASTS_MS = 600_000;
 const LOADED_SHARE = 0.05;
 const HEARD_LASTS_MS = 1000;
 
+/** When the driver's rate has moved by this factor, the link is measured again. */
+const NOTABLE_RATE_FACTOR = 2;
+
 export class LinkMeter implements Measurement {
   target: Target;
   readonly liveness = new Liveness();
   readonly delay = new DelayTracker();
   readonly trains: TrainLog;
   report: LinkReport | undefined;
+  driver: DriverFigures | undefined;
   /** What the far end counted between the last two answers. */
   delivery: Delivery | undefined;
   lastDataMs = Number.NEGATIVE_INFINITY;
@@ -58,6 +80,8 @@ export class LinkMeter implements Measurement {
   #observedAtMs = 0;
   #sampleStart: ProbeAnswer | undefined;
   #usedShare = 0;
+  #driverAirtime: Airtime | undefined;
+  #trainedAtMbit: number | undefined;
   #proof = { speedUp: 1, atMs: Number.NEGATIVE_INFINITY };
 
   constructor(target: Target, settings: ProbingSettings) {
@@ -66,13 +90,15 @@ export class LinkMeter implements Measurement {
     this.trains = new TrainLog(target.mtu, settings.idleIntervalMs);
   }
 
-  /** Every use of the link's rate starts here, so this is where a driver's figures would enter. */
+  /** Trains see what the driver cannot, so its figures count only where there are none. */
   get airtime(): Airtime {
-    return (this.#settings.rates && this.trains.airtime) || ASSUMED_AIRTIME;
+    return (
+      (this.#settings.rates && (this.trains.airtime ?? this.#driverAirtime)) || ASSUMED_AIRTIME
+    );
   }
 
   get isMeasured(): boolean {
-    return this.#settings.rates && this.trains.airtime !== undefined;
+    return this.airtime !== ASSUMED_AIRTIME;
   }
 
   /** Radios that aggregate frames deliver more than a train suggests, and the counters show it. */
@@ -120,6 +146,20 @@ export class LinkMeter implements Measurement {
 
   isLoaded(nowMs: number): boolean {
     return this.usedShare(nowMs) > LOADED_SHARE;
+  }
+
+  noteDriver(figures: DriverFigures, nowMs: number): void {
+    const { expectedMbit, bitrateMbit, foreignShare = 0 } = figures;
+    const mbit = expectedMbit || bitrateMbit;
+    this.driver = figures;
+    this.#driverAirtime = mbit
+      ? airtimeAtRate(mbit, Boolean(expectedMbit), foreignShare)
+      : undefined;
+    if (!mbit) return;
+    this.#trainedAtMbit ??= mbit;
+    if (Math.abs(Math.log(mbit / this.#trainedAtMbit)) < Math.log(NOTABLE_RATE_FACTOR)) return;
+    this.#trainedAtMbit = mbit;
+    this.trains.hurry(nowMs);
   }
 
   observe(report: LinkReport, nowMs: number): void {

@@ -73,6 +73,15 @@ export class Prober {
     return meters;
   }
 
+  /** Sends a train over each link of this interface now. */
+  hurry(interfaceName: string): void {
+    for (const meter of this.meters)
+      if (meter.target.interfaceName === interfaceName)
+        meter.trains.hurry(this.#host.clock.nowMs());
+    this.#dueAtMs = 0;
+    this.#alarm.setNoLaterThan(0);
+  }
+
   stop(): void {
     this.#alarm.stop();
   }

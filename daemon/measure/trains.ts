@@ -62,6 +62,8 @@ export class TrainLog {
   /** The largest payload known to pass; undefined until a large one has. */
   largestBytes: number | undefined;
   passesTags: boolean | undefined;
+  /** When a train last came back with its large frames. */
+  passedAtMs = Number.NEGATIVE_INFINITY;
   /** The size that the next train tries. */
   trialBytes: number;
   dueAtMs = Number.NEGATIVE_INFINITY;
@@ -103,6 +105,7 @@ export class TrainLog {
       return;
     }
     this.#unanswered = 0;
+    if (outcome.largePassed) this.passedAtMs = nowMs;
     const isSizeOpen = this.#judgeSize(outcome.largePassed);
     const areTagsOpen = this.#judgeTags(outcome.taggedPassed);
     const isRateOpen = this.#judgeRate(outcome.airtime, wasLoaded);

@@ -4,7 +4,7 @@
  * nodes, an edition is repeated soon after a change and then every TC interval.
  */
 
-import { encodeEnvelope } from "../extension/envelope.ts";
+import { encodeEnvelope, type Notice } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
 import { PACE_TOPIC } from "../routing/paces.ts";
@@ -38,7 +38,7 @@ const WITHDRAWAL_REPEATS = 3;
 export interface Offer {
   aliases: readonly Address[];
   networks: readonly Network[];
-  notices: ReadonlyMap<string, Uint8Array>;
+  notices: readonly Notice[];
 }
 
 /** Who else is in the mesh. */
@@ -72,7 +72,7 @@ export class Advertiser {
   readonly #throttle: Throttle;
   readonly #costThrottle: Throttle;
   readonly #alarm: Alarm;
-  #offer: Offer = { aliases: [], networks: [], notices: new Map() };
+  #offer: Offer = { aliases: [], networks: [], notices: [] };
   #company: Company = { strangers: false, plain: false };
   #withdrawn = { aliases: new Map<Address, number>(), networks: new Map<string, number>() };
   #paces: Uint8Array = new Uint8Array();
@@ -240,7 +240,7 @@ export class Advertiser {
     return [
       ...(needsMid ? encodeMid(aliases, family, this.#room) : []),
       ...encodeHna(networks, family, this.#room),
-      ...[...notices].map(([topic, payload]) => encodeEnvelope({ notice: { topic, payload } })),
+      ...notices.map((notice) => encodeEnvelope({ notice })),
     ];
   }
 

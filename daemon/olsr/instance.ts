@@ -5,6 +5,7 @@ import { Repairer } from "../extension/repair.ts";
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
+import type { Keyring } from "../security/keyring.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import { Advertiser, type Offer } from "./advertiser.ts";
@@ -67,7 +68,7 @@ export class OlsrInstance {
     host: Host,
     address: Address,
     settings: OlsrSettings,
-    traffic: ControlTraffic,
+    { traffic, keyring }: { traffic: ControlTraffic; keyring: Keyring | undefined },
     events: OlsrEvents,
   ) {
     this.address = address;
@@ -78,9 +79,13 @@ export class OlsrInstance {
     this.#linkWatch = new LinkWatch(host.log);
     const isOurs = (candidate: Address): boolean => this.isOurs(candidate);
     this.neighbourhood = new Neighbourhood(settings, isOurs);
-    this.transmitter = new Transmitter(host, address, traffic, (packet, from, port) =>
-      this.#receiver.receive(packet, from, port),
-    );
+    this.transmitter = new Transmitter(address, {
+      host,
+      traffic,
+      keyring,
+      received: (packet, from, port) => this.#receiver.receive(packet, from, port),
+      neighbourIntroduced: () => this.#greeter.introduce(),
+    });
 
     const { neighbourhood, transmitter, topology } = this;
     const parts = { host, settings, neighbourhood, transmitter };
@@ -141,6 +146,19 @@ export class OlsrInstance {
     this.neighbourhood.dropPort(port);
     this.#reviewLinks();
     await this.transmitter.closePort(port);
+  }
+
+  /** The radio is on another channel, where its links mean nothing. */
+  forgetLinks(interfaceName: string): void {
+    for (const port of this.transmitter.ports)
+      if (port.name === interfaceName) this.neighbourhood.dropPort(port);
+    this.#reviewLinks();
+    this.introduce();
+  }
+
+  /** Sends a quick run of HELLOs. */
+  introduce(): void {
+    this.#greeter.introduce();
   }
 
   /** Without a goodbye, neighbours go on using us while the next daemon starts. */

@@ -8,6 +8,9 @@ import { LEAST_USEFUL, PERFECT, type Quality, quality } from "./wire/quality.ts"
 
 export type LinkStatus = "symmetric" | "asymmetric" | "lost" | "pending";
 
+/** Why a link is to carry traffic only for want of another. */
+export type Reservation = "control" | "changing";
+
 /** What probes add to HELLOs, where there are any. */
 export interface Measurement {
   /** Since when probes have gone unanswered for too long. */
@@ -32,6 +35,7 @@ export class Link {
   readonly firstHeardMs: number;
   lastHeardMs: number;
   measurement: Measurement | undefined;
+  reservation: Reservation | undefined;
   readonly #holdMs: number;
   readonly #delivery: DeliveryRatio;
   readonly #hysteresis: Hysteresis | undefined;
@@ -132,12 +136,16 @@ export class Link {
     return nowMs < this.#heardUntilMs ? "asymmetric" : "lost";
   }
 
+  /** Of the neighbour's packets, as measured. */
+  deliveryRatio(nowMs: number): number {
+    return this.#delivery.estimate(this.missedHellos(nowMs));
+  }
+
   quality(nowMs: number): Quality {
     const { multipliers } = this.port;
     const multiplier =
       multipliers[this.remote] ?? multipliers[this.neighbour] ?? multipliers.default ?? 1;
-    const ratio = this.#delivery.estimate(this.missedHellos(nowMs));
-    const inbound = this.#amended(Math.round(PERFECT * ratio * multiplier));
+    const inbound = this.#amended(Math.round(PERFECT * this.deliveryRatio(nowMs) * multiplier));
     if (!this.isPlain(nowMs)) return quality(inbound, this.#outbound);
     // A plain neighbour uses every symmetric link, so we must too.
     const assumed = Math.max(inbound, LEAST_USEFUL);
@@ -148,7 +156,7 @@ export class Link {
     const { silentSinceMs, dropsFullSize } = this.measurement ?? {};
     if (silentSinceMs !== undefined && this.lastHeardMs <= silentSinceMs) return 0;
     // HELLOs that still come show that the fault may lie with the probes, which must cut no one off.
-    if (silentSinceMs === undefined && !dropsFullSize) return inbound;
+    if (silentSinceMs === undefined && !dropsFullSize && !this.reservation) return inbound;
     return Math.min(inbound, Math.max(LEAST_USEFUL, Math.round(inbound * IMPAIRED_SHARE)));
   }
 

@@ -13,6 +13,7 @@ export interface Sender {
   port: Port;
   address: Address;
   packetSequence: number;
+  isSigned: boolean;
 }
 
 export type HelloOutcome = "new-link" | "changed" | "unchanged" | "ignored" | "full";

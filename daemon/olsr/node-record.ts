@@ -5,6 +5,7 @@
  * A braid node sends everything as an *edition*: a run of messages closed by a seal. A complete
  * edition replaces all that came before it, and can be handed to a neighbour that missed it.
  */
+import type { Notice } from "../extension/envelope.ts";
 import type { Address } from "../net/address.ts";
 import { hashBytes, hashText } from "../net/hash.ts";
 import type { Advertisement } from "./content.ts";
@@ -115,9 +116,9 @@ export class NodeRecord {
     return earliest;
   }
 
-  notice(topic: string): Uint8Array | undefined {
+  notice(topic: string): Notice | undefined {
     for (const { content } of this.#held) {
-      if (content.kind === "notice" && content.topic === topic) return content.payload;
+      if (content.kind === "notice" && content.topic === topic) return content;
     }
     return undefined;
   }

@@ -47,10 +47,21 @@ export class Receiver {
     try {
       const packet = decodePacket(bytes, transmitter.family);
       const [first] = packet.messages;
-      if (first?.ttl === DIRECT_TTL && first.type === MessageType.extension) {
-        if (first.originator === from) this.#process(first, { kind: "direct" });
-      } else if (port !== undefined) {
-        this.#receiveBroadcast(packet, { port, address: from, packetSequence: packet.sequence });
+      const isDirect = first?.ttl === DIRECT_TTL && first.type === MessageType.extension;
+      if (!isDirect && port === undefined) return;
+      const peer = { address: from, port: isDirect ? undefined : port };
+      const admission = transmitter.guard?.admit(bytes, packet, peer) ?? "unsigned";
+      if (admission === "refused") return;
+      if (peer.port !== undefined) {
+        const isSigned = admission === "signed";
+        this.#receiveBroadcast(packet, {
+          port: peer.port,
+          address: from,
+          packetSequence: packet.sequence,
+          isSigned,
+        });
+      } else if (first?.originator === from) {
+        this.#process(first, { kind: "direct" });
       }
     } catch (error) {
       if (!(error instanceof Malformed)) throw error;
@@ -122,6 +133,7 @@ export class Receiver {
 
     const seen = this.duplicates.sighting(identity);
     if (seen === "new" && content !== undefined) {
+      if (!this.#isCredible(message, content, sender)) return;
       this.duplicates.note(identity, "processed");
       this.#parts.process(message, content, { kind: "flood" });
     }
@@ -130,6 +142,19 @@ export class Receiver {
       traffic.relayedMessages++;
       transmitter.repeat(oneHopFurther(message));
     }
+  }
+
+  /** Mail may move a radio, so it is neither read nor repeated on the word of a relay alone. */
+  #isCredible({ originator }: Message, content: Content, { isSigned }: Sender): boolean {
+    const { guard } = this.#parts.transmitter;
+    if (guard === undefined) return true;
+    if (content.kind !== "letter") return content.kind !== "receipt";
+    return guard.admitsLetter(
+      originator,
+      content,
+      content.origin,
+      isSigned ? "signed" : "unsigned",
+    );
   }
 
   #process(message: Message, way: Way): void {

@@ -33,6 +33,8 @@ export interface Port {
   index: number;
   address: Address;
   mtu: number;
+  /** In a mesh with a key: routing from neighbours without it counts here. */
+  acceptsUnsigned: boolean;
   /** Scales the measured quality of links, by the neighbour's address or under `default`. */
   multipliers: Readonly<Record<string, number>>;
 }

@@ -7,4 +7,5 @@ export class ControlTraffic {
   malformedPackets = 0;
   relayedMessages = 0;
   sendErrors = 0;
+  readonly refused = { unsigned: 0, "wrong key": 0, replayed: 0 };
 }

@@ -1,9 +1,12 @@
 /** Numbers our messages and gets them out: on one interface, on all, or to one node by IP. */
 
+import type { Signature } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import type { LinkSocket, NodeSocket } from "../host/transport.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
+import { Guard, type Peer } from "../security/guard.ts";
+import type { Keyring } from "../security/keyring.ts";
 import type { Neighbour } from "./neighbour.ts";
 import { Numbering } from "./numbering.ts";
 import { Outbox } from "./outbox.ts";
@@ -19,25 +22,40 @@ import {
   type Message,
   messageHeaderBytes,
   packetRoom,
+  SIGNATURE_BYTES,
 } from "./wire/packet.ts";
 
 /** The TTL of a message that IP carries to one node. No OLSR node would process or repeat it. */
 export const DIRECT_TTL = 0;
 
-export type PacketHandler = (packet: Uint8Array, from: Address, port: Port | undefined) => void;
+/** A node that has yet to challenge us drops our packets, so the last few are kept for it. */
+const KEPT_FOR_CHALLENGERS = 64;
+const KEPT_MS = 2000;
+
+export interface TransmitterParts {
+  host: Host;
+  traffic: ControlTraffic;
+  keyring: Keyring | undefined;
+  received(packet: Uint8Array, from: Address, port: Port | undefined): void;
+  neighbourIntroduced(): void;
+}
 
 export class Transmitter {
   readonly address: Address;
   readonly family: Family;
   readonly numbering: Numbering;
+  /** Undefined in a mesh without a key. */
+  readonly guard: Guard | undefined;
   readonly #host: Host;
   readonly #traffic: ControlTraffic;
-  readonly #received: PacketHandler;
+  readonly #received: TransmitterParts["received"];
   readonly #warnings: WarnOnce;
   readonly #nodeSocket: NodeSocket;
   readonly #open = new Map<Port, { socket: LinkSocket; outbox: Outbox }>();
+  #lately: { to: Address; message: Uint8Array; atMs: number }[] = [];
 
-  constructor(host: Host, address: Address, traffic: ControlTraffic, received: PacketHandler) {
+  constructor(address: Address, parts: TransmitterParts) {
+    const { host, traffic, keyring, received } = parts;
     this.address = address;
     this.family = familyOf(address);
     this.#host = host;
@@ -50,6 +68,19 @@ export class Transmitter {
       failed: () => traffic.sendErrors++,
     });
     this.numbering = new Numbering(host, address);
+    this.guard =
+      keyring &&
+      new Guard({
+        host,
+        keyring,
+        traffic,
+        address,
+        send: (peer, fields) => this.#sendSignature(peer, fields),
+        introduced: (peer, by) => {
+          if (peer.port !== undefined) parts.neighbourIntroduced();
+          else if (by === "them") this.#sendAgain(peer.address);
+        },
+      });
   }
 
   get ports(): Port[] {
@@ -59,7 +90,7 @@ export class Transmitter {
   /** The largest body that a message may have on these ports. */
   bodyRoom(ports: readonly Port[] = this.ports): number {
     const mtu = Math.min(MAX_PACKET_BYTES, ...ports.map((port) => port.mtu));
-    return packetRoom(mtu, this.family) - messageHeaderBytes(this.family);
+    return this.#packetRoom(mtu) - messageHeaderBytes(this.family);
   }
 
   openPort(port: Port): void {
@@ -71,7 +102,16 @@ export class Transmitter {
         this.#warnings.warn(`${port.name} ${error.message}`, fields, "cannot send OLSR packets");
       },
     });
-    const outbox = new Outbox(this.#host, port, (packet) => socket.broadcast(this.#count(packet)));
+    const outbox = new Outbox(this.#host, {
+      room: () => this.#packetRoom(port.mtu),
+      send: (sequence, messages) => {
+        const packet = this.#pack(port.address, undefined, sequence, messages);
+        socket.broadcast(this.#count(packet));
+        // With its signature, a large relayed message is more than olsrd reads.
+        if (packet.length > MAX_PACKET_BYTES && port.acceptsUnsigned)
+          socket.broadcast(this.#count(encodePacket(sequence, messages)));
+      },
+    });
     this.#open.set(port, { socket, outbox });
   }
 
@@ -83,6 +123,7 @@ export class Transmitter {
   }
 
   async close(): Promise<void> {
+    this.guard?.stop();
     await Promise.all([
       ...this.ports.map((port) => this.closePort(port)),
       this.#nodeSocket.close(),
@@ -123,7 +164,46 @@ export class Transmitter {
   toNode(draft: Draft, to: Address): void {
     const header = { originator: this.address, ttl: DIRECT_TTL, hops: 0, sequence: 0 };
     const message = encodeMessage({ ...draft, ...header, validityMs: 0 });
-    this.#nodeSocket.send(this.#count(encodePacket(0, legible([message], this.family))), to);
+    this.#sendToNode(to, [message]);
+    if (this.guard === undefined) return;
+    this.#lately.push({ to, message, atMs: this.#host.clock.nowMs() });
+    if (this.#lately.length > KEPT_FOR_CHALLENGERS) this.#lately.shift();
+  }
+
+  #sendToNode(to: Address, messages: Uint8Array[], fields?: Partial<Signature>): void {
+    this.#nodeSocket.send(this.#count(this.#pack(this.address, to, 0, messages, fields)), to);
+  }
+
+  #sendAgain(node: Address): void {
+    const sinceMs = this.#host.clock.nowMs() - KEPT_MS;
+    const due = this.#lately.filter(({ to, atMs }) => to === node && atMs > sinceMs);
+    this.#lately = this.#lately.filter(({ to }) => to !== node);
+    for (const { message } of due) this.#sendToNode(node, [message]);
+  }
+
+  #sendSignature({ address, port }: Peer, fields: Partial<Signature>): void {
+    const open = port && this.#open.get(port);
+    if (port === undefined) this.#sendToNode(address, [], fields);
+    if (port === undefined || open === undefined) return;
+    const packet = this.#pack(port.address, undefined, open.outbox.nextSequence(), [], fields);
+    open.socket.broadcast(this.#count(packet));
+  }
+
+  #pack(
+    from: Address,
+    to: Address | undefined,
+    sequence: number,
+    messages: Uint8Array[],
+    fields: Partial<Signature> = {},
+  ): Uint8Array {
+    return (
+      this.guard?.sign({ from, to }, sequence, messages, fields) ??
+      encodePacket(sequence, legible(messages, this.family))
+    );
+  }
+
+  #packetRoom(mtu: number): number {
+    return packetRoom(mtu, this.family) - (this.guard ? SIGNATURE_BYTES : 0);
   }
 
   #number(draft: Draft, ttl: number, validityMs: number): Message {

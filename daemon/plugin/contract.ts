@@ -47,6 +47,29 @@ export interface Channel<Value> {
 export type LogFields = Record<string, string | number | boolean | undefined>;
 export type ViewRow = Record<string, string | number | boolean | null>;
 
+export interface MeshRadio {
+  node: NodeAddress;
+  /** Of the interface. */
+  name: string;
+  channel: number;
+  widthMhz: number;
+  isControl: boolean;
+  neighbours: NodeAddress[];
+}
+
+export interface RadioMove {
+  node: NodeAddress;
+  name: string;
+  channel: number;
+  /** By default, the one that it has. */
+  widthMhz?: number;
+}
+
+export interface MoveResult {
+  outcome: "changed" | "refused" | "rolled back";
+  cause: string | undefined;
+}
+
 export interface PluginContext<Settings> {
   readonly settings: Settings;
   readonly hostname: string;
@@ -66,6 +89,11 @@ export interface PluginContext<Settings> {
   /** The neighbours, and all reachable nodes, that run braid. */
   neighbours(): NodeAddress[];
   nodes(): NodeAddress[];
+
+  /** The radios that braid runs, on all reachable nodes. */
+  radios(): MeshRadio[];
+  /** Proposes a safe channel change, which is predicted to raise the mesh's throughput by so much. */
+  moveRadios(moves: readonly RadioMove[], gainPercent: number): Promise<MoveResult>;
 
   /** Talks to the same plugin on other nodes. A second channel needs a name. */
   channel<Value>(codec: Codec<Value>, name?: string): Channel<Value>;

@@ -1,4 +1,5 @@
 /** One running plugin: the context that it is given, and the guard around all that it does. */
+
 import { type Addressee, checkPayload, type Mail } from "../extension/mail.ts";
 import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
@@ -6,7 +7,9 @@ import { causeOf, type LogFields } from "../host/log.ts";
 import { type Address, parseAddress } from "../net/address.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
+import type { RadioControl } from "../router/radio-control.ts";
 import type { Channel, Codec, PluginContext, SendOptions, ViewRow } from "./contract.ts";
+import { meshRadios, moveRadios } from "./radios.ts";
 
 const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
 
@@ -14,6 +17,7 @@ const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
 export interface Mesh {
   mail: Mail;
   traffic: ControlTraffic;
+  radios: RadioControl;
   families(): FamilyRouter[];
 }
 
@@ -84,6 +88,11 @@ export class PluginInstance {
       addresses: () => families().map(({ olsr }) => olsr.address),
       neighbours: () => families().flatMap((family) => family.braidNeighbours()),
       nodes: () => families().flatMap((family) => family.braidNodes()),
+      radios: () => meshRadios(this.#mesh.radios),
+      moveRadios: async (moves, gainPercent) =>
+        this.#stopped
+          ? { outcome: "refused", cause: "the plugin is stopped" }
+          : moveRadios(this.#mesh.radios, this.name, moves, gainPercent),
       channel: (codec, name) => this.#channel(codec, name),
       addView: (name, rows) => {
         if (this.#runner.isViewTaken(checked(name))) throw new Error(`the view "${name}" exists`);
@@ -159,11 +168,9 @@ export class PluginInstance {
       const decoded = payload && tryDecode(codec, payload);
       if (decoded !== undefined) values.set(node, decoded.value);
     };
-    for (const { olsr } of this.#mesh.families()) {
-      add(olsr.address, this.notices.get(topic));
-      for (const [node, record] of olsr.topology.records) {
-        if (node !== olsr.address) add(node, record.notice(topic));
-      }
+    for (const family of this.#mesh.families()) {
+      add(family.olsr.address, this.notices.get(topic));
+      for (const [node, payload] of family.noticesOfOthers(topic)) add(node, payload);
     }
     return values;
   }

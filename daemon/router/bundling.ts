@@ -9,7 +9,7 @@ import type { LinkMeter, Target } from "../measure/meter.ts";
 import type { Prober } from "../measure/prober.ts";
 import type { Address } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
-import type { Link } from "../olsr/link.ts";
+import type { Link, Reservation } from "../olsr/link.ts";
 import type { Neighbour } from "../olsr/neighbour.ts";
 import { PERFECT } from "../olsr/wire/quality.ts";
 import { dampedPace, encodePaces } from "../routing/paces.ts";
@@ -24,6 +24,7 @@ export interface BundlingParts {
   prober: Prober;
   device(): Device | undefined;
   isNextHopToItself(neighbour: Address): boolean;
+  reservation(link: Link): Reservation | undefined;
 }
 
 export class Bundling {
@@ -60,6 +61,7 @@ export class Bundling {
     const { olsr, config, host } = this.#parts;
     const nowMs = host.clock.nowMs();
     this.#attachMeters(nowMs);
+    for (const link of olsr.neighbourhood.links) link.reservation = this.#parts.reservation(link);
     const bundles = new Map<Address, Bundle>();
     const paces = new Map<Address, number>();
     for (const neighbour of olsr.neighbourhood.neighbours.values()) {
@@ -96,6 +98,16 @@ export class Bundling {
       ]),
     ].join(";");
     return this.#outline !== before;
+  }
+
+  /** True also where there can be no probes, and HELLOs must do. */
+  hasPassedProbes(link: Link, sinceMs: number): boolean {
+    const { olsr, config, device } = this.#parts;
+    const canProbe =
+      (config.probing.rates || config.probing.verify) &&
+      device()?.radios.has(link.port.index) &&
+      olsr.neighbourhood.neighbours.get(link.neighbour)?.answersProbes;
+    return !canProbe || (this.meters.get(link)?.trains.passedAtMs ?? sinceMs) > sinceMs;
   }
 
   stop(): void {
@@ -155,6 +167,7 @@ export class Bundling {
         const failures = Math.max(
           1 - link.quality(nowMs).outbound / PERFECT,
           meter?.liveness.loss ?? 0,
+          meter?.driver?.retryShare ?? 0,
         );
         return {
           link,

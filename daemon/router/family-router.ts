@@ -1,4 +1,5 @@
 /** One address family's share of the router: OLSR, routes, bundles, labels and announcements. */
+
 import { olsrSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import type { Postbox } from "../extension/mail.ts";
@@ -12,10 +13,13 @@ import type { Prober } from "../measure/prober.ts";
 import type { Address } from "../net/address.ts";
 import { hostPrefix, type Prefix } from "../net/prefix.ts";
 import { type OlsrEvents, OlsrInstance } from "../olsr/instance.ts";
+import type { Link, Reservation } from "../olsr/link.ts";
 import type { Port } from "../olsr/settings.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
 import type { Transmitter } from "../olsr/transmitter.ts";
 import { RoutingTable } from "../routing/routing-table.ts";
+import type { Keyring } from "../security/keyring.ts";
+import { isGenuine, signNotice } from "../security/notices.ts";
 import { Bundling } from "./bundling.ts";
 import type { Identity } from "./identity.ts";
 import { Labelling } from "./labelling.ts";
@@ -24,10 +28,12 @@ export interface FamilyParts extends Pick<OlsrEvents, "noticesChanged" | "mailAr
   host: Host;
   config: Config;
   traffic: ControlTraffic;
+  keyring: Keyring | undefined;
   prober: Prober;
   inheritedLabels: readonly KernelLabel[];
   device(): Device | undefined;
   decisionsChanged(): void;
+  reservation(link: Link): Reservation | undefined;
 }
 
 function isSamePort(a: Port, b: Port): boolean {
@@ -47,9 +53,9 @@ export class FamilyRouter implements Postbox {
   #notices: ReadonlyMap<string, Uint8Array> = new Map();
 
   constructor(main: Address, parts: FamilyParts) {
-    const { host, config, prober, device, decisionsChanged } = parts;
+    const { host, config, device, decisionsChanged } = parts;
     this.#parts = parts;
-    const olsr = new OlsrInstance(host, main, olsrSettings(config), parts.traffic, {
+    const olsr = new OlsrInstance(host, main, olsrSettings(config), parts, {
       noticesChanged: parts.noticesChanged,
       mailArrived: parts.mailArrived,
       linksReviewed: () => this.bundling.review() && decisionsChanged(),
@@ -71,7 +77,7 @@ export class FamilyRouter implements Postbox {
     // A braid neighbour says within its first HELLOs whether it answers probes.
     const isNextHopToItself = (node: Address): boolean =>
       table.paths.get(node)?.nextHop === node && (table.hasStrangers || table.runsBraid(node));
-    this.bundling = new Bundling({ host, config, olsr, prober, device, isNextHopToItself });
+    this.bundling = new Bundling({ ...parts, olsr, isNextHopToItself });
     const inherited = parts.inheritedLabels;
     this.labelling = new Labelling({
       host,
@@ -130,6 +136,28 @@ export class FamilyRouter implements Postbox {
     return this.table.paths.has(address) && this.table.runsBraid(address);
   }
 
+  /** In a mesh with a key, only those that their origin has signed. */
+  noticesOfOthers(topic: string): Map<Address, Uint8Array> {
+    const payloads = new Map<Address, Uint8Array>();
+    for (const [node, record] of this.olsr.topology.records) {
+      const notice = node === this.olsr.address ? undefined : record.notice(topic);
+      if (notice && isGenuine(this.#parts.keyring, node, notice))
+        payloads.set(node, notice.payload);
+    }
+    return payloads;
+  }
+
+  /** Undefined in a mesh without a key. */
+  isSigned({ remote, port }: Link): boolean | undefined {
+    return this.transmitter.guard?.signs({ address: remote, port });
+  }
+
+  /** The neighbour runs braid and, in a mesh with a key, has shown on this link that it has it. */
+  isPeer(link: Link): boolean {
+    const neighbour = this.olsr.neighbourhood.neighbours.get(link.neighbour);
+    return this.isSigned(link) ?? neighbour?.speaksBraid(this.#parts.host.clock.nowMs()) ?? false;
+  }
+
   async assume(
     identity: Identity,
     interfaces: readonly NetworkInterface[],
@@ -172,7 +200,10 @@ export class FamilyRouter implements Postbox {
   #offer(): void {
     const networks = this.announcements.current(this.table.hasStrangers);
     this.#networks = networks.map(({ prefix }) => prefix);
-    this.olsr.setOffer({ aliases: this.#aliases, networks, notices: this.#notices });
+    const notices = [...this.#notices].map(([topic, payload]) =>
+      signNotice(this.#parts.keyring, this.olsr.address, topic, payload),
+    );
+    this.olsr.setOffer({ aliases: this.#aliases, networks, notices });
     this.table.setLocalPrefixes(new Set([...this.#localAddresses, ...this.#networks]));
     this.#parts.decisionsChanged();
   }

@@ -58,7 +58,8 @@ export function chooseIdentity(
     own.set(holder.name, address);
     if (!holder.running) continue;
     const { name, index, mtu } = holder;
-    ports.push({ name, index, address, mtu, multipliers: settings.link_multipliers });
+    const { link_multipliers: multipliers, accept_unsigned: acceptsUnsigned } = settings;
+    ports.push({ name, index, address, mtu, multipliers, acceptsUnsigned });
   }
 
   const addresses = [...own.values()];

@@ -12,9 +12,12 @@ import { Prober } from "../measure/prober.ts";
 import { type Address, FAMILIES, type Family } from "../net/address.ts";
 import { ControlTraffic } from "../olsr/traffic.ts";
 import { type LoadedPlugin, PluginRunner } from "../plugin/runner.ts";
+import { CHANNELS_TOPIC, RADIOS_TOPIC } from "../radio/messages.ts";
+import { Keyring } from "../security/keyring.ts";
 import { FamilyRouter } from "./family-router.ts";
 import { chooseIdentity, type Identity, isAssigned } from "./identity.ts";
 import { InterfaceWatch } from "./interface-watch.ts";
+import { RadioControl } from "./radio-control.ts";
 
 /** `restart` leaves the kernel forwarding, and the neighbours none the wiser. */
 export type StopReason = "stop" | "restart";
@@ -28,17 +31,24 @@ export class Router {
   readonly steering: Steering;
   readonly plugins: PluginRunner;
   readonly interfaces: InterfaceWatch;
+  readonly radios: RadioControl;
+  /** Undefined in a mesh without a key. */
+  readonly keyring: Keyring | undefined;
   readonly startedAtMs: number;
   readonly #mail: Mail;
   readonly #byFamily = new Map<Family, FamilyRouter>();
   readonly #identities = new Map<Family, Identity>();
-  #notices: ReadonlyMap<string, Uint8Array> = new Map();
+  #pluginNotices: ReadonlyMap<string, Uint8Array> = new Map();
+  #interfaceIndexes = "";
 
   constructor(host: Host, config: Config, plugins: readonly LoadedPlugin[]) {
     this.host = host;
     this.config = config;
     this.startedAtMs = host.clock.nowMs();
     this.interfaces = new InterfaceWatch(config, host.log);
+    const { key_file: keyFile } = config.security;
+    this.keyring =
+      keyFile === undefined ? undefined : new Keyring(host, keyFile, () => this.#keysChanged());
     this.sync = new KernelSync(host, config, {
       useInterfaces: (interfaces) => this.#useInterfaces(interfaces),
       decisions: () => this.families.map((family) => family.decide()),
@@ -63,15 +73,30 @@ export class Router {
     this.#mail = new Mail(
       host,
       () => this.families,
-      (topic, payload, from) => this.plugins.deliver(topic, payload, from),
+      (topic, payload, from) => {
+        if (topic !== CHANNELS_TOPIC) return this.plugins.deliver(topic, payload, from);
+        this.radios.receive(payload, from);
+        return true;
+      },
     );
+    this.radios = new RadioControl({
+      host,
+      config,
+      mail: this.#mail,
+      prober: this.prober,
+      families: () => this.families,
+      nameOf: (node) => this.plugins.nameOf(node),
+      noticeChanged: () => this.#publishNotices(),
+      devicesChanged: () => this.sync.request("devices"),
+    });
     this.plugins = new PluginRunner(host, plugins, {
       mail: this.#mail,
       traffic: this.traffic,
+      radios: this.radios,
       families: () => this.families,
       setNotices: (notices) => {
-        this.#notices = notices;
-        for (const family of this.families) family.setNotices(notices);
+        this.#pluginNotices = notices;
+        this.#publishNotices();
       },
     });
   }
@@ -82,12 +107,15 @@ export class Router {
   }
 
   async start(): Promise<void> {
+    this.radios.start();
     await this.sync.start();
     this.plugins.start();
   }
 
   async stop(reason: StopReason): Promise<void> {
     this.plugins.stop();
+    await this.radios.stop();
+    this.keyring?.stop();
     this.#mail.stop();
     this.prober.stop();
     await this.sync.stop();
@@ -99,6 +127,20 @@ export class Router {
 
   get #bundles(): Bundle[] {
     return this.families.flatMap(({ bundling }) => [...bundling.bundles.values()]);
+  }
+
+  /** Channel changes are agreed in the first family, so only that one hears of radios. */
+  #publishNotices(): void {
+    const { notice } = this.radios;
+    for (const [place, family] of this.families.entries()) {
+      const own = place === 0 && notice ? [[RADIOS_TOPIC, notice] as const] : [];
+      family.setNotices(new Map([...this.#pluginNotices, ...own]));
+    }
+  }
+
+  #keysChanged(): void {
+    this.#publishNotices();
+    this.plugins.noticesChanged();
   }
 
   #steerBundles(): void {
@@ -116,6 +158,10 @@ export class Router {
   }
 
   async #useInterfaces(interfaces: readonly NetworkInterface[]): Promise<Family[]> {
+    // The first radio to be plugged in brings nl80211 with it, and so cannot be heard of there.
+    const indexes = interfaces.map(({ index, running }) => `${index} ${running}`).join();
+    if (indexes !== this.#interfaceIndexes) this.radios.keeper.request();
+    this.#interfaceIndexes = indexes;
     this.steering.forgetRates(new Set(this.sync.keeper.device?.radios.keys()));
     for (const family of FAMILIES) await this.#useFamily(family, interfaces);
     this.interfaces.review(
@@ -149,7 +195,9 @@ export class Router {
       host: this.host,
       config: this.config,
       traffic: this.traffic,
+      keyring: this.keyring,
       prober: this.prober,
+      reservation: (link) => this.radios.reservation(link),
       inheritedLabels: this.sync.tables.labels.items,
       device: () => this.sync.keeper.device,
       decisionsChanged: () => this.sync.request(),
@@ -157,8 +205,8 @@ export class Router {
       mailArrived: (mail, from) => this.#mail.receive(mail, from),
     });
     router.olsr.advertiser.keepSilentUntil(this.sync.frozenUntilMs);
-    router.setNotices(this.#notices);
     this.#byFamily.set(family, router);
+    this.#publishNotices();
     this.host.log.info({ address }, `routing IPv${family}`);
   }
 }

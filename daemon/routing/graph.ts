@@ -57,7 +57,9 @@ export function costOf(olsr: OlsrInstance, from: Address, edge: Edge, metric: Me
   const etx = edge.quality?.cost ?? 1;
   if (metric === "hops" && Number.isFinite(etx)) return 1;
   const notice = metric === "ett" ? olsr.topology.records.get(from)?.notice(PACE_TOPIC) : undefined;
-  return notice ? etx * paceFactor(decodePaces(notice, olsr.transmitter.family).get(edge.to)) : etx;
+  return notice
+    ? etx * paceFactor(decodePaces(notice.payload, olsr.transmitter.family).get(edge.to))
+    : etx;
 }
 
 export function linkGraph(olsr: OlsrInstance, metric: Metric, nowMs: number): Graph<Edge> {

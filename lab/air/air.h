@@ -35,6 +35,7 @@ struct radio {
 	int tap; /* -1 for a foreign network */
 	int node;
 	int channel;
+	unsigned cell; /* only radios in the same one understand each other */
 	uint8_t mac[MAC_BYTES];
 	double foreign_share;
 

@@ -3,6 +3,7 @@
  *   setup SEED QUEUE_FRAMES
  *   radio NODE CHANNEL MAC INTERFACE NETNS_PATH       radios are numbered from 0, in this order
  *   link FROM TO RATE_MBIT LOSS DELAY_MS JITTER_MS LARGEST_FRAME
+ *   tune RADIO CHANNEL CELL
  *   near NODE NODE 0|1
  *   foreign NODE CHANNEL SHARE
  */
@@ -77,6 +78,17 @@ static const char *set_link(const char *arguments)
 	return NULL;
 }
 
+static const char *tune(const char *arguments)
+{
+	unsigned radio, cell;
+	int channel;
+	if (sscanf(arguments, "%u %d %u", &radio, &channel, &cell) != 3 || radio >= radio_count)
+		return BAD;
+	radios[radio].channel = channel;
+	radios[radio].cell = cell;
+	return NULL;
+}
+
 static const char *set_foreign(const char *arguments, time_ns now)
 {
 	unsigned node;
@@ -103,6 +115,8 @@ static const char *obey(const char *line, time_ns now)
 		return add_radio(line + 6);
 	if (!strncmp(line, "link ", 5))
 		return set_link(line + 5);
+	if (!strncmp(line, "tune ", 5))
+		return tune(line + 5);
 	if (!strncmp(line, "foreign ", 8))
 		return set_foreign(line + 8, now);
 	if (sscanf(line, "setup %ld %zu", &seed, &queue_limit) == 2)

@@ -125,7 +125,8 @@ static void start_those_who_can(void)
 
 static bool gets_through(const struct radio *radio, const struct link *link)
 {
-	if (link->to->channel != radio->channel || drand48() < link->loss)
+	if (link->to->channel != radio->channel || link->to->cell != radio->cell ||
+	    drand48() < link->loss)
 		return false;
 	deliver(link, radio->first, medium_time);
 	return true;

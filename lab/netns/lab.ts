@@ -14,11 +14,13 @@ import { builtFile, packageRoot } from "../../daemon/linux/native.ts";
 import { familyOf } from "../../daemon/net/address.ts";
 import { printable } from "../../daemon/text/printable.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
+import { startingState } from "../radios/virtual-radios.ts";
 import { unknownNode } from "../scenario/actions.ts";
 import { configurationOf } from "../scenario/configuration.ts";
 import {
   at,
   findNode,
+  KEY_FILE,
   linksAfter,
   type Scenario,
   type ScenarioNode,
@@ -33,6 +35,7 @@ import {
   tellAir,
 } from "./air.ts";
 import * as namespaces from "./namespaces.ts";
+import { noteJam, writeDriver } from "./radios.ts";
 import { addUplink, setUplink } from "./uplink.ts";
 import { waitFor } from "./wait.ts";
 
@@ -116,7 +119,11 @@ export class Lab {
     const pathOf = (index: number): string =>
       namespaces.namespacePath(this.namespace(at(scenario.nodes, index)));
     await tellAir(this.#airSocket, setupCommands(scenario, pathOf));
-    for (const node of scenario.nodes) this.#prepare(node);
+    fs.mkdirSync(join(this.folder, "radios"));
+    for (const node of scenario.nodes) {
+      this.#prepare(node);
+      await this.#resetRadios(node);
+    }
     fs.writeFileSync(
       join(this.folder, "lab.json"),
       JSON.stringify({ version: STATE_VERSION, scenario }),
@@ -160,6 +167,7 @@ export class Lab {
       ...rest,
       PATH: `${this.folder}/bin:${PATH}`,
       BRAID_SOCKET: this.file(node, "braid.sock"),
+      ...(this.scenario.isTunable && { BRAID_LAB_RADIOS: `${this.folder}:${node.index}` }),
     };
     const child = spawn("ip", ["netns", "exec", this.namespace(node), ...command], {
       env,
@@ -230,9 +238,18 @@ export class Lab {
           this.node(action.node ?? ""),
           action.action === "stop" ? "SIGTERM" : "SIGKILL",
         );
+      case "power_off":
+        await this.stopDaemon(this.node(action.node ?? ""), "SIGKILL");
+        return this.#resetRadios(this.node(action.node ?? ""));
       case "uplink":
         return setUplink(this.internetOf(this.node(action.node ?? "")), action.state ?? "up");
       case "jam":
+        noteJam(
+          this.folder,
+          action.channel ?? 0,
+          action.share ?? 0,
+          action.near?.map((name) => this.node(name).index),
+        );
         return tellAir(this.#airSocket, jamCommands(this.scenario, action));
       default:
         return tellAir(this.#airSocket, linksAfter(this.scenario, action).map(linkCommand));
@@ -249,6 +266,11 @@ export class Lab {
     fs.closeSync(log);
     child.unref();
     return child;
+  }
+
+  async #resetRadios(node: ScenarioNode): Promise<void> {
+    for (const radio of this.scenario.isTunable ? node.radios : [])
+      await writeDriver(this.folder, radio, startingState(this.scenario, radio));
   }
 
   #prepare(node: ScenarioNode): void {
@@ -270,6 +292,7 @@ export class Lab {
       this.file(node, "braid.toml"),
       `${stringify(withAbsolutePaths(node.config, this.scenario.path))}\n`,
     );
+    fs.writeFileSync(this.file(node, KEY_FILE.name), KEY_FILE.text, { mode: 0o600 });
     if (node.index > 0) return;
     // /run may forbid programs, but not a link to one.
     fs.mkdirSync(join(this.folder, "bin"));

@@ -13,6 +13,7 @@ const KEYS: Record<Action["action"], readonly (keyof Action)[]> = {
   jam: ["channel", "share", "near"],
   stop: ["node"],
   crash: ["node"],
+  power_off: ["node"],
   start: ["node"],
   uplink: ["node", "state"],
 };
@@ -43,6 +44,8 @@ export function actionFaults(scenario: Scenario, action: Action): string[] {
       ? []
       : ["uplink needs a state, and a node that is a gateway"];
   }
+  if (verb === "power_off" && !scenario.isTunable)
+    return ["power_off needs radios that can fall silent; set [defaults] tunable = true"];
   if (!KEYS[verb].includes("between"))
     return action.node === undefined ? [`${verb} needs a node`] : [];
   if (verb === "disturb" && !CONDITIONS.some((key) => given.includes(key))) {

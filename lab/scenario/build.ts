@@ -76,9 +76,10 @@ function buildLinks(file: ScenarioFile, nodes: ScenarioNode[], faults: Fault[]):
   ): number => {
     const pairs = a.radios
       .flatMap((from) => b.radios.map((to) => ({ from, to })))
-      .filter(
-        ({ from, to }) =>
-          from.channel === to.channel && from.channel === (entry.channel ?? from.channel),
+      .filter(({ from, to }) =>
+        entry.channel === undefined
+          ? file.defaults.tunable || from.channel === to.channel
+          : from.channel === entry.channel && to.channel === entry.channel,
       );
     for (const { from, to } of pairs) {
       const key = `${from.id} ${to.id}`;
@@ -190,6 +191,7 @@ export function buildScenario(
     seed: file.seed,
     durationS: file.duration_s,
     mtu: file.defaults.mtu,
+    isTunable: file.defaults.tunable,
     queueFrames,
     interference: metres === undefined ? { hops } : { metres },
     nodes,

@@ -1,7 +1,7 @@
 /** Gives a scenario's nodes their radios, addresses and configurations. */
 import { type Address, type Family, readAddress } from "../../daemon/net/address.ts";
 import { generatePositions } from "./generate.ts";
-import { at, type Radio, type RadioLink, type ScenarioNode } from "./scenario.ts";
+import { at, KEY_FILE, type Radio, type RadioLink, type ScenarioNode } from "./scenario.ts";
 import { MAX_RADIOS, type NodeEntry, type ScenarioFile } from "./schema.ts";
 
 const HOSTS_IN_BLOCK = 254;
@@ -94,18 +94,21 @@ export function nodeConfig(
   file: ScenarioFile,
   pinned: readonly { link: RadioLink; sender: Radio }[],
 ): Record<string, unknown> {
-  const interfaces = node.radios.map(({ id, name }) => {
+  const interfaces = node.radios.map(({ id, name, channel }) => {
+    const table = file.defaults.tunable ? { name, channel } : { name };
     const multipliers = pinned
       .filter(({ link }) => link.to === id)
       .flatMap(({ link, sender }) => sender.addresses.map((address) => [address, 1 - link.loss]));
     return multipliers.length === 0
-      ? { name }
-      : { name, link_multipliers: Object.fromEntries(multipliers) };
+      ? table
+      : { ...table, link_multipliers: Object.fromEntries(multipliers) };
   });
   const isHostName =
     /^[a-z0-9]([\w-]{0,61}[a-z0-9])?$/i.test(node.name) && !/^localhost$/i.test(node.name);
   const base = {
     interface: interfaces,
+    ...(file.defaults.tunable && { radios: { country: "US" } }),
+    ...(file.defaults.signed && { security: { key_file: KEY_FILE.name } }),
     announce: entry.announce.map((prefix) => ({ prefix })),
     plugins: { names: { name: isHostName ? node.name : `n${node.index + 1}` } },
   };

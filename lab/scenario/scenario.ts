@@ -54,6 +54,8 @@ export interface Scenario {
   seed: number;
   durationS: number | undefined;
   mtu: number;
+  /** Daemons run the radios, and any two in range have a link while they share a channel. */
+  isTunable: boolean;
   queueFrames: number;
   interference: { hops: number } | { metres: number };
   nodes: ScenarioNode[];
@@ -68,6 +70,9 @@ export const UPLINK = {
   near: { 4: "192.0.2.2", 6: "2001:db8:ffff::2" },
   far: { 4: "192.0.2.1", 6: "2001:db8:ffff::1" },
 } as const;
+
+/** In a signed scenario each node finds this file beside its own. The key is no secret. */
+export const KEY_FILE = { name: "mesh.key", text: `${"0123456789abcdef".repeat(4)}\n` };
 
 export const CLEAR_AIR: Conditions = {
   rateMbit: 54,
@@ -117,7 +122,7 @@ export function selectLinks(scenario: Scenario, selection: Selection): RadioLink
     from === (first ?? from) && to === (second ?? to);
   return scenario.links.filter((link) => {
     const [from, to] = [at(scenario.radios, link.from), at(scenario.radios, link.to)];
-    if (from.channel !== (selection.channel ?? from.channel)) return false;
+    if ([from, to].some(({ channel }) => channel !== (selection.channel ?? channel))) return false;
     return runs(from.node, to.node) || (!selection.one_way && runs(to.node, from.node));
   });
 }

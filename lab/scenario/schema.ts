@@ -41,7 +41,17 @@ const selection = { channel: optional(channel), one_way: prefault(setting.flag()
 
 export const actionSchema = table({
   at_s: setting.number(0, MAX_DURATION_S),
-  action: setting.choice(["cut", "restore", "disturb", "jam", "stop", "crash", "start", "uplink"]),
+  action: setting.choice([
+    "cut",
+    "restore",
+    "disturb",
+    "jam",
+    "stop",
+    "crash",
+    "power_off",
+    "start",
+    "uplink",
+  ]),
   state: optional(setting.choice(["up", "down", "silent"])),
   between: optional(pair),
   node: optional(name),
@@ -68,6 +78,8 @@ export const scenarioSchema = table({
     mtu: prefault(setting.whole(256, 2304), 1500),
     ipv4: prefault(setting.flag(), true),
     ipv6: prefault(setting.flag(), false),
+    tunable: prefault(setting.flag(), false),
+    signed: prefault(setting.flag(), false),
     ...conditions,
   }),
   air: section({

@@ -1,7 +1,9 @@
 /** The simulated air: links that lose and delay frames. Only frames sent together share airtime. */
+
 import type { Clock, Random } from "../../daemon/host/clock.ts";
 import type { TrainPart } from "../../daemon/host/packet-path.ts";
 import { at, type RadioLink, type Scenario } from "../scenario/scenario.ts";
+import { Tuners } from "./tuners.ts";
 
 const UNICAST_ATTEMPTS = 7;
 const ETHERNET_HEADER_BYTES = 14;
@@ -23,12 +25,14 @@ export class SimulatedAir {
   readonly linksFrom: RadioLink[][];
   /** 1 makes the air a wire, which never tries a frame again. */
   unicastAttempts = UNICAST_ATTEMPTS;
+  readonly tuners: Tuners;
   readonly #clock: Clock;
   readonly #random: Random;
 
   constructor(scenario: Scenario, clock: Clock, random: Random) {
     this.#clock = clock;
     this.#random = random;
+    this.tuners = new Tuners(scenario);
     this.linksFrom = scenario.radios.map(() => []);
     for (const link of scenario.links) at(this.linksFrom, link.from).push({ ...link });
   }
@@ -63,6 +67,7 @@ export class SimulatedAir {
   #passes(link: RadioLink, frameBytes: number, attempts: number): boolean {
     return (
       frameBytes <= link.largestFrame &&
+      this.tuners.carries(link) &&
       (link.loss === 0 || this.#random() >= link.loss ** attempts)
     );
   }

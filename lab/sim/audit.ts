@@ -56,7 +56,8 @@ function fatesToward(simulation: Simulation, target: Machine): (source: Machine)
     const links = machine.kernel
       .linksToward(address)
       .map((hop) => simulation.radioLink(machine, hop));
-    return links[0] && links.every((link) => link && link.loss < 1)
+    return links[0] &&
+      links.every((link) => link && link.loss < 1 && simulation.air.tuners.carries(link))
       ? simulation.receiverOf(links[0])
       : undefined;
   };

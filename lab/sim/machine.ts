@@ -1,14 +1,18 @@
 /** One simulated router: the real core, on ports that live in memory. */
+
 import type { Clock, Random } from "../../daemon/host/clock.ts";
 import type { Host } from "../../daemon/host/host.ts";
 import type { Log, LogFields } from "../../daemon/host/log.ts";
 import type { SocketEvents, Transport } from "../../daemon/host/transport.ts";
+import { linuxCrypto } from "../../daemon/linux/crypto.ts";
 import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
 import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
 import type { PluginSources } from "../../daemon/plugin/loader.ts";
 import { Router } from "../../daemon/router/router.ts";
+import { startingState, VirtualRadios } from "../radios/virtual-radios.ts";
 import { configurationOf } from "../scenario/configuration.ts";
-import type { Radio, ScenarioNode } from "../scenario/scenario.ts";
+import { KEY_FILE, type Radio, type Scenario, type ScenarioNode } from "../scenario/scenario.ts";
+import type { SimulatedAir } from "./air.ts";
 import { SimulatedKernel } from "./kernel.ts";
 import type { Frames } from "./packet-path.ts";
 
@@ -26,7 +30,8 @@ export interface LogLine extends LogFields {
 export interface Surroundings {
   clock: Clock;
   random: Random;
-  mtu: number;
+  scenario: Scenario;
+  air: SimulatedAir;
   plugins: PluginSources;
   broadcast(radio: Radio, from: Address, packet: Uint8Array): void;
   unicast(machine: Machine, from: Address, to: Address, packet: Uint8Array): void;
@@ -34,11 +39,12 @@ export interface Surroundings {
 
 export class Machine {
   readonly node: ScenarioNode;
-  readonly kernel: SimulatedKernel;
-  readonly files = new Map<string, string>();
+  kernel: SimulatedKernel;
+  readonly files = new Map([[KEY_FILE.name, KEY_FILE.text]]);
   readonly logs: LogLine[] = [];
   router: Router | undefined;
   readonly #world: Surroundings;
+  readonly #frames: Frames;
   /** By interface index and family; index 0 is the node's own socket. */
   #sockets = new Map<number, SocketEvents>();
   #life = { isOver: true };
@@ -46,18 +52,8 @@ export class Machine {
   constructor(node: ScenarioNode, world: Surroundings, frames: Frames) {
     this.node = node;
     this.#world = world;
-    const radios = node.radios.map(({ name, mac, addresses }, place) => ({
-      name,
-      mac,
-      index: FIRST_RADIO_INDEX + place,
-      running: true,
-      mtu: world.mtu,
-      addresses: addresses.map((address) => ({
-        ...splitPrefix(hostPrefix(address)),
-        stable: true,
-      })),
-    }));
-    this.kernel = new SimulatedKernel(radios, node.hasUplink, frames);
+    this.#frames = frames;
+    this.kernel = this.#boot();
   }
 
   radioAt(interfaceIndex: number): Radio | undefined {
@@ -93,20 +89,53 @@ export class Machine {
     this.router = undefined;
   }
 
+  /** Only the state directory is left, and the radios fall silent. */
+  powerOff(): void {
+    const { air, scenario } = this.#world;
+    this.crash();
+    this.kernel = this.#boot();
+    for (const path of this.files.keys()) if (path.startsWith("/run/")) this.files.delete(path);
+    for (const radio of this.node.radios) air.tuners.set(radio, startingState(scenario, radio));
+  }
+
+  #boot(): SimulatedKernel {
+    const radios = this.node.radios.map(({ name, mac, addresses }, place) => ({
+      name,
+      mac,
+      index: FIRST_RADIO_INDEX + place,
+      running: true,
+      mtu: this.#world.scenario.mtu,
+      addresses: addresses.map((address) => ({
+        ...splitPrefix(hostPrefix(address)),
+        stable: true,
+      })),
+    }));
+    return new SimulatedKernel(radios, this.node.hasUplink, this.#frames);
+  }
+
   #host(): Host {
     const life = { isOver: false };
     this.#life = life;
-    const { clock, random } = this.#world;
+    const { clock, random, air, scenario } = this.#world;
     const at = (level: keyof Log) => (fields: LogFields, message: string) => {
       if (this.logs.push({ ...fields, atMs: clock.nowMs(), level, message }) > MAX_LOG_LINES)
         this.logs.shift();
     };
+    const ownClock: Clock = {
+      nowMs: () => clock.nowMs(),
+      after: (delayMs, action) => clock.after(delayMs, () => life.isOver || action()),
+    };
+    const ether = air.tuners.etherOf(this.node.index, ownClock, air.linksFrom, (radio) =>
+      this.indexOf(radio),
+    );
     return {
-      clock: {
-        nowMs: () => clock.nowMs(),
-        after: (delayMs, action) => clock.after(delayMs, () => life.isOver || action()),
-      },
+      clock: ownClock,
       random,
+      crypto: {
+        ...linuxCrypto,
+        randomBytes: (length) => Uint8Array.from({ length }, () => 256 * random()),
+      },
+      radios: new VirtualRadios(scenario.isTunable ? this.node.radios : [], ether),
       log: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
       transport: this.#transport(),
       kernel: this.kernel,
@@ -115,6 +144,7 @@ export class Machine {
         read: (path) => this.files.get(path),
         write: (path, text) => this.files.set(path, text),
         remove: (path) => this.files.delete(path),
+        isPrivate: () => true,
       },
       hostname: `n${this.node.index + 1}`,
       stateDirectory: "/state",

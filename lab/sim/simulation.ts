@@ -48,7 +48,8 @@ export class Simulation {
     const world = {
       clock: this.clock,
       random: this.#random,
-      mtu: scenario.mtu,
+      scenario,
+      air: this.air,
       plugins,
       broadcast: (radio: Radio, from: Address, packet: Uint8Array) =>
         this.broadcast(radio, from, packet),
@@ -92,7 +93,12 @@ export class Simulation {
       await this.machine(action.node ?? "")[verb]();
     } else if (verb === "uplink") {
       this.machine(action.node ?? "").kernel.setUplink(action.state ?? "up");
-    } else if (verb !== "jam") {
+    } else if (verb === "power_off") {
+      this.machine(action.node ?? "").powerOff();
+    } else if (verb === "jam") {
+      const nodes = action.near?.map((name) => this.machine(name).node.index);
+      this.air.tuners.jams.set(action.channel ?? 0, { share: action.share ?? 0, nodes });
+    } else {
       for (const link of linksAfter(this.scenario, action)) this.air.change(link);
     }
   }

@@ -6,6 +6,7 @@
 #include <netinet/in.h>
 #include <netpacket/packet.h>
 #include <sys/socket.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include "values.h"
@@ -105,6 +106,22 @@ static napi_value hold_tcp_port(napi_env env, napi_callback_info call)
 	return make_int(env, fd);
 }
 
+/* connectUnix(path) -> descriptor, of a datagram socket such as wpa_supplicant listens on. The
+ * kernel gives ours a name to be answered at, which leaves no file behind. */
+static napi_value connect_unix(napi_env env, napi_callback_info call)
+{
+	napi_value argument;
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	if (!read_arguments(env, call, 1, &argument) ||
+	    !read_text(env, argument, address.sun_path, sizeof address.sun_path))
+		return NULL;
+	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof address.sun_family) ||
+	    connect(fd, (struct sockaddr *)&address, sizeof address))
+		return fail(env, fd, "connect");
+	return make_int(env, fd);
+}
+
 /* openFrames() -> descriptor, of a socket that sends Ethernet frames and receives nothing. */
 static napi_value open_frames(napi_env env, napi_callback_info call)
 {
@@ -150,6 +167,7 @@ NAPI_MODULE_INIT()
 	const napi_property_descriptor functions[] = {
 		EXPORTED("openUdp", open_udp),
 		EXPORTED("holdTcpPort", hold_tcp_port),
+		EXPORTED("connectUnix", connect_unix),
 		EXPORTED("openFrames", open_frames),
 		EXPORTED("sendFrames", send_frames),
 	};

@@ -46,6 +46,15 @@ export class NetlinkClient {
     return this.#enqueue(type, flags | Flag.ack, parts, () => {});
   }
 
+  /** For a request that has one reply. */
+  async ask(type: number, ...parts: Uint8Array[]): Promise<Buffer> {
+    let reply: Buffer = Buffer.of();
+    await this.#enqueue(type, Flag.ack, parts, ({ payload }) => {
+      reply = payload;
+    });
+    return reply;
+  }
+
   /** `read` may return undefined to skip an entry, so that a large table is never held whole. */
   async dump<Item>(
     type: number,

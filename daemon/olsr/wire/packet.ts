@@ -4,8 +4,11 @@ import { Malformed, Reader, Writer } from "./cursor.ts";
 
 export const OLSR_PORT = 698;
 
-/** olsrd reads no more than this, and neither do we. */
+/** olsrd reads no more than this. We read a signature more, as a relayed message may fill a packet. */
 export const MAX_PACKET_BYTES = 1500;
+
+/** What a signature may add: its message, with four keys and IPv6's header. */
+export const SIGNATURE_BYTES = 112;
 export const PACKET_HEADER_BYTES = 4;
 export const MAX_TTL = 255;
 
@@ -67,9 +70,10 @@ const FILLER = Uint8Array.of(MessageType.mid, 0, 0, 24, ...new Uint8Array(20));
 
 export function legible(messages: Uint8Array[], family: Family): Uint8Array[] {
   const last = messages.at(-1);
-  const fits =
-    last !== undefined && last.length <= MAX_PACKET_BYTES - PACKET_HEADER_BYTES - FILLER.length;
-  return family === 6 && fits && last[0] === MessageType.extension
+  const bytes = messages.reduce((sum, { length }) => sum + length, PACKET_HEADER_BYTES);
+  return family === 6 &&
+    bytes + FILLER.length <= MAX_PACKET_BYTES &&
+    last?.[0] === MessageType.extension
     ? [...messages, FILLER]
     : messages;
 }
@@ -97,7 +101,8 @@ export function readMessage(reader: Reader, family: Family): Message {
 }
 
 export function decodePacket(bytes: Uint8Array, family: Family): Packet {
-  if (bytes.length > MAX_PACKET_BYTES) throw new Malformed("the packet is over 1,500 bytes");
+  if (bytes.length > MAX_PACKET_BYTES + SIGNATURE_BYTES)
+    throw new Malformed("the packet is over 1,612 bytes");
   const reader = new Reader(bytes);
   if (reader.u16() !== bytes.length) throw new Malformed("the packet's length field is wrong");
   const sequence = reader.u16();

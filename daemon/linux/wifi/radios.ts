@@ -1,0 +1,298 @@
+/** The radios port, over nl80211. */
+import { setTimeout } from "node:timers/promises";
+import type {
+  Cell,
+  CellMode,
+  ChannelSurvey,
+  Fitting,
+  Inventory,
+  Network,
+  Radio,
+  RadioInterface,
+  Radios,
+  Rates,
+  Station,
+  Tuning,
+} from "../../host/radios.ts";
+import { bandFor, bandOf, centreOf, frequencyOf } from "../../radio/channels.ts";
+import { ignoring } from "../errors.ts";
+import { setDown, setUp } from "../interfaces.ts";
+import {
+  type Attributes,
+  attribute,
+  macBytes,
+  nested,
+  readText,
+  readU32,
+  text,
+  u8,
+  u32,
+} from "../netlink/codec.ts";
+import { NETLINK_ROUTE, NetlinkClient } from "../netlink/socket.ts";
+import { Attribute, Command, Mode, Nl80211, WIDTH_CODES } from "./nl80211.ts";
+import { readNetwork, readRadioInterface, readRadios, readStation, readSurvey } from "./replies.ts";
+import { joinEncrypted, leaveEncrypted } from "./supplicant.ts";
+
+const POLL_MS = 50;
+const COUNTRY_TIMEOUT_MS = 5000;
+const JOIN_TIMEOUT_MS = 15_000;
+const SCAN_TIMEOUT_MS = 5000;
+
+/** The kernel's default for a mesh is ten times this, and peers meet only by beacons. */
+const BEACON_INTERVAL = 100;
+const BEACONS_BEFORE_SWITCH = 3;
+const FIXED_POWER = 2;
+const InRates = { legacy: 1, ht: 2, vht: 3 };
+const MeshSetting = { forwarding: 19, noLearning: 30 };
+
+/** Routing is ours: 802.11s is to send each frame straight to its neighbour, and no further. */
+const MESH_SETTINGS = nested(
+  Attribute.meshSettings,
+  attribute(MeshSetting.forwarding, u8(0)),
+  attribute(MeshSetting.noLearning, u8(1)),
+);
+
+const RADIO_EVENTS: readonly unknown[] = [
+  Command.newRadio,
+  Command.deleteRadio,
+  Command.rulesChanged,
+  Command.radioRulesChanged,
+  "missed",
+];
+const INTERFACE_EVENTS: readonly unknown[] = [
+  Command.setInterface,
+  Command.newInterface,
+  Command.deleteInterface,
+  Command.channelSwitched,
+  Command.leaveMesh,
+  Command.joinIbss,
+];
+
+function of({ device }: Fitting): Buffer {
+  return attribute(Attribute.index, u32(device.index));
+}
+
+function channelAttributes({ radio }: Fitting, tuning: Tuning): Buffer[] {
+  const width = bandFor(radio, tuning.channel)?.hasHt ? (WIDTH_CODES[tuning.widthMhz] ?? 0) : 0;
+  return [
+    attribute(Attribute.frequency, u32(frequencyOf(tuning.channel))),
+    attribute(Attribute.width, u32(width)),
+    attribute(Attribute.centre, u32(centreOf(tuning))),
+  ];
+}
+
+function modeCode(mode: CellMode): Buffer {
+  return attribute(Attribute.mode, u32(mode === "ibss" ? Mode.ibss : Mode.mesh));
+}
+
+async function until(
+  check: () => Promise<boolean> | boolean,
+  timeoutMs: number,
+  failure: string,
+): Promise<void> {
+  const deadlineMs = performance.now() + timeoutMs;
+  while (!(await check())) {
+    if (performance.now() > deadlineMs) throw new Error(failure);
+    await setTimeout(POLL_MS);
+  }
+}
+
+export class LinuxRadios implements Radios {
+  readonly #wifi = new Nl80211((command, attributes) => this.#onEvent(command, attributes));
+  readonly #links = new NetlinkClient(NETLINK_ROUTE);
+  /** By interface index. */
+  readonly #scans = new Map<number, "running" | "done" | "aborted">();
+  /** Hundreds of replies, so they are read again only when an event says so. */
+  #radios: Promise<Radio[]> | undefined;
+  #changed: () => void = () => {};
+
+  async list(): Promise<Inventory> {
+    if (!(await this.#wifi.connect())) return { country: undefined, radios: [], interfaces: [] };
+    const interfaces = await this.#wifi.dump(Command.getInterface, [], readRadioInterface);
+    const radios = await this.#listRadios(interfaces);
+    return { country: await this.#country(), radios, interfaces };
+  }
+
+  async setCountry(country: string): Promise<void> {
+    await ignoring(
+      ["EALREADY"],
+      this.#wifi.request(Command.requestCountry, attribute(Attribute.country, text(country))),
+    );
+    const failure =
+      "the kernel did not take it; check the code, and that wireless-regdb is installed";
+    await until(async () => (await this.#country()) === country, COUNTRY_TIMEOUT_MS, failure);
+    this.#radios = undefined;
+  }
+
+  create({ index }: Radio, name: string, mode: CellMode): Promise<void> {
+    return this.#wifi.request(
+      Command.newInterface,
+      attribute(Attribute.radio, u32(index)),
+      attribute(Attribute.name, text(name)),
+      modeCode(mode),
+    );
+  }
+
+  async join(fitting: Fitting, cell: Cell, tuning: Tuning): Promise<void> {
+    const { name, index } = fitting.device;
+    const channel = async (): Promise<number | undefined> =>
+      (await this.#current(fitting))?.tuning?.channel;
+    if (cell.mode === "sae") {
+      await setUp(this.#links, index);
+      await joinEncrypted(cell, name, tuning, () => this.leave(fitting, { ...cell, mode: "mesh" }));
+    } else {
+      await this.#joinOpen(fitting, cell, tuning);
+    }
+    await until(
+      async () => (await channel()) === tuning.channel,
+      JOIN_TIMEOUT_MS,
+      "the driver took the command, and did not join",
+    );
+    if (cell.mode !== "ibss")
+      await this.#wifi.request(Command.setMeshSettings, of(fitting), MESH_SETTINGS);
+  }
+
+  async leave(fitting: Fitting, cell: Cell): Promise<void> {
+    if (cell.mode === "sae") return leaveEncrypted(cell, fitting.device.name);
+    const mode = (await this.#current(fitting))?.mode;
+    if (mode !== "mesh" && mode !== "ibss") return;
+    const command = mode === "mesh" ? Command.leaveMesh : Command.leaveIbss;
+    await ignoring(["ENOTCONN", "ENOLINK", "ENETDOWN"], this.#wifi.request(command, of(fitting)));
+  }
+
+  announceSwitch(fitting: Fitting, tuning: Tuning): Promise<void> {
+    const count = attribute(Attribute.switchCount, u32(BEACONS_BEFORE_SWITCH));
+    return this.#wifi.request(
+      Command.switchChannel,
+      of(fitting),
+      ...channelAttributes(fitting, tuning),
+      count,
+    );
+  }
+
+  setPower(fitting: Fitting, dbm: number): Promise<void> {
+    return this.#wifi.request(
+      Command.setRadio,
+      of(fitting),
+      attribute(Attribute.powerKind, u32(FIXED_POWER)),
+      attribute(Attribute.power, u32(100 * dbm)),
+    );
+  }
+
+  setRates(fitting: Fitting, { channel }: Tuning, { legacyMbit, mcs = [] }: Rates): Promise<void> {
+    const band = bandFor(fitting.radio, channel);
+    // A kind of rate that is not mentioned stays allowed in full.
+    const kinds = [
+      legacyMbit && attribute(InRates.legacy, Buffer.from(legacyMbit.map((mbit) => 2 * mbit))),
+      band?.hasHt && attribute(InRates.ht, Buffer.from(mcs)),
+      band?.widthsMhz.includes(80) && attribute(InRates.vht, Buffer.alloc(16)),
+    ].flatMap((kind) => (kind ? [kind] : []));
+    return this.#wifi.request(
+      Command.setRates,
+      of(fitting),
+      nested(Attribute.rates, nested(bandOf(channel) === "5 GHz" ? 1 : 0, ...kinds)),
+    );
+  }
+
+  stations(fitting: Fitting): Promise<Station[]> {
+    return this.#wifi.dump(Command.getStation, [of(fitting)], readStation);
+  }
+
+  survey(fitting: Fitting): Promise<ChannelSurvey[]> {
+    return this.#wifi.dump(Command.getSurvey, [of(fitting)], readSurvey);
+  }
+
+  /** With no SSID to ask for, a scan is passive. */
+  async scan(fitting: Fitting, channel: number): Promise<Network[]> {
+    const { index } = fitting.device;
+    this.#scans.set(index, "running");
+    try {
+      await this.#wifi.request(
+        Command.triggerScan,
+        of(fitting),
+        nested(Attribute.scanFrequencies, attribute(0, u32(frequencyOf(channel)))),
+      );
+      await until(
+        () => this.#scans.get(index) !== "running",
+        SCAN_TIMEOUT_MS,
+        "the scan did not end",
+      );
+      if (this.#scans.get(index) === "aborted") throw new Error("the scan was broken off");
+    } finally {
+      this.#scans.delete(index);
+    }
+    return this.#wifi.dump(Command.getScan, [of(fitting)], (reply) => readNetwork(reply, channel));
+  }
+
+  watch(changed: () => void): void {
+    this.#changed = changed;
+  }
+
+  close(): void {
+    this.#wifi.close();
+    this.#links.close();
+  }
+
+  #onEvent(command: number | "missed", attributes: Attributes): void {
+    const index = readU32(attributes.get(Attribute.index)) ?? 0;
+    if ((command === Command.scanDone || command === Command.scanAborted) && this.#scans.has(index))
+      this.#scans.set(index, command === Command.scanDone ? "done" : "aborted");
+    if (RADIO_EVENTS.includes(command)) this.#radios = undefined;
+    if (RADIO_EVENTS.includes(command) || INTERFACE_EVENTS.includes(command)) this.#changed();
+  }
+
+  /** A radio that comes from another network namespace is announced only by its interfaces. */
+  async #listRadios(interfaces: readonly RadioInterface[]): Promise<Radio[]> {
+    const known = await this.#radios?.catch(() => undefined);
+    if (
+      known?.length &&
+      interfaces.every(({ radio }) => known.some(({ index }) => index === radio))
+    )
+      return known;
+    this.#radios = this.#wifi
+      .dump(Command.getRadio, [attribute(Attribute.splitDump)], (reply) => reply)
+      .then(readRadios);
+    return this.#radios;
+  }
+
+  async #country(): Promise<string | undefined> {
+    return readText((await this.#wifi.ask(Command.getCountry)).get(Attribute.country));
+  }
+
+  async #current(fitting: Fitting): Promise<RadioInterface | undefined> {
+    return readRadioInterface(await this.#wifi.ask(Command.getInterface, of(fitting)));
+  }
+
+  async #joinOpen(fitting: Fitting, cell: Cell, tuning: Tuning): Promise<void> {
+    const { index, mode } = fitting.device;
+    await this.leave(fitting, cell);
+    if (mode !== cell.mode) {
+      await setDown(this.#links, index);
+      await this.#wifi.request(Command.setInterface, of(fitting), modeCode(cell.mode));
+    }
+    await setUp(this.#links, index);
+    const name = Buffer.from(cell.network);
+    const common = [
+      of(fitting),
+      ...channelAttributes(fitting, tuning),
+      attribute(Attribute.beaconInterval, u32(BEACON_INTERVAL)),
+    ];
+    if (cell.mode === "mesh")
+      return this.#wifi.request(
+        Command.joinMesh,
+        ...common,
+        attribute(Attribute.meshId, name),
+        MESH_SETTINGS,
+      );
+    const fixed = [
+      attribute(Attribute.mac, macBytes(cell.bssid)),
+      attribute(Attribute.fixedFrequency),
+    ];
+    return this.#wifi.request(
+      Command.joinIbss,
+      ...common,
+      attribute(Attribute.ssid, name),
+      ...fixed,
+    );
+  }
+}

@@ -1,0 +1,37 @@
+/** The radios, as a channel strategy meets them. */
+import { parseAddress } from "../net/address.ts";
+import type { RadioControl } from "../router/radio-control.ts";
+import type { MeshRadio, MoveResult, RadioMove } from "./contract.ts";
+
+export function meshRadios(control: RadioControl): MeshRadio[] {
+  return [...control.map()].flatMap(([node, { radios }]) =>
+    radios.flatMap(({ name, tuning, isControl, neighbours }) =>
+      tuning ? [{ node, name, ...tuning, isControl, neighbours }] : [],
+    ),
+  );
+}
+
+export async function moveRadios(
+  control: RadioControl,
+  plugin: string,
+  moves: readonly RadioMove[],
+  gainPercent: number,
+): Promise<MoveResult> {
+  if (!Number.isFinite(gainPercent))
+    throw new TypeError("moveRadios needs the predicted gain, in per cent");
+  const terms = {
+    reason: `chosen by ${plugin}`,
+    gainPercent,
+    byHand: false,
+    isForced: false,
+    isDryRun: false,
+  };
+  const { outcome, cause } = await control.change(terms, (map) =>
+    moves.map(({ node: given, name, channel, widthMhz }) => {
+      const node = parseAddress(given) ?? given;
+      const now = map.get(node)?.radios.find((radio) => radio.name === name)?.tuning;
+      return { node, radio: name, to: { channel, widthMhz: widthMhz ?? now?.widthMhz ?? 20 } };
+    }),
+  );
+  return { outcome: outcome === "possible" ? "refused" : outcome, cause };
+}

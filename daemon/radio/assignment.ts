@@ -1,0 +1,156 @@
+/**
+ * Which channel each radio is to be on, and why. The last good assignment is on file; trials and
+ * searches only lie on top of it, so that a crash or a power cut undoes them.
+ */
+import * as z from "zod/mini";
+import type { Host } from "../host/host.ts";
+import type { Tuning } from "../host/radios.ts";
+import { StoredJson } from "../host/stored-json.ts";
+import { parseAddress } from "../net/address.ts";
+import { isSameTuning } from "./channels.ts";
+import type { ManagedRadio } from "./settings.ts";
+
+const KEPT_CHANGES = 16;
+
+const tuning = z.object({ channel: z.int(), widthMhz: z.int() });
+const address = z.string().check(z.refine((text) => parseAddress(text) === text));
+
+/** A change that we have verified, and whose outcome we have not heard. */
+const doubt = z.object({
+  id: z.int(),
+  coordinator: address,
+  reason: z.string(),
+  moves: z.array(z.object({ radio: z.string(), to: tuning, partners: z.array(address) })),
+});
+
+const schema = z.object({
+  version: z.literal(1),
+  radios: z.array(
+    z.object({
+      name: z.string(),
+      configured: tuning,
+      tuning,
+      previous: tuning,
+      reason: z.string(),
+    }),
+  ),
+  doubt: z.optional(doubt),
+  /** The latest changes that were kept, for those who ask. */
+  kept: z.array(z.int()),
+  /** How many nodes with radios the mesh has had. */
+  meshSize: z.int(),
+});
+
+type Stored = z.infer<typeof schema>;
+export type Doubt = z.infer<typeof doubt>;
+
+export interface Choice {
+  tuning: Tuning;
+  reason: string;
+}
+
+/** In order of precedence. */
+const EXCURSIONS = ["trial", "inquiry", "search"] as const;
+export type Excursion = (typeof EXCURSIONS)[number];
+
+export class Assignment {
+  readonly #file: StoredJson<Stored>;
+  readonly #radios: readonly ManagedRadio[];
+  readonly #changed: () => void;
+  readonly #excursions = new Map<Excursion, ReadonlyMap<string, Choice>>();
+  #stored: Stored;
+
+  constructor(host: Host, radios: readonly ManagedRadio[], changed: () => void) {
+    this.#file = new StoredJson(host, `${host.stateDirectory}/channels.json`, schema);
+    this.#radios = radios;
+    this.#changed = changed;
+    const stored = this.#file.read() ?? { version: 1, radios: [], kept: [], meshSize: 0 };
+    // An operator who edits a radio's channel means it.
+    const stillHolds = ({ name, configured }: Stored["radios"][number]): boolean => {
+      const radio = radios.find((each) => each.name === name);
+      return isSameTuning(radio?.configured, configured) && !radio?.isControl;
+    };
+    this.#stored = { ...stored, radios: stored.radios.filter(stillHolds) };
+    if (this.#stored.radios.length < stored.radios.length) this.#store({ doubt: undefined });
+  }
+
+  get doubt(): Doubt | undefined {
+    return this.#stored.doubt;
+  }
+
+  get meshSize(): number {
+    return this.#stored.meshSize;
+  }
+
+  get excursion(): Excursion | undefined {
+    return EXCURSIONS.find((kind) => this.#excursions.has(kind));
+  }
+
+  lastGood(radio: ManagedRadio): Choice & { previous: Tuning } {
+    const { name, configured, isControl } = radio;
+    const reason = isControl ? "the control channel" : "configured";
+    return (
+      this.#stored.radios.find((each) => each.name === name) ?? {
+        tuning: configured,
+        previous: configured,
+        reason,
+      }
+    );
+  }
+
+  wanted(radio: ManagedRadio): Choice {
+    const away = this.excursion && this.#excursions.get(this.excursion)?.get(radio.name);
+    return away ?? this.lastGood(radio);
+  }
+
+  wasKept(id: number): boolean {
+    return this.#stored.kept.includes(id);
+  }
+
+  /** No choices end the excursion. */
+  setExcursion(kind: Excursion, choices: ReadonlyMap<string, Choice> | undefined): void {
+    if (choices?.size) this.#excursions.set(kind, choices);
+    else if (!this.#excursions.delete(kind)) return;
+    this.#changed();
+  }
+
+  /** True if there were any. */
+  endExcursions(): boolean {
+    const hadAny = this.#excursions.size > 0;
+    this.#excursions.clear();
+    return hadAny;
+  }
+
+  setDoubt(doubt: Doubt | undefined): void {
+    if (doubt !== this.#stored.doubt) this.#store({ doubt });
+  }
+
+  setMeshSize(meshSize: number): void {
+    this.#store({ meshSize });
+  }
+
+  /** Makes these the last good channels. `id` names the change that led there, and ends its doubt. */
+  keep(choices: ReadonlyMap<string, Choice>, id?: number): void {
+    const radios = this.#radios.flatMap((radio) => {
+      const { name, configured } = radio;
+      const [before, choice] = [this.lastGood(radio), choices.get(name)];
+      if (choice === undefined || isSameTuning(choice.tuning, before.tuning))
+        return this.#stored.radios.filter((each) => each.name === name);
+      return [{ name, configured, ...choice, previous: before.tuning }];
+    });
+    const { kept, doubt } = this.#stored;
+    const change = {
+      radios,
+      kept: id === undefined || kept.includes(id) ? kept : [...kept, id].slice(-KEPT_CHANGES),
+      doubt: doubt?.id === id && choices.size > 0 ? undefined : doubt,
+    };
+    if (JSON.stringify({ ...this.#stored, ...change }) !== JSON.stringify(this.#stored))
+      this.#store(change);
+    this.#changed();
+  }
+
+  #store(change: Partial<Stored>): void {
+    this.#stored = { ...this.#stored, ...change };
+    this.#file.write(this.#stored);
+  }
+}

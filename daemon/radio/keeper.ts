@@ -1,0 +1,265 @@
+/**
+ * The one loop that commands radios. Each round compares where they are to be with where they are,
+ * so a start, a channel change, a plugged-in radio, a driver's reset and a switch that someone
+ * else announced are all the same code.
+ */
+import * as z from "zod/mini";
+import { Retrier } from "../forwarding/retrier.ts";
+import type { Host } from "../host/host.ts";
+import type { Fitting, Inventory, Tuning } from "../host/radios.ts";
+import { StoredJson } from "../host/stored-json.ts";
+import { Alarm } from "../timing/alarm.ts";
+import { type Pace, Throttle } from "../timing/throttle.ts";
+import type { Choice } from "./assignment.ts";
+import { describeTuning, findChannel, whyIllegal } from "./channels.ts";
+import type { ManagedRadio } from "./settings.ts";
+
+const PACE: Pace = { delayMs: 5, gapMs: 50, burst: 30, sustainedGapMs: 1000 };
+
+/** Catches what drivers do not announce. */
+const AUDIT_MS = 10_000;
+
+/** The kernel does not say which mesh an interface is in, so we note what we joined. */
+const joins = z.object({ version: z.literal(1), joined: z.record(z.string(), z.string()) });
+
+export interface KeeperParts {
+  host: Host;
+  country: string | undefined;
+  radios: readonly ManagedRadio[];
+  wanted(radio: ManagedRadio): Choice;
+  /** The radio has left its network and joined anew. */
+  rejoined(name: string): void;
+}
+
+function joinOf({ cell }: ManagedRadio, { device }: Fitting, tuning: Tuning): string {
+  return JSON.stringify([
+    device.index,
+    cell.mode,
+    cell.network,
+    cell.bssid,
+    tuning.channel,
+    tuning.widthMhz,
+  ]);
+}
+
+function joinTask({ name }: ManagedRadio, tuning: Tuning): string {
+  return `put ${name} on ${describeTuning(tuning)}`;
+}
+
+export class RadioKeeper {
+  inventory: Inventory = { country: undefined, radios: [], interfaces: [] };
+  readonly retrier: Retrier;
+  readonly #parts: KeeperParts;
+  readonly #throttle: Throttle;
+  readonly #audit: Alarm;
+  readonly #file: StoredJson<z.infer<typeof joins>>;
+  readonly #joined: Map<string, string>;
+  /** The joins for which power and rates have been set. */
+  readonly #adjusted = new Map<string, string>();
+  /** Announced switches that we wait for, rather than rejoin. */
+  readonly #expected = new Map<string, { from: Tuning; to: Tuning }>();
+  #rounds: Promise<void> = Promise.resolve();
+  #isQueued = false;
+  #stopped = false;
+
+  constructor(parts: KeeperParts) {
+    const { host } = parts;
+    this.#parts = parts;
+    this.retrier = new Retrier(host, () => this.request());
+    this.#throttle = new Throttle(host.clock, PACE, () => this.#queueRound());
+    this.#audit = new Alarm(host.clock, () => this.request());
+    this.#file = new StoredJson(host, `${host.ledgerPath}.radios`, joins);
+    this.#joined = new Map(Object.entries(this.#file.read()?.joined ?? {}));
+  }
+
+  start(): void {
+    this.#parts.host.radios.watch(() => this.request());
+    this.#queueRound();
+  }
+
+  request(): void {
+    this.#throttle.request();
+  }
+
+  /** With `afterOneMoreRound`, no radio is left on a channel that was only being tried. */
+  async stop(afterOneMoreRound: boolean): Promise<void> {
+    this.#expected.clear();
+    if (afterOneMoreRound) this.#queueRound();
+    await this.#rounds;
+    this.#stopped = true;
+    for (const part of [this.#throttle, this.#audit, this.retrier]) part.stop();
+  }
+
+  fitting(name: string): Fitting | undefined {
+    const device = this.inventory.interfaces.find((each) => each.name === name);
+    const radio = this.inventory.radios.find(({ index }) => index === device?.radio);
+    return device && radio && { device, radio };
+  }
+
+  isOn(managed: ManagedRadio, tuning: Tuning): boolean {
+    const fitting = this.fitting(managed.name);
+    // wpa_supplicant narrows a channel as it sees fit, so the driver's width does not count.
+    return (
+      fitting?.device.tuning?.channel === tuning.channel &&
+      this.#joined.get(managed.name) === joinOf(managed, fitting, tuning)
+    );
+  }
+
+  whyNot(managed: ManagedRadio, tuning: Tuning): string | undefined {
+    const fitting = this.fitting(managed.name);
+    if (fitting === undefined) return `there is no radio interface ${managed.name}`;
+    const mode = managed.cell.mode === "ibss" ? "ibss" : "mesh";
+    if (fitting.radio.modes.includes(mode))
+      return whyIllegal(fitting.radio, tuning, this.inventory.country);
+    const other = mode === "mesh" ? "ibss" : "mesh";
+    const mend = fitting.radio.modes.includes(other)
+      ? `set mode = "${other}" on all nodes`
+      : "use another radio";
+    return `${fitting.radio.name} has no ${mode} mode; ${mend}`;
+  }
+
+  failureOf(managed: ManagedRadio, tuning: Tuning): string | undefined {
+    return this.retrier.causeOfFailure(joinTask(managed, tuning));
+  }
+
+  /** A stored channel that has become illegal gives way to the configured one. */
+  choiceFor(managed: ManagedRadio): Choice {
+    const wanted = this.#parts.wanted(managed);
+    if (!this.whyNot(managed, wanted.tuning) || this.whyNot(managed, managed.configured))
+      return wanted;
+    return {
+      tuning: managed.configured,
+      reason: `configured, as ${describeTuning(wanted.tuning)} is not allowed`,
+    };
+  }
+
+  expectSwitch(name: string, move: { from: Tuning; to: Tuning } | undefined): void {
+    if (move !== undefined) this.#expected.set(name, move);
+    else if (this.#expected.delete(name)) this.request();
+  }
+
+  #queueRound(): void {
+    if (this.#isQueued) return;
+    this.#isQueued = true;
+    this.#rounds = this.#rounds.then(() => this.#round());
+  }
+
+  async #round(): Promise<void> {
+    this.#isQueued = false;
+    if (this.#stopped) return;
+    const { host, radios, country } = this.#parts;
+    const startMs = host.clock.nowMs();
+    if (radios.length > 0) this.#audit.set(AUDIT_MS);
+    if (!(await this.#list())) return;
+    if (
+      country !== undefined &&
+      this.inventory.radios.length > 0 &&
+      this.inventory.country !== country
+    ) {
+      await this.retrier.attempt(`set the country to ${country}`, () =>
+        host.radios.setCountry(country),
+      );
+      await this.#list();
+    }
+    await Promise.all(radios.map((managed) => this.#keep(managed)));
+    this.retrier.forgetAbandoned(startMs);
+  }
+
+  #list(): Promise<boolean> {
+    return this.retrier.attempt("list the radios", async () => {
+      this.inventory = await this.#parts.host.radios.list();
+    });
+  }
+
+  async #keep(managed: ManagedRadio): Promise<void> {
+    const { name } = managed;
+    if (this.fitting(name) === undefined)
+      await this.retrier.attempt(`find ${name}`, () => this.#create(managed));
+    const fitting = this.fitting(name);
+    if (fitting === undefined) return;
+
+    const expected = this.#expected.get(name);
+    const channel = fitting.device.tuning?.channel;
+    if (expected !== undefined && channel === expected.from.channel) return;
+    if (expected !== undefined && channel === expected.to.channel) {
+      this.#noteJoin(name, joinOf(managed, fitting, expected.to));
+      return;
+    }
+    const { tuning } = this.choiceFor(managed);
+    if (!this.isOn(managed, tuning) || this.whyNot(managed, tuning) !== undefined)
+      await this.retrier.attempt(joinTask(managed, tuning), () =>
+        this.#join(managed, fitting, tuning),
+      );
+    if (this.isOn(managed, tuning)) await this.#adjust(managed, fitting, tuning);
+  }
+
+  async #create({ name, hardware, cell }: ManagedRadio): Promise<void> {
+    if (hardware === undefined)
+      throw new Error("it is no radio interface; plug it in, or set `radio` to have it created");
+    const { radios } = this.inventory;
+    const radio = radios.find((each) => [each.name, each.mac].includes(hardware));
+    if (radio === undefined)
+      throw new Error(`there is no radio ${hardware}; see \`braid show radios\``);
+    await this.#parts.host.radios.create(radio, name, cell.mode);
+    await this.#list();
+  }
+
+  async #join(managed: ManagedRadio, fitting: Fitting, tuning: Tuning): Promise<void> {
+    const { radios, log } = this.#parts.host;
+    const { name, cell } = managed;
+    const current = fitting.device.tuning;
+    const obstacle = this.whyNot(managed, tuning);
+    if (obstacle !== undefined) {
+      // Where it is may be unlawful too. If not, it may be the operator's way in.
+      if (current && this.#joined.has(name) && whyIllegal(fitting.radio, current, undefined)) {
+        await radios.leave(fitting, cell);
+        await this.#list();
+      }
+      throw new Error(obstacle);
+    }
+    const join = joinOf(managed, fitting, tuning);
+    if (this.#joined.get(name) === join) {
+      const fields = { interface: name, found_on: current?.channel ?? "no channel" };
+      log.warn(fields, "radio has moved without braid; putting it back");
+    }
+    this.#joined.delete(name);
+    this.#adjusted.delete(name);
+    await radios.join(fitting, cell, tuning);
+    this.#noteJoin(name, join);
+    await this.#list();
+    const { reason } = this.choiceFor(managed);
+    const level = reason.startsWith("looking") ? "debug" : "info";
+    log[level](
+      { interface: name, channel: tuning.channel, width_mhz: tuning.widthMhz, reason },
+      "radio joined",
+    );
+    this.#parts.rejoined(name);
+  }
+
+  #noteJoin(name: string, join: string): void {
+    if (this.#joined.get(name) === join) return;
+    this.#joined.set(name, join);
+    this.#file.write({ version: 1, joined: Object.fromEntries(this.#joined) });
+  }
+
+  async #adjust(managed: ManagedRadio, fitting: Fitting, tuning: Tuning): Promise<void> {
+    const { radios } = this.#parts.host;
+    const { name, powerDbm, rates } = managed;
+    const join = joinOf(managed, fitting, tuning);
+    if (this.#adjusted.get(name) === join) return;
+    const lawfulDbm =
+      findChannel(fitting.radio, tuning.channel)?.maxPowerDbm ?? Number.POSITIVE_INFINITY;
+    const isPowerSet =
+      powerDbm === undefined ||
+      (await this.retrier.attempt(`set the power of ${name}`, () =>
+        radios.setPower(fitting, Math.min(powerDbm, lawfulDbm)),
+      ));
+    const areRatesSet =
+      (rates.legacyMbit === undefined && rates.mcs === undefined) ||
+      (await this.retrier.attempt(`set the rates of ${name}`, () =>
+        radios.setRates(fitting, tuning, rates),
+      ));
+    if (isPowerSet && areRatesSet) this.#adjusted.set(name, join);
+    if (powerDbm !== undefined) await this.#list();
+  }
+}

@@ -1,0 +1,57 @@
+/** What this node says of its radios, and the map that all nodes' notices make. */
+import type { Address } from "../net/address.ts";
+import { isInternet } from "../net/prefix.ts";
+import type { FamilyRouter } from "../router/family-router.ts";
+import { linksOf } from "../routing/graph.ts";
+import type { MeshMap, MeshNode } from "./evaluator.ts";
+import { decodeRadios, type MappedRadio, RADIOS_TOPIC } from "./messages.ts";
+import type { Surroundings } from "./surroundings.ts";
+
+export function ownRadios(around: Surroundings, family: FamilyRouter): MappedRadio[] {
+  const links = around.contacts().map(({ link }) => link);
+  const names = new Set([...around.radios, ...family.transmitter.ports].map(({ name }) => name));
+  return [...names].sort().map((name) => {
+    const port = family.transmitter.ports.find((each) => each.name === name);
+    const managed = around.radios.find((each) => each.name === name);
+    const tuning = managed && around.keeper.choiceFor(managed).tuning;
+    return {
+      name,
+      tuning: managed && tuning && around.keeper.fitting(name) ? tuning : undefined,
+      // An IBSS interface has no carrier, and so no port, until it has met someone.
+      address: port?.address ?? family.olsr.address,
+      neighbours: [
+        ...new Set(links.filter((link) => link.port === port).map(({ neighbour }) => neighbour)),
+      ],
+      isControl: managed?.isControl ?? false,
+    };
+  });
+}
+
+export function meshMap(
+  family: FamilyRouter,
+  own: MappedRadio[],
+  nameOf: (node: Address) => string | null,
+  nowMs: number,
+): MeshMap {
+  const { olsr, table } = family;
+  const notices = family.noticesOfOthers(RADIOS_TOPIC);
+  const map = new Map<Address, MeshNode>();
+  for (const node of [olsr.address, ...table.paths.keys()]) {
+    const notice = notices.get(node);
+    const isSelf = node === olsr.address;
+    const edges = linksOf(olsr, node, nowMs).map(
+      ({ to, quality }) => [to, quality?.cost ?? 1] as const,
+    );
+    map.set(node, {
+      radios: isSelf ? own : [],
+      overflows: false,
+      ...(notice && decodeRadios(notice)),
+      links: new Map(edges.filter(([, cost]) => Number.isFinite(cost))),
+      runsBraid: isSelf || table.runsBraid(node),
+      isGateway:
+        olsr.topology.records.get(node)?.networks.some(({ prefix }) => isInternet(prefix)) ?? false,
+      label: nameOf(node) ?? node,
+    });
+  }
+  return map;
+}

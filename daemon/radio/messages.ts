@@ -1,0 +1,231 @@
+/** radio.proto, as plain values. Both messages travel in at most 1,024 bytes. */
+import { whole } from "../extension/envelope.ts";
+import { MAX_PAYLOAD_BYTES } from "../extension/mail.ts";
+import type { Tuning } from "../host/radios.ts";
+import { type Address, addressBytes, compareAddresses, readAddress } from "../net/address.ts";
+import { radio } from "./generated/radio.js";
+
+/** No plugin's topic can look like these. */
+export const RADIOS_TOPIC = "*radios";
+export const CHANNELS_TOPIC = "*channels";
+
+const MAX_TEXT = 300;
+
+/** No message can hold a radio away from its channel for longer. */
+const LONGEST_WAIT_MS = 120_000;
+
+export interface MappedRadio {
+  name: string;
+  /** Undefined where braid does not run the radio. */
+  tuning: Tuning | undefined;
+  address: Address;
+  neighbours: Address[];
+  isControl: boolean;
+}
+
+export interface NodeRadios {
+  radios: MappedRadio[];
+  overflows: boolean;
+}
+
+export interface OwnMove {
+  radio: string;
+  from: Tuning;
+  to: Tuning;
+  partners: Address[];
+}
+
+/** One node's part in a change. */
+export interface Part {
+  moves: OwnMove[];
+  leaving: Address[];
+  reliedOn: Address[];
+}
+
+export interface Terms {
+  reason: string;
+  byHand: boolean;
+  isForced: boolean;
+  isDryRun: boolean;
+}
+
+export const STAGES = ["refused", "agreed", "counting", "verified", "done"] as const;
+export type Stage = (typeof STAGES)[number];
+
+export interface Report {
+  stage: Stage;
+  refusal: string;
+  canAnnounce: boolean;
+  verifyMs: number;
+  load: number;
+}
+
+export type Proposal = Part & Terms & { bindsMs: number };
+
+export interface Commit {
+  countdownMs: number;
+  verifyMs: number;
+  byAnnouncement: boolean;
+}
+
+export type StepContent =
+  | ({ kind: "proposal" } & Proposal)
+  | ({ kind: "commit" } & Commit)
+  | ({ kind: "report" } & Report)
+  | { kind: "outcome"; isKept: boolean };
+
+export interface ChangeName {
+  id: number;
+  coordinator: Address;
+}
+
+export type Step = ChangeName & { to: Address } & StepContent;
+
+export function reportOf(stage: Stage, more: Partial<Report> = {}): StepContent {
+  return { kind: "report", stage, refusal: "", canAnnounce: false, verifyMs: 0, load: 0, ...more };
+}
+
+function addressOf(bytes: Uint8Array | null | undefined): Address {
+  if (bytes?.length !== 4 && bytes?.length !== 16) throw new Error("not an address");
+  return readAddress(bytes, 0, bytes.length === 4 ? 4 : 6);
+}
+
+function tuningOf(fields: radio.Tuning.$Properties | null | undefined): Tuning {
+  return { channel: fields?.channel ?? 0, widthMhz: fields?.widthMhz ?? 0 };
+}
+
+/** Undefined for what is too large or faulty. */
+function decoding<Value>(payload: Uint8Array, read: () => Value): Value | undefined {
+  try {
+    return payload.length > MAX_PAYLOAD_BYTES ? undefined : read();
+  } catch {
+    return undefined;
+  }
+}
+
+export function encodeRadios(radios: readonly MappedRadio[]): Uint8Array {
+  const all = [...new Set(radios.flatMap(({ neighbours }) => neighbours))].sort(compareAddresses);
+  const payload = radio.Radios.encode({
+    neighbours: all.map(addressBytes),
+    radios: radios.map((each) => ({
+      ...each,
+      tuning: each.tuning ?? null,
+      address: addressBytes(each.address),
+      neighbours: each.neighbours.map((node) => all.indexOf(node)).sort((a, b) => a - b),
+    })),
+  }).finish();
+  return payload.length <= MAX_PAYLOAD_BYTES
+    ? payload
+    : radio.Radios.encode({ overflows: true }).finish();
+}
+
+export function decodeRadios(payload: Uint8Array): NodeRadios | undefined {
+  return decoding(payload, () => {
+    const { radios, neighbours, overflows } = whole(radio.Radios.decode(payload));
+    const mapped = radios.map(whole).map((each) => ({
+      name: each.name,
+      tuning: each.tuning ? tuningOf(each.tuning) : undefined,
+      address: addressOf(each.address),
+      neighbours: each.neighbours.map((place) => addressOf(neighbours[place])),
+      isControl: each.isControl,
+    }));
+    return { radios: mapped, overflows };
+  });
+}
+
+function contentFields(step: StepContent): radio.Step.$Properties {
+  switch (step.kind) {
+    case "proposal": {
+      const moves = step.moves.map((move) => ({
+        ...move,
+        partners: move.partners.map(addressBytes),
+      }));
+      const [leaving, reliedOn] = [step.leaving.map(addressBytes), step.reliedOn.map(addressBytes)];
+      return { proposal: { ...step, moves, leaving, reliedOn } };
+    }
+    case "commit":
+      return { commit: step };
+    case "report":
+      return {
+        report: {
+          ...step,
+          refusal: step.refusal.slice(0, MAX_TEXT),
+          stage: STAGES.indexOf(step.stage),
+        },
+      };
+    case "outcome":
+      return { outcome: step };
+  }
+}
+
+export function encodeStep(step: Step): Uint8Array {
+  const names = {
+    id: step.id,
+    coordinator: addressBytes(step.coordinator),
+    to: addressBytes(step.to),
+  };
+  return radio.Step.encode({ ...names, ...contentFields(step) }).finish();
+}
+
+function contentOf(step: radio.Step.$Properties): StepContent | undefined {
+  const bounded = (ms: number): number => Math.min(ms, LONGEST_WAIT_MS);
+  if (step.proposal) {
+    const { moves, leaving, reliedOn, reason, byHand, isForced, isDryRun, bindsMs } = whole(
+      step.proposal,
+    );
+    return {
+      kind: "proposal",
+      moves: moves.map(whole).map((move) => ({
+        radio: move.radio,
+        from: tuningOf(move.from),
+        to: tuningOf(move.to),
+        partners: move.partners.map(addressOf),
+      })),
+      leaving: leaving.map(addressOf),
+      reliedOn: reliedOn.map(addressOf),
+      reason: reason.slice(0, MAX_TEXT),
+      byHand,
+      isForced,
+      isDryRun,
+      bindsMs: bounded(bindsMs),
+    };
+  }
+  if (step.commit) {
+    const { countdownMs, verifyMs, byAnnouncement } = whole(step.commit);
+    return {
+      kind: "commit",
+      countdownMs: bounded(countdownMs),
+      verifyMs: bounded(verifyMs),
+      byAnnouncement,
+    };
+  }
+  if (step.report) {
+    const { stage: place, refusal, canAnnounce, verifyMs, load } = whole(step.report);
+    const stage = STAGES[place];
+    return (
+      stage &&
+      reportOf(stage, {
+        refusal: refusal.slice(0, MAX_TEXT),
+        canAnnounce,
+        verifyMs: bounded(verifyMs),
+        load,
+      })
+    );
+  }
+  return step.outcome ? { kind: "outcome", isKept: whole(step.outcome).isKept } : undefined;
+}
+
+export function decodeStep(payload: Uint8Array): Step | undefined {
+  return decoding(payload, () => {
+    const step = radio.Step.decode(payload);
+    const content = contentOf(step);
+    return (
+      content && {
+        ...content,
+        id: step.id,
+        coordinator: addressOf(step.coordinator),
+        to: addressOf(step.to),
+      }
+    );
+  });
+}

@@ -1,0 +1,65 @@
+/** Why a node will not play its part in a change. It checks what it can see, and trusts no map. */
+import type { Address } from "../net/address.ts";
+import { describeTuning } from "./channels.ts";
+import type { OwnMove, Proposal } from "./messages.ts";
+import type { Contact, Surroundings } from "./surroundings.ts";
+
+function objectionToMove(around: Surroundings, move: OwnMove): string | undefined {
+  const radio = around.radios.find(({ name }) => name === move.radio);
+  if (radio === undefined) return `braid does not run ${move.radio}`;
+  if (radio.isControl) return `${radio.name} is on the control channel, which never moves`;
+  const obstacle = around.keeper.whyNot(radio, move.to);
+  if (obstacle !== undefined) return obstacle;
+  if (!around.keeper.isOn(radio, move.from))
+    return `${radio.name} is not on ${describeTuning(move.from)}; try again`;
+  return undefined;
+}
+
+/** A neighbour that the proposer has not heard of must keep a link too. */
+function objectionToLinks(
+  around: Surroundings,
+  { moves, leaving, reliedOn }: Proposal,
+  known: ReadonlySet<Address>,
+): string | undefined {
+  const contacts = around.contacts();
+  const stays = ({ link }: Contact): boolean =>
+    !moves.some(({ radio }) => radio === link.port.name) && !leaving.includes(link.remote);
+  const keeps = (node: Address): boolean =>
+    contacts.some((each) => each.link.neighbour === node && stays(each));
+  for (const { link, isPeer } of contacts) {
+    if (!moves.some(({ radio }) => radio === link.port.name) || keeps(link.neighbour)) continue;
+    if (!isPeer) return `${link.neighbour} cannot follow, and would lose its link`;
+    if (!known.has(link.neighbour))
+      return `${link.neighbour} has only just become a neighbour; try again`;
+  }
+  const lost = reliedOn.find((node) => !keeps(node));
+  return lost && `the link to ${lost}, which the change relies on, is down`;
+}
+
+export interface Standing {
+  isOwnProposal: boolean;
+  /** Until when the last change forbids another. */
+  heldUntilMs: number;
+  /** The neighbours that our notice has listed for long enough. */
+  known: ReadonlySet<Address>;
+}
+
+export function objectionTo(
+  around: Surroundings,
+  proposal: Proposal,
+  standing: Standing,
+): string | undefined {
+  const { assignment, host, trustsMesh } = around;
+  if (assignment.excursion !== undefined)
+    return "its radios are looking for other nodes; try again";
+  if (proposal.moves.length > 0) {
+    if (!trustsMesh && !standing.isOwnProposal)
+      return "it has no mesh key; set [security] key_file, or allow_unsigned_channel_changes";
+    const objection = proposal.moves.map((move) => objectionToMove(around, move)).find(Boolean);
+    if (objection !== undefined) return objection;
+    const waitS = Math.ceil((standing.heldUntilMs - host.clock.nowMs()) / 1000);
+    if (waitS > 0 && !(proposal.isForced && proposal.byHand))
+      return `its last change was too recent; wait ${waitS} s${proposal.byHand ? ", or use --force" : ""}`;
+  }
+  return objectionToLinks(around, proposal, standing.known);
+}

@@ -1,0 +1,200 @@
+/** Reads the drivers' figures into the links' meters, and listens to other channels now and then. */
+import type { Host } from "../host/host.ts";
+import { causeOf, WarnOnce } from "../host/log.ts";
+import type { ChannelSurvey, Fitting, Network, Station } from "../host/radios.ts";
+import type { LinkMeter } from "../measure/meter.ts";
+import { Alarm, jittered } from "../timing/alarm.ts";
+import { usableChannels } from "./channels.ts";
+
+const READ_EVERY_MS = 5000;
+
+/** A scan deafens the radio for about 0.1 s, so it waits for this long a pause in the traffic. */
+const QUIET_MS = 2000;
+const MAX_NETWORKS = 32;
+const LEAST_PACKETS = 20;
+
+export interface ChannelReport {
+  noiseDbm: number | undefined;
+  /** Of the time, by anyone; and by others than this radio and its cell. */
+  busyShare: number | undefined;
+  foreignShare: number | undefined;
+  /** Strongest first; undefined until the channel has been scanned. */
+  networks: Network[] | undefined;
+  atMs: number;
+  counters: ChannelSurvey | undefined;
+}
+
+export interface Hearing {
+  stations: Station[];
+  channels: Map<number, ChannelReport>;
+  /** What the driver refused, by the figure's name. */
+  refusals: Map<string, string>;
+  scannedChannel: number;
+  scanDueMs: number;
+}
+
+export interface SensingParts {
+  host: Host;
+  scanIntervalMs: number;
+  fittings(): Fitting[];
+  meters(): LinkMeter[];
+  mayScan(name: string): boolean;
+}
+
+/** The counters since the last reading; or as they are, if they have been reset or stand still. */
+function sharesOf(
+  now: ChannelSurvey,
+  before: ChannelSurvey | undefined,
+): Pick<ChannelReport, "busyShare" | "foreignShare"> {
+  const start = (before?.listenedMs ?? 0) < (now.listenedMs ?? 0) ? before : undefined;
+  const listenedMs = (now.listenedMs ?? 0) - (start?.listenedMs ?? 0);
+  const share = (key: "busyMs" | "ownMs"): number | undefined => {
+    const total = now[key];
+    if (total === undefined || listenedMs <= 0) return undefined;
+    return Math.min(Math.max((total - (start?.[key] ?? 0)) / listenedMs, 0), 1);
+  };
+  const [busyShare, ownShare] = [share("busyMs"), share("ownMs")];
+  const isKnown = busyShare !== undefined && ownShare !== undefined;
+  return { busyShare, foreignShare: isKnown ? Math.max(busyShare - ownShare, 0) : undefined };
+}
+
+function retryShare(now: Station, before: Station | undefined): number | undefined {
+  if (now.retries === undefined || before?.retries === undefined) return undefined;
+  const packets = (now.sentPackets ?? 0) - (before.sentPackets ?? 0);
+  const retries = now.retries - before.retries;
+  return packets >= LEAST_PACKETS && retries >= 0 ? retries / (packets + retries) : undefined;
+}
+
+export class Sensing {
+  /** By interface. */
+  readonly hearings = new Map<string, Hearing>();
+  readonly #parts: SensingParts;
+  readonly #alarm: Alarm;
+  readonly #warnings: WarnOnce;
+
+  constructor(parts: SensingParts) {
+    this.#parts = parts;
+    this.#warnings = new WarnOnce(parts.host.log);
+    this.#alarm = new Alarm(parts.host.clock, () => void this.#round());
+    this.#alarm.set(READ_EVERY_MS / 2);
+  }
+
+  stop(): void {
+    this.#alarm.stop();
+  }
+
+  async #round(): Promise<void> {
+    const fittings = this.#parts.fittings().filter(({ device }) => device.tuning !== undefined);
+    for (const name of this.hearings.keys())
+      if (!fittings.some(({ device }) => device.name === name)) this.hearings.delete(name);
+    for (const fitting of fittings) await this.#read(fitting);
+    this.#alarm.set(Math.min(READ_EVERY_MS, this.#parts.scanIntervalMs || READ_EVERY_MS));
+  }
+
+  async #read(fitting: Fitting): Promise<void> {
+    const { host, scanIntervalMs } = this.#parts;
+    const { name, index, tuning } = fitting.device;
+    const hearing: Hearing = this.hearings.get(name) ?? {
+      stations: [],
+      channels: new Map(),
+      refusals: new Map(),
+      scannedChannel: 0,
+      scanDueMs: host.clock.nowMs() + jittered(scanIntervalMs, host.random),
+    };
+    this.hearings.set(name, hearing);
+    const meters = this.#parts.meters().filter(({ target }) => target.interfaceIndex === index);
+    const isQuiet = meters.every(({ lastDataMs }) => host.clock.nowMs() - lastDataMs > QUIET_MS);
+    if (isQuiet) await this.#scanIfDue(fitting, hearing);
+
+    for (const survey of (await this.#ask(name, hearing, "survey", () =>
+      host.radios.survey(fitting),
+    )) ?? []) {
+      const known = hearing.channels.get(survey.channel);
+      if (
+        known?.counters &&
+        known.counters.listenedMs === survey.listenedMs &&
+        survey.channel !== tuning?.channel
+      )
+        continue;
+      hearing.channels.set(survey.channel, {
+        ...sharesOf(survey, known?.counters),
+        noiseDbm: survey.noiseDbm,
+        networks: known?.networks,
+        atMs: host.clock.nowMs(),
+        counters: survey,
+      });
+    }
+
+    const before = hearing.stations;
+    hearing.stations =
+      (await this.#ask(name, hearing, "stations", () => host.radios.stations(fitting))) ?? [];
+    const channel = hearing.channels.get(tuning?.channel ?? 0);
+    for (const meter of meters) {
+      const mac = meter.target.remoteMac;
+      const [now, earlier] = [hearing.stations, before].map((list) =>
+        list.find((each) => each.mac === mac),
+      );
+      // In 802.11s each node beacons under its own address, so a scan hears what a driver may not tell.
+      const beacon = channel?.networks?.find(({ bssid }) => bssid === mac);
+      const figures = {
+        signalDbm: now?.signalDbm ?? beacon?.signalDbm,
+        bitrateMbit: now?.bitrateMbit,
+        expectedMbit: now?.expectedMbit,
+        retryShare: now && retryShare(now, earlier),
+        foreignShare: channel?.foreignShare,
+      };
+      meter.noteDriver(figures, host.clock.nowMs());
+    }
+  }
+
+  /** One channel at a time: a full scan stalls traffic for seconds. */
+  async #scanIfDue(fitting: Fitting, hearing: Hearing): Promise<void> {
+    const { host, scanIntervalMs, mayScan } = this.#parts;
+    const { name, tuning } = fitting.device;
+    if (!tuning || scanIntervalMs === 0 || host.clock.nowMs() < hearing.scanDueMs || !mayScan(name))
+      return;
+    hearing.scanDueMs = host.clock.nowMs() + jittered(scanIntervalMs, host.random);
+    const channels = usableChannels(fitting.radio, { ...tuning, widthMhz: 20 });
+    const channel = channels.find((each) => each > hearing.scannedChannel) ?? channels[0];
+    if (channel === undefined) return;
+    hearing.scannedChannel = channel;
+    const found = await this.#ask(name, hearing, "scans", () => host.radios.scan(fitting, channel));
+    if (found === undefined) return;
+    const networks = found
+      .sort((a, b) => (b.signalDbm ?? -200) - (a.signalDbm ?? -200))
+      .slice(0, MAX_NETWORKS);
+    const unknown = {
+      noiseDbm: undefined,
+      busyShare: undefined,
+      foreignShare: undefined,
+      counters: undefined,
+    };
+    hearing.channels.set(channel, {
+      ...(hearing.channels.get(channel) ?? unknown),
+      networks,
+      atMs: host.clock.nowMs(),
+    });
+  }
+
+  async #ask<Answer>(
+    name: string,
+    hearing: Hearing,
+    figure: string,
+    read: () => Promise<Answer>,
+  ): Promise<Answer | undefined> {
+    try {
+      const answer = await read();
+      hearing.refusals.delete(figure);
+      return answer;
+    } catch (error) {
+      const cause = causeOf(error);
+      hearing.refusals.set(figure, cause);
+      this.#warnings.warn(
+        `${name} ${figure}`,
+        { interface: name, cause },
+        `the driver gives no ${figure}; going on without`,
+      );
+      return undefined;
+    }
+  }
+}

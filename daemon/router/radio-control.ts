@@ -1,0 +1,300 @@
+/** Puts the parts of radio/ together, and joins them to the mesh. */
+import type { Config } from "../config/schema.ts";
+import type { Mail } from "../extension/mail.ts";
+import type { Host } from "../host/host.ts";
+import type { Prober } from "../measure/prober.ts";
+import { type Address, familyOf } from "../net/address.ts";
+import type { Link, Reservation } from "../olsr/link.ts";
+import { Assignment } from "../radio/assignment.ts";
+import {
+  type ChangeRequest,
+  type ChangeResult,
+  Coordinator,
+  refused,
+} from "../radio/coordinator.ts";
+import { type MeshMap, type Move, Refusal } from "../radio/evaluator.ts";
+import { Inquiry } from "../radio/inquiry.ts";
+import { RadioKeeper } from "../radio/keeper.ts";
+import { meshMap, ownRadios } from "../radio/mesh-map.ts";
+import {
+  CHANNELS_TOPIC,
+  type ChangeName,
+  decodeStep,
+  encodeRadios,
+  encodeStep,
+  RADIOS_TOPIC,
+  reportOf,
+  type Step,
+  type StepContent,
+} from "../radio/messages.ts";
+import { Participant } from "../radio/participant.ts";
+import { type Census, Search } from "../radio/search.ts";
+import { Sensing } from "../radio/sensing.ts";
+import { type ManagedRadio, managedRadios } from "../radio/settings.ts";
+import type { Contact, Surroundings } from "../radio/surroundings.ts";
+import { Alarm } from "../timing/alarm.ts";
+import type { FamilyRouter } from "./family-router.ts";
+
+const TICK_MS = 1000;
+
+/** By then a notice has reached whoever proposes a change. */
+const NOTICE_SPREADS_MS = 1500;
+
+/** A station that has been silent for longer has left, though its driver may list it still. */
+const STATION_GONE_MS = 10_000;
+
+export interface RadioControlParts {
+  host: Host;
+  config: Config;
+  mail: Mail;
+  prober: Prober;
+  families(): FamilyRouter[];
+  nameOf(node: Address): string | null;
+  noticeChanged(): void;
+  devicesChanged(): void;
+}
+
+export class RadioControl {
+  readonly managed: readonly ManagedRadio[];
+  readonly keeper: RadioKeeper;
+  readonly assignment: Assignment;
+  readonly sensing: Sensing;
+  readonly participant: Participant;
+  /** What we tell the mesh; undefined on a node that runs no radio. */
+  notice: Uint8Array | undefined;
+  readonly #parts: RadioControlParts;
+  readonly #around: Surroundings;
+  readonly #coordinator: Coordinator;
+  readonly #inquiry: Inquiry;
+  readonly #search: Search;
+  readonly #alarm: Alarm;
+  #listedSinceMs = new Map<Address, number>();
+
+  constructor(parts: RadioControlParts) {
+    const { host, config, prober } = parts;
+    const radios = managedRadios(config);
+    this.#parts = parts;
+    this.managed = radios;
+    this.assignment = new Assignment(host, radios, () => this.keeper.request());
+    this.keeper = new RadioKeeper({
+      host,
+      radios,
+      country: config.radios.country,
+      wanted: (radio) => this.assignment.wanted(radio),
+      rejoined: (name) => {
+        for (const { olsr } of parts.families()) olsr.forgetLinks(name);
+        parts.devicesChanged();
+      },
+    });
+    this.sensing = new Sensing({
+      host,
+      scanIntervalMs: 1000 * config.radios.scan_interval_s,
+      fittings: () => config.interface.flatMap(({ name }) => this.keeper.fitting(name) ?? []),
+      meters: () => prober.meters,
+      mayScan: (name) =>
+        radios.some((radio) => radio.name === name) &&
+        !this.participant.isEngaged &&
+        !this.assignment.excursion,
+    });
+    const { key_file, allow_unsigned_channel_changes } = config.security;
+    this.#around = {
+      host,
+      radios,
+      settings: config.channels,
+      keeper: this.keeper,
+      assignment: this.assignment,
+      trustsMesh: key_file !== undefined || allow_unsigned_channel_changes,
+      self: () => this.#family?.olsr.address,
+      contacts: () => this.contacts(),
+      reaches: (node) => this.#family?.table.paths.has(node) ?? false,
+      send: (to, change, content) => this.#send(to, change, content),
+    };
+    const metersOn = (name: string) =>
+      prober.meters.filter(({ target }) => target.interfaceName === name);
+    this.participant = new Participant(this.#around, {
+      reservationsChanged: () => {
+        for (const { olsr } of parts.families()) olsr.reviewSoon();
+      },
+      probe: (name) => {
+        prober.hurry(name);
+        for (const { olsr } of parts.families()) olsr.introduce();
+      },
+      hasPassedProbes: (link, sinceMs) =>
+        this.#family?.bundling.hasPassedProbes(link, sinceMs) ?? false,
+      loadOf: (name) =>
+        metersOn(name).reduce((sum, meter) => sum + meter.usedShare(host.clock.nowMs()), 0),
+      knowsAllStations: (name) => this.#knowsAllStations(name),
+      knownNeighbours: () =>
+        new Set(
+          [...this.#listedSinceMs]
+            .filter(([, sinceMs]) => host.clock.nowMs() - sinceMs >= NOTICE_SPREADS_MS)
+            .map(([node]) => node),
+        ),
+    });
+    this.#coordinator = new Coordinator(this.#around);
+    this.#inquiry = new Inquiry(this.#around);
+    this.#search = new Search(this.#around, () => this.#census());
+    this.#alarm = new Alarm(host.clock, () => this.#tick());
+  }
+
+  get problems(): string[] {
+    const { problem } = this.#search;
+    return [...this.keeper.retrier.problems, ...(problem ? [problem] : [])];
+  }
+
+  start(): void {
+    this.keeper.start();
+    if (this.managed.length > 0) this.#alarm.set(TICK_MS);
+  }
+
+  /** Radios stay in their networks: with braid stopped, those are the only way in. */
+  async stop(): Promise<void> {
+    for (const part of [this.#coordinator, this.participant, this.sensing, this.#alarm])
+      part.stop();
+    await this.keeper.stop(this.assignment.endExcursions());
+  }
+
+  reservation(link: Link): Reservation | undefined {
+    if (this.participant.isEngaged) {
+      // The other family's link between the same two radios has the same meter.
+      const twins = link.measurement
+        ? (this.#family?.olsr.neighbourhood.links ?? []).filter(
+            ({ measurement }) => measurement === link.measurement,
+          )
+        : [];
+      if ([link, ...twins].some((each) => this.participant.holdsBack(each))) return "changing";
+    }
+    const table = this.#parts.config.interface.find(({ name }) => name === link.port.name);
+    return table?.control === "exclusive" ? "control" : undefined;
+  }
+
+  contacts(): Contact[] {
+    const nowMs = this.#parts.host.clock.nowMs();
+    const [first, second] = this.#parts.families();
+    const usable = (family: FamilyRouter | undefined): Link[] =>
+      family?.olsr.neighbourhood.links.filter((link) => Number.isFinite(link.cost(nowMs))) ?? [];
+    const contacts = usable(first).map((link) => ({ link, isPeer: !!first?.isPeer(link) }));
+    const isTwin = (link: Link): boolean =>
+      contacts.some(
+        ({ link: other }) =>
+          other.port.name === link.port.name &&
+          (link.measurement ? other.measurement === link.measurement : !!second?.isPeer(link)),
+      );
+    return [
+      ...contacts,
+      ...usable(second)
+        .filter((link) => !isTwin(link))
+        .map((link) => ({ link, isPeer: false })),
+    ];
+  }
+
+  map(): MeshMap {
+    const family = this.#family;
+    if (family === undefined) return new Map();
+    return meshMap(
+      family,
+      ownRadios(this.#around, family),
+      this.#parts.nameOf,
+      this.#parts.host.clock.nowMs(),
+    );
+  }
+
+  /** The one way by which a command or a strategy moves a radio. */
+  async change(
+    terms: Omit<ChangeRequest, "moves">,
+    select: (map: MeshMap, self: Address) => readonly Move[],
+  ): Promise<ChangeResult> {
+    const [self, map] = [this.#around.self(), this.map()];
+    if (self === undefined) return refused("this node has no address yet");
+    try {
+      return await this.#coordinator.propose(self, map, { ...terms, moves: select(map, self) });
+    } catch (error) {
+      if (error instanceof Refusal) return refused(error.message);
+      throw error;
+    }
+  }
+
+  receive(payload: Uint8Array, from: Address): void {
+    const step = decodeStep(payload);
+    if (step !== undefined && step.to === this.#around.self()) this.#follow(step, from);
+  }
+
+  get #family(): FamilyRouter | undefined {
+    return this.#parts.families()[0];
+  }
+
+  #follow(step: Step, from: Address): void {
+    const { self, trustsMesh } = this.#around;
+    const name = { id: step.id, coordinator: step.coordinator };
+    if (step.kind === "report") {
+      this.#coordinator.noteReport(step.id, from, step);
+      if (step.stage === "verified") this.#answerInquiry(name, from);
+    } else if (step.kind === "outcome") {
+      if (!trustsMesh && from !== self() && step.coordinator === self()) return;
+      this.participant.conclude(step.id, step.isKept);
+      this.#inquiry.conclude(step.id, step.isKept);
+      if (from === step.coordinator) this.#send(from, name, reportOf("done"));
+    } else if (from === step.coordinator) {
+      if (step.kind === "proposal") this.participant.consider(name, step);
+      else this.participant.commit(name, step);
+    }
+  }
+
+  #answerInquiry(name: ChangeName, from: Address): void {
+    const isKept = this.assignment.wasKept(name.id);
+    const isDropped =
+      name.coordinator === this.#around.self() && !this.#coordinator.isDeciding(name.id);
+    if (isKept || isDropped) this.#send(from, name, { kind: "outcome", isKept });
+  }
+
+  /** To a neighbour by broadcast too, which needs no route and crosses a control channel. */
+  #send(to: Address, { id, coordinator }: ChangeName, content: StepContent): void {
+    const { mail, host } = this.#parts;
+    const payload = encodeStep({ ...content, id, coordinator, to });
+    const family = this.#family;
+    if (to === family?.olsr.address) {
+      host.clock.after(0, () => this.receive(payload, to));
+    } else if (family?.transmitter.family === familyOf(to)) {
+      void mail.send({ node: to }, CHANNELS_TOPIC, payload, false);
+      if (family.olsr.neighbourhood.neighbours.has(to))
+        void mail.send("neighbours", CHANNELS_TOPIC, payload, false);
+    }
+  }
+
+  #tick(): void {
+    const nowMs = this.#parts.host.clock.nowMs();
+    this.#alarm.set(TICK_MS);
+    if (!this.participant.isEngaged) this.#inquiry.tick(nowMs);
+    if (this.participant.isEngaged) this.#search.interrupt(nowMs);
+    else if (this.assignment.excursion !== "inquiry") this.#search.tick(nowMs);
+
+    const family = this.#family;
+    if (family === undefined) return;
+    const radios = ownRadios(this.#around, family);
+    const listed = radios.flatMap(({ neighbours }) => neighbours);
+    this.#listedSinceMs = new Map(
+      listed.map((node) => [node, this.#listedSinceMs.get(node) ?? nowMs]),
+    );
+    const notice = encodeRadios(radios);
+    if (this.notice !== undefined && Buffer.compare(notice, this.notice) === 0) return;
+    this.notice = notice;
+    this.#parts.noticeChanged();
+  }
+
+  #census(): Census {
+    const family = this.#family;
+    const others = [...(family?.noticesOfOthers(RADIOS_TOPIC).keys() ?? [])].filter(
+      this.#around.reaches,
+    );
+    return { nodes: 1 + others.length, hasGateway: (family?.table.gateways.length ?? 0) > 0 };
+  }
+
+  /** An announcement would drag along a station that nobody has asked. */
+  #knowsAllStations(name: string): boolean {
+    const hearing = this.sensing.hearings.get(name);
+    if (hearing === undefined || hearing.refusals.has("stations")) return false;
+    const present = hearing.stations.filter(({ inactiveMs = 0 }) => inactiveMs < STATION_GONE_MS);
+    const peers = this.contacts().filter(({ link, isPeer }) => isPeer && link.port.name === name);
+    return peers.length > 0 && present.length === peers.length;
+  }
+}

@@ -1,0 +1,80 @@
+/**
+ * A lab node's radios, for its daemon. Each radio's state is a file in the lab's folder, where the
+ * other nodes' radios can see it; the air is told each channel.
+ */
+import { existsSync, readFileSync, renameSync, watch, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
+import type { Radios } from "../../daemon/host/radios.ts";
+import { hashText } from "../../daemon/net/hash.ts";
+import { type DriverState, startingState, VirtualRadios } from "../radios/virtual-radios.ts";
+import { at, type Radio, type Scenario } from "../scenario/scenario.ts";
+import { tellAir } from "./air.ts";
+
+function statePath(folder: string, { id }: Radio): string {
+  return join(folder, "radios", String(id));
+}
+
+function readJson<Value>(path: string): Value | undefined {
+  return existsSync(path) ? JSON.parse(readFileSync(path, "utf8")) : undefined;
+}
+
+function writeJson(path: string, value: unknown): void {
+  writeFileSync(`${path}.${process.pid}`, JSON.stringify(value));
+  renameSync(`${path}.${process.pid}`, path);
+}
+
+export function readDriver(folder: string, scenario: Scenario, radio: Radio): DriverState {
+  return readJson(statePath(folder, radio)) ?? startingState(scenario, radio);
+}
+
+/** A radio in no network gets a channel of its own. */
+export async function writeDriver(folder: string, radio: Radio, state: DriverState): Promise<void> {
+  const channel = state.tuning && !state.isGone ? state.tuning.channel : -1 - radio.id;
+  await tellAir(join(folder, "air.sock"), [
+    `tune ${radio.id} ${channel} ${hashText(`${state.mode} ${state.network}`)}`,
+  ]);
+  writeJson(statePath(folder, radio), state);
+}
+
+export function noteJam(
+  folder: string,
+  channel: number,
+  share: number,
+  nodes: number[] | undefined,
+): void {
+  writeJson(join(folder, "radios", `jam-${channel}`), { share, nodes });
+}
+
+export function labRadios(
+  folder: string,
+  node: number,
+  indexOf: (name: string) => Promise<number | undefined>,
+): Radios {
+  const { scenario }: { scenario: Scenario } = JSON.parse(
+    readFileSync(join(folder, "lab.json"), "utf8"),
+  );
+  const own = scenario.radios.filter((radio) => radio.node === node);
+  return new VirtualRadios(own, {
+    nowMs: () => performance.now(),
+    sleep: (ms) => setTimeout(ms),
+    read: (radio) => readDriver(folder, scenario, radio),
+    write: (radio, state) => writeDriver(folder, radio, state),
+    watch: (changed) => {
+      const onFile = (_: string, name: string | null): unknown =>
+        own.some(({ id }) => String(id) === name) && changed();
+      watch(join(folder, "radios"), { persistent: false }, onFile);
+    },
+    inRangeOf: ({ id }) =>
+      scenario.links
+        .filter(({ from }) => from === id)
+        .map(({ to, rateMbit }) => ({ radio: at(scenario.radios, to), rateMbit })),
+    foreignShare: (_, channel) => {
+      const jam = readJson<{ share: number; nodes?: number[] }>(
+        join(folder, "radios", `jam-${channel}`),
+      );
+      return jam && (jam.nodes?.includes(node) ?? true) ? jam.share : 0;
+    },
+    indexOf: ({ name }) => indexOf(name),
+  });
+}

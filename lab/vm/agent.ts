@@ -1,0 +1,46 @@
+/**
+ * The radio VM's first process. It takes orders as lines of JSON on a virtio port: a shell line, or
+ * a question to a daemon, which would cost seconds as a command under emulation.
+ */
+import { exec } from "node:child_process";
+import { createReadStream, openSync, readdirSync, writeSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { ask } from "../../daemon/cli/client.ts";
+import { causeOf } from "../../daemon/host/log.ts";
+
+export type Order =
+  { shell: string } | { socket: string; name: string; command: object | undefined };
+
+const SHELL_TIMEOUT_MS = 240_000;
+const { packages } = process.env;
+const env = {
+  PATH: `${packages}/sbin:${packages}/usr/sbin:/usr/sbin:/usr/bin:/sbin:/bin:${process.execPath.replace(/\/[^/]+$/, "")}`,
+  LD_LIBRARY_PATH: `${packages}/lib/x86_64-linux-gnu:${packages}/usr/lib/x86_64-linux-gnu`,
+};
+
+function obey(order: Order): Promise<unknown> {
+  if ("socket" in order) return ask(order.socket, order.name, order.command);
+  return new Promise((resolve, reject) =>
+    exec(
+      `set -e\n${order.shell}`,
+      { env, cwd: "/run", timeout: SHELL_TIMEOUT_MS },
+      (error, stdout) => (error ? reject(new Error(`${error.message}${stdout}`)) : resolve(stdout)),
+    ),
+  );
+}
+
+const fd = openSync(`/dev/${readdirSync("/dev").find((name) => name.startsWith("vport"))}`, "r+");
+
+function reply(message: object): void {
+  const bytes = Buffer.from(`${JSON.stringify(message)}\n`);
+  for (let sent = 0; sent < bytes.length; ) sent += writeSync(fd, bytes, sent);
+}
+
+createInterface({ input: createReadStream("", { fd }) }).on("line", (line) => {
+  const { id, order }: { id: number; order: Order } = JSON.parse(line);
+  obey(order).then(
+    (value) => reply({ id, value }),
+    (error: unknown) => reply({ id, failure: causeOf(error) }),
+  );
+});
+reply({ id: 0 });

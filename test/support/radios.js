@@ -1,0 +1,26 @@
+import { setChannel } from "../../daemon/control/radio-views.ts";
+import { at } from "../../lab/scenario/scenario.ts";
+
+/** Defaults for a signed mesh whose daemons run their radios. */
+export const tunable = (channels, more) => ({
+  defaults: { channels, tunable: true, signed: true, ...more },
+});
+
+/** Lets time pass until the promise is settled. */
+export async function outcomeOf(mesh, promise) {
+  let result;
+  void promise.then((value) => {
+    result = value;
+  });
+  for (let step = 0; result === undefined && step < 1200; step++) await mesh.advance(100);
+  return result;
+}
+
+export const startChange = (mesh, node, request) => setChannel(mesh.machine(node).router, request);
+export const change = (mesh, node, request) => outcomeOf(mesh, startChange(mesh, node, request));
+
+/** As the drivers have them: "36,149 36,149". */
+export function channels(mesh) {
+  const channelOf = ({ id }) => at(mesh.air.tuners.states, id).tuning?.channel ?? "-";
+  return mesh.scenario.nodes.map(({ radios }) => radios.map(channelOf).join()).join(" ");
+}

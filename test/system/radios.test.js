@@ -1,0 +1,98 @@
+import { chmodSync, readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { pingStream } from "../../bench/pings.ts";
+import { labRadios } from "../../lab/netns/radios.ts";
+import { execute, waitForBundles } from "../../lab/netns/traffic.ts";
+import { waitFor } from "../../lab/netns/wait.ts";
+import { KEY_FILE } from "../../lab/scenario/scenario.ts";
+import { buildLab, hasRoot, reaches, sh, startLab } from "../support/lab.js";
+import { ALL_KEPT, runContract } from "../support/radio-contract.js";
+import { tunable } from "../support/radios.js";
+import { chain } from "../support/sim.js";
+
+const channelsOf = async (lab, node) =>
+  (await lab.view(lab.node(node), "channels")).map(({ channel }) => channel);
+
+async function readyLab(document, links, dryRun) {
+  const lab = await startLab(document);
+  await waitForBundles(lab, links);
+  await waitFor("a dry run to pass", () => sh(lab, "n1", `braid channel set ${dryRun} --dry-run`));
+  return lab;
+}
+
+describe.skipIf(!hasRoot)("in the lab", () => {
+  test("the radios keep their contract", async () => {
+    const lab = await buildLab(chain(2, tunable([36])));
+    const [a, b] = lab.scenario.radios.map(({ node, name, mac }) => ({
+      name,
+      mac,
+      radios: labRadios(lab.folder, node, async () => 2),
+    }));
+    expect(await runContract(a, b)).toEqual(ALL_KEPT);
+  });
+
+  test("a channel change on one link of a bundle loses no ping", async () => {
+    const link = "44 --interface wlan0 --neighbour 198.18.0.2";
+    const lab = await readyLab(chain(3, tunable([36, 149])), 2, link);
+    expect(await channelsOf(lab, "n2")).toEqual([36, 149]);
+    const pings = pingStream(lab, lab.node("n1"), "198.18.0.3", 15);
+    expect(await sh(lab, "n1", `braid channel set ${link}`)).toMatch(
+      /198.18.0.2 +n2 +wlan0 +36 +44 +20\nmoved 2 radios by rejoining/,
+    );
+    await waitFor(
+      "the bundle",
+      async () => (await lab.view(lab.node("n1"), "bundles"))[0].links.length === 2,
+    );
+    expect((await pings).lost).toBe(0);
+    expect(await Promise.all(["n1", "n2", "n3"].map((node) => channelsOf(lab, node)))).toEqual([
+      [44, 149],
+      [44, 149],
+      [36, 149],
+    ]);
+    expect(await sh(lab, "n2", "braid show channels")).toMatch(
+      /wlan0 +channel 44, 20 MHz.*\n +set by hand on n1 \(configured: 36\)/,
+    );
+  });
+
+  test("single radios move together, and come back there after a power cut", async () => {
+    const lab = await readyLab(chain(3, tunable([36])), 1, "6 --from 36");
+    const cut = await execute(lab, lab.node("n1"), [
+      "braid",
+      "channel",
+      "set",
+      "6",
+      "--neighbour",
+      "n2",
+    ]);
+    expect(cut).toMatchObject({
+      status: 1,
+      stderr: "refused: n3 would be cut off from n2; move its radio too\n",
+    });
+    expect(JSON.parse(await sh(lab, "n1", "braid channel set 6 --from 36 --json")).outcome).toBe(
+      "changed",
+    );
+    await waitFor(
+      "the outcome to be stored",
+      () =>
+        JSON.parse(readFileSync(lab.file(lab.node("n2"), "state/channels.json"), "utf8")).kept
+          .length,
+    );
+    for (const action of ["power_off", "start"]) await lab.act({ action, node: "n2" });
+    await waitFor("the radio", async () => (await channelsOf(lab, "n2"))[0]);
+    expect(await channelsOf(lab, "n2")).toEqual([6]);
+    await reaches(lab, "n1", "198.18.0.3");
+  });
+
+  test("a key file that others can read gets a warning, and a bad request a cause", async () => {
+    const lab = await startLab(chain(1, tunable([36])));
+    chmodSync(lab.file(lab.node("n1"), KEY_FILE.name), 0o640);
+    await waitFor("the warning", async () =>
+      /chmod 600/.test((await lab.status(lab.node("n1"))).problems),
+    );
+    const script = `for (const body of ["{", '{"channel":"x","form":1}', " ".repeat(5000)])
+      http.request({ socketPath: process.env.BRAID_SOCKET, path: "/v1/channels", method: "POST" }, (reply) => reply.pipe(process.stdout, { end: false })).end(body)`;
+    const { stdout } = await execute(lab, lab.node("n1"), [process.execPath, "-e", script]);
+    for (const cause of ["is no JSON", "wrong type: channel, form", "over 4096 bytes"])
+      expect(stdout).toContain(cause);
+  });
+});

@@ -1,0 +1,318 @@
+// Real daemons on the kernel's own Wi-Fi stack. The tests of one network build on each other.
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFailed, test } from "vitest";
+import { packageRoot } from "../../daemon/linux/native.ts";
+import { RadioVm } from "../../lab/vm/machine.ts";
+import { ALL_KEPT } from "../support/radio-contract.js";
+import { Chain, eventually, hasVm, NODES } from "../support/vm.js";
+
+describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
+  const guestProgram = join(packageRoot(), `dist/contract-${process.pid}.js`);
+  let vm;
+  let chain;
+
+  beforeAll(async () => {
+    await build({
+      entryPoints: ["test/vm/contract-in-guest.js"],
+      outfile: guestProgram,
+      bundle: true,
+      format: "esm",
+      platform: "node",
+    });
+    vm = new RadioVm();
+    chain = new Chain(vm);
+    expect(await vm.sh("uname -r")).toMatch(/^6\.12\./);
+  }, 600_000);
+
+  afterAll(async () => {
+    rmSync(guestProgram, { force: true });
+    await vm?.stop();
+  });
+
+  function onChain(start) {
+    beforeAll(async () => {
+      await chain.build();
+      await start();
+    });
+    beforeEach(() => onTestFailed(async () => console.log(await chain.logs())));
+    afterAll(() => chain.remove());
+  }
+
+  async function expectLabelledTraffic() {
+    await chain.waitForLinks([2, 4, 2]);
+    await eventually("labelled pings", async () => {
+      await chain.sh("n1", "ping -c 10 -i 0.02 -W 2 -s 1472 -M do 192.0.2.1");
+      const labels = await chain.view("n2", "labels");
+      return ["198.18.0.1", "198.18.0.3"].every((end) =>
+        labels.some(({ destination, packets }) => destination === end && packets >= 10),
+      );
+    });
+    await eventually("traffic on every link", async () => {
+      await chain.sh("n1", "ping -c 20 -i 0.02 -W 2 -s 1400 192.0.2.1");
+      return (await chain.view("n2", "links")).every(
+        ({ sent_bytes, signed }) => signed && sent_bytes > 3000,
+      );
+    });
+    expect((await chain.status("n2")).problems).toEqual([]);
+  }
+
+  test("nl80211 keeps the radios' contract", async () => {
+    const output = await vm.sh(`/run/modprobe mac80211_hwsim radios=2
+      node ${guestProgram} wlan0 wlan1
+      /run/modprobe -r mac80211_hwsim cfg80211`);
+    expect(JSON.parse(output)).toEqual(ALL_KEPT);
+  });
+
+  describe("over 802.11s", () => {
+    onChain(async () => {
+      await vm.sh("date -s @1000");
+      for (const node of NODES) {
+        await chain.start(
+          node,
+          [
+            { name: "wlan0", channel: 36, power_dbm: 10, address: `198.18.1.${node.slice(1)}` },
+            { name: "mesh1", channel: 149, radio: chain.phy(node, 1), mcs: [0, 1, 2] },
+          ],
+          { radios: { country: "US", scan_interval_s: 2 } },
+        );
+      }
+    });
+
+    test("bare radios come to carry bundled, labelled, routed traffic", async () => {
+      await expectLabelledTraffic();
+      expect(await chain.channels()).toBe("36,149 36,149 36,149");
+      expect(await chain.sh("n2", "iw mesh1 get mesh_param mesh_fwding")).toBe("0\n");
+      expect(await chain.sh("n2", "iw wlan0 info")).toContain("txpower 10.00 dBm");
+      expect(await chain.sh("n2", "ip -4 address show mesh1")).toMatch(/inet 10\.\S+\/32/);
+    });
+
+    test("the drivers' figures reach the links and the views", async () => {
+      const links = await eventually("signals", async () => {
+        const rows = await chain.view("n1", "links");
+        return rows.every(({ signal_dbm, bitrate_mbit }) => signal_dbm && bitrate_mbit) && rows;
+      });
+      expect(links.find((link) => link.interface === "wlan0").signal_dbm).toBe(-40);
+      // MCS 2 with the short guard interval.
+      expect(links.find((link) => link.interface === "mesh1").bitrate_mbit).toBeLessThan(22);
+      await eventually("a scan", async () =>
+        (await chain.view("n1", "survey")).some(
+          ({ networks, noise_dbm }) => noise_dbm && networks?.some(({ name }) => name === "braid"),
+        ),
+      );
+      expect(await chain.braid("n1", "show radios")).toMatch(
+        /n1r0 .*country US[\s\S]*usable: 36 40 44 48[\s\S]*radar: 52[\s\S]*mesh, channel 36/,
+      );
+    });
+
+    test("a restarted daemon adopts its radios, and no ping is lost", async () => {
+      const { lost } = await chain.whilePinging(async () => {
+        for (const node of NODES) {
+          await vm.sh(`sed -i 's/scan_interval_s = 2/scan_interval_s = 0/' ${node}/braid.toml`);
+        }
+        await vm.sh("kill -USR2 $(cat n2/pid); while [ -e n2/braid.sock ]; do sleep 0.1; done");
+        await chain.run("n2");
+        await chain.waitForLinks([2, 4, 2]);
+      });
+      expect(lost).toBe(0);
+      expect((await vm.sh("cat n2/log")).match(/radio joined/g)).toHaveLength(2);
+    });
+
+    test.each([
+      ["ef", 46, 6],
+      ["af4", 34, 4],
+      ["af3", 26, 4],
+      ["af2", 18, 3],
+      ["af1", 10, 0],
+      ["best_effort", 0, 0],
+      ["gateway", 34, 0],
+    ])("%s arrives, two hops on, with its 802.11 priority", async (name, dscp, priority) => {
+      const received = async () => {
+        const dump = await chain.sh("n3", "iw wlan0 station dump -v; iw mesh1 station dump -v");
+        const counts = Array(8).fill(0);
+        for (const [, table] of dump.matchAll(/MSDU:\n.*\n((?:\t\t\d+\t.*\n)+)/g))
+          for (const [, tid, count] of table.matchAll(/^\t\t([0-7])\t(\d+)/gm))
+            counts[tid] += Number(count);
+        return counts;
+      };
+      const before = await received();
+      await chain.sh(
+        "n1",
+        `ping -q -f -c 200 -w 60 -Q ${dscp << 2} ${name === "gateway" ? "192.0.2.1" : "198.18.0.3"}`,
+      );
+      const counts = (await received()).map((count, tid) => count - before[tid]);
+      expect(counts[priority]).toBeGreaterThanOrEqual(200);
+      // Probes use 0 and 7, and braid's own messages to one node 6.
+      expect([1, 2, 3, 4, 5].filter((tid) => tid !== priority && counts[tid] > 0)).toEqual([]);
+    });
+
+    test("a clock that steps both ways from 1970 upsets neither timers nor signatures", async () => {
+      const downs = async () => (await vm.sh("cat n?/log")).match(/link down/g)?.length;
+      const before = await downs();
+      const { lost } = await chain.whilePinging(async () => {
+        for (const seconds of [2_000_000_000, 5000]) {
+          await vm.sh(`date -s @${seconds}`);
+          const { received_packets: start } = (await chain.status("n2")).control_traffic;
+          await eventually(
+            "HELLOs",
+            async () => (await chain.status("n2")).control_traffic.received_packets > start + 8,
+          );
+        }
+      });
+      expect([lost, await downs()]).toEqual([0, before]);
+      expect((await chain.status("n2")).control_traffic).toMatchObject({
+        wrong_key_packets: 0,
+        replayed_packets: 0,
+      });
+    });
+
+    test("a radar channel is refused", async () => {
+      await expect(chain.braid("n1", "channel set 52 --interface wlan0")).rejects.toThrow(
+        /refused: n\d: channel 52 needs radar detection in US; choose from\s+36, 40/,
+      );
+      expect(await chain.channels()).toBe("36,149 36,149 36,149");
+    });
+
+    test("a whole cell moves by announcement, and no ping is lost", async () => {
+      await eventually(
+        "stations",
+        async () =>
+          (await chain.change("n1", { channel: 44, from: 36, dry_run: true })).method ===
+          "announcement",
+      );
+      const { result, lost } = await chain.whilePinging(() =>
+        chain.change("n1", { channel: 44, from: 36 }),
+      );
+      expect({ ...result, lost }).toMatchObject({
+        outcome: "changed",
+        method: "announcement",
+        lost: 0,
+      });
+      expect(await chain.channels()).toBe("44,149 44,149 44,149");
+      await chain.waitForLinks([2, 4, 2]);
+    });
+
+    test("a switch that nobody agreed to is undone, and so is a driver's reset", async () => {
+      await chain.sh("n1", "iw wlan0 switch freq 5240 HT20 beacons 2");
+      await eventually("the warning", () => vm.sh("grep 'moved without braid' n1/log"));
+      await chain.sh("n3", "iw mesh1 mesh leave");
+      await vm.sh("echo 1 > /sys/kernel/debug/ieee80211/n2r1/reset");
+      await eventually(
+        "the old channels",
+        async () => (await chain.channels()) === "44,149 44,149 44,149",
+      );
+      await chain.waitForLinks([2, 4, 2]);
+    });
+
+    test("a change whose links do not come up is rolled back", async () => {
+      const changing = chain.change("n1", { channel: 6, from: 44 });
+      await eventually("the countdown", async () =>
+        (await chain.view("n3", "links")).some(({ use }) => use === "changing"),
+      );
+      await vm.sh(chain.group("n3", 0, 8));
+      expect(await changing).toMatchObject({
+        outcome: "rolled back",
+        cause: expect.stringMatching(/no good link/),
+      });
+      await vm.sh(chain.group("n3", 0));
+      await eventually(
+        "the old channels",
+        async () => (await chain.channels()) === "44,149 44,149 44,149",
+      );
+      await chain.waitForLinks([2, 4, 2]);
+    });
+
+    test("a radio is removed, and plugged in again", async () => {
+      await chain.sh("n3", "iw phy n3r1 set netns 1");
+      await chain.waitForLinks([2, 3, 1]);
+      await eventually("the complaint", async () =>
+        /there is no radio n3r1/.test((await chain.status("n3")).problems),
+      );
+      await vm.sh("iw mesh1 del; iw phy n3r1 set netns name n3");
+      await chain.waitForLinks([2, 4, 2]);
+      expect((await chain.status("n3")).problems).toEqual([]);
+    });
+
+    test("one link of a bundle moves by rejoining, and no ping is lost", async () => {
+      const { result, lost } = await chain.whilePinging(() =>
+        chain.change("n1", { channel: 11, interface: "wlan0", neighbour: "n2" }),
+      );
+      expect({ ...result, lost }).toMatchObject({ outcome: "changed", method: "rejoin", lost: 0 });
+      expect(await chain.channels()).toBe("11,149 11,149 44,149");
+      await chain.waitForLinks([2, 3, 1]);
+    });
+  });
+
+  describe("over IBSS", () => {
+    onChain(async () => {
+      for (const node of NODES)
+        await chain.start(node, [
+          { name: "wlan0", channel: 1, mode: "ibss" },
+          { name: "wlan1", channel: 36, width_mhz: 40, mode: "ibss", bssid: "02:ca:fe:00:00:01" },
+        ]);
+    });
+
+    test("bare radios come to carry bundled, labelled, routed traffic", async () => {
+      await expectLabelledTraffic();
+      expect(await chain.sh("n3", "iw wlan1 link; iw wlan1 info")).toMatch(
+        /02:ca:fe:00:00:01[\s\S]*width: 40 MHz/,
+      );
+    });
+
+    test("the whole mesh changes a channel, and no ping is lost", async () => {
+      const { result, lost } = await chain.whilePinging(() =>
+        chain.change("n3", { channel: 11, from: 1 }),
+      );
+      expect({ ...result, lost }).toMatchObject({ outcome: "changed", lost: 0 });
+      expect(await chain.channels()).toBe("11,36 11,36 11,36");
+      await chain.waitForLinks([2, 4, 2]);
+    });
+  });
+
+  describe("over SAE", () => {
+    onChain(async () => {
+      for (const node of NODES) {
+        await chain.sh(
+          node,
+          `cat > ${node}/wpa.conf <<EOF
+ctrl_interface=/run/${node}/wpa
+network={
+  ssid="braid"
+  mode=5
+  key_mgmt=SAE
+  sae_password="a test's password"
+  ieee80211w=2
+  disabled=1
+}
+EOF
+          for radio in wlan0 wlan1; do wpa_supplicant -B -i $radio -c ${node}/wpa.conf; done`,
+        );
+        const table = (name, channel) => ({
+          name,
+          channel,
+          mode: "sae",
+          supplicant: `/run/${node}/wpa/${name}`,
+        });
+        await chain.start(node, [table("wlan0", 36), table("wlan1", 149)]);
+      }
+    });
+
+    test("bare radios come to carry bundled, labelled, routed traffic", async () => {
+      await expectLabelledTraffic();
+      expect(await chain.sh("n1", "wpa_cli -p n1/wpa -s /run -i wlan0 status")).toMatch(
+        /pairwise_cipher=CCMP/,
+      );
+      expect(await chain.sh("n2", "iw wlan0 get mesh_param mesh_fwding")).toBe("0\n");
+    });
+
+    test("the whole mesh changes a channel through wpa_supplicant, and no ping is lost", async () => {
+      const { result, lost } = await chain.whilePinging(() =>
+        chain.change("n2", { channel: 44, from: 36 }),
+      );
+      expect({ ...result, lost }).toMatchObject({ outcome: "changed", method: "rejoin", lost: 0 });
+      expect(await chain.channels()).toBe("44,149 44,149 44,149");
+      await chain.waitForLinks([2, 4, 2]);
+    });
+  });
+});
