@@ -28,6 +28,7 @@ const LINK_COMMANDS = [
 const DAEMON_COMMANDS = [
   ["stop", "Stop a node's daemon cleanly"],
   ["crash", "Kill a node's daemon"],
+  ["power_off", "Kill a node's daemon, and silence its radios"],
   ["start", "Start a node's daemon"],
 ] as const;
 

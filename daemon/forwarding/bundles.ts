@@ -85,7 +85,7 @@ function testsFor({ scheduler }: Scheduling): [Reason, Test][] {
   const measured = (rivals: readonly Strand[]): Strand[] =>
     rivals.filter(({ meter }) => meter?.isMeasured);
   return [
-    ["silent", ({ meter }) => meter?.silentSinceMs !== undefined],
+    ["silent", ({ meter }) => meter?.silentSinceMs !== undefined || !!meter?.isBroadcastOnly],
     [
       "silent",
       (strand, rivals) =>

@@ -56,7 +56,8 @@ export class KernelSync {
   readonly #addresses: Addresses;
   readonly #throttle: Throttle;
   readonly #audit: Alarm;
-  readonly #startedAtMs: number;
+  /** When we could first hear; on a slow router, loading the packet path takes seconds. */
+  #listeningSinceMs: number | undefined;
   readonly #stale = new Set<KernelChange>(["devices"]);
   #rounds: Promise<void> = Promise.resolve();
   #isQueued = false;
@@ -67,7 +68,7 @@ export class KernelSync {
     this.#host = host;
     this.#config = config;
     this.#decider = decider;
-    this.#startedAtMs = clock.nowMs();
+
     this.retrier = new Retrier(host, () => this.request("devices"));
     this.keeper = new DeviceKeeper(host, config, this.retrier);
     this.#ledger = new Ledger(host);
@@ -80,7 +81,7 @@ export class KernelSync {
   /** Until when an earlier daemon's routes are left as they are; the past, if it left none. */
   get frozenUntilMs(): number {
     return this.tables.routes.hasInherited
-      ? this.#startedAtMs + FROZEN_MS
+      ? (this.#listeningSinceMs ?? this.#host.clock.nowMs()) + FROZEN_MS
       : Number.NEGATIVE_INFINITY;
   }
 
@@ -145,6 +146,7 @@ export class KernelSync {
     const radios = this.#config.interface.map(({ name }) => name);
     await this.keeper.apply(interfaces.filter(({ name }) => radios.includes(name)));
     await this.tables.readMaps();
+    this.#listeningSinceMs ??= this.#host.clock.nowMs();
     const families = await this.#decider.useInterfaces(interfaces);
     const mesh = [...radios, DEVICE_NAME].sort();
     const others = interfaces.map(({ name }) => name).filter((name) => !mesh.includes(name));
@@ -152,7 +154,8 @@ export class KernelSync {
   }
 
   #inheritance(): Inheritance {
-    const ageMs = this.#host.clock.nowMs() - this.#startedAtMs;
+    const nowMs = this.#host.clock.nowMs();
+    const ageMs = nowMs - (this.#listeningSinceMs ?? nowMs);
     if (ageMs < FROZEN_MS) return "frozen";
     const keptMs = this.#decider.hasStrangers() ? KEPT_AMONG_STRANGERS_MS : KEPT_MS;
     return ageMs < keptMs ? "kept" : "disowned";

@@ -118,6 +118,8 @@ export interface Radios {
   setPower(fitting: Fitting, dbm: number): Promise<void>;
   setRates(fitting: Fitting, tuning: Tuning, rates: Rates): Promise<void>;
   stations(fitting: Fitting): Promise<Station[]>;
+  /** Forgets all about one station, which then associates anew by itself. */
+  resetStation(fitting: Fitting, mac: Mac): Promise<void>;
   survey(fitting: Fitting): Promise<ChannelSurvey[]>;
   /** Listens on one channel for a moment, and sends nothing. */
   scan(fitting: Fitting, channel: number): Promise<Network[]>;

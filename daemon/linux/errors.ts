@@ -1,3 +1,4 @@
+import { constants } from "node:os";
 import { getSystemErrorMap } from "node:util";
 
 /** A failed system call, with its symbolic code and the kernel's own explanation if it gave one. */
@@ -6,7 +7,9 @@ export class SystemError extends Error {
 
   /** `errno` is negative. */
   constructor(errno: number, explanation?: string) {
-    const [code, text] = getSystemErrorMap().get(errno) ?? [`E${-errno}`, "system error"];
+    // libuv's list is the one with words, and the shorter.
+    const name = Object.entries(constants.errno).find(([, number]) => number === -errno)?.[0];
+    const [code, text] = getSystemErrorMap().get(errno) ?? [name ?? `E${-errno}`, "system error"];
     super(`${text} (${code})${explanation ? `: ${explanation}` : ""}`);
     this.code = code;
   }

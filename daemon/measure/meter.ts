@@ -57,6 +57,7 @@ const PROOF_LASTS_MS = 600_000;
 /** A link counts as loaded when it uses this much of its airtime. */
 const LOADED_SHARE = 0.05;
 const HEARD_LASTS_MS = 1000;
+const UNANSWERED_TRAINS = 2;
 
 /** When the driver's rate has moved by this factor, the link is measured again. */
 const NOTABLE_RATE_FACTOR = 2;
@@ -123,6 +124,16 @@ export class LinkMeter implements Measurement {
     return this.#settings.fastFailure && this.target.method === "frames"
       ? this.liveness.silentSinceMs
       : undefined;
+  }
+
+  /** Its HELLOs come, and the far end says that it answers probes, but none has ever come back. */
+  get isBroadcastOnly(): boolean {
+    return (
+      this.target.method === "frames" &&
+      !this.liveness.hasAnswered &&
+      this.trains.airtime === undefined &&
+      this.trains.unanswered >= UNANSWERED_TRAINS
+    );
   }
 
   isHeard(nowMs: number): boolean {

@@ -67,12 +67,13 @@ export class TrainLog {
   /** The size that the next train tries. */
   trialBytes: number;
   dueAtMs = Number.NEGATIVE_INFINITY;
+  /** Trains in a row. */
+  unanswered = 0;
   readonly #mtu: number;
   readonly #idleIntervalMs: number;
   #samples: Airtime[] = [];
   #largeMisses = 0;
   #taggedMisses = 0;
-  #unanswered = 0;
   #quickInARow = 0;
   #slowIntervalMs = FIRST_SLOW_INTERVAL_MS;
   #lastAtMs = Number.NEGATIVE_INFINITY;
@@ -85,7 +86,7 @@ export class TrainLog {
 
   /** A link in use is checked more often, since a train then costs next to nothing. */
   noteTraffic(): void {
-    if (this.#unanswered === 0)
+    if (this.unanswered === 0)
       this.dueAtMs = Math.min(this.dueAtMs, this.#lastAtMs + BUSY_INTERVAL_MS);
   }
 
@@ -99,12 +100,12 @@ export class TrainLog {
   record(outcome: TrainOutcome | undefined, wasLoaded: boolean, nowMs: number): void {
     this.#lastAtMs = nowMs;
     if (outcome === undefined) {
-      this.#unanswered++;
+      this.unanswered++;
       this.dueAtMs =
-        nowMs + Math.min(QUICK_INTERVAL_MS * 2 ** this.#unanswered, this.#idleIntervalMs);
+        nowMs + Math.min(QUICK_INTERVAL_MS * 2 ** this.unanswered, this.#idleIntervalMs);
       return;
     }
-    this.#unanswered = 0;
+    this.unanswered = 0;
     if (outcome.largePassed) this.passedAtMs = nowMs;
     const isSizeOpen = this.#judgeSize(outcome.largePassed);
     const areTagsOpen = this.#judgeTags(outcome.taggedPassed);

@@ -71,6 +71,7 @@ function checkedMoves(
     if (node === undefined) throw new Refusal(`${move.node} is not within reach`);
     const radio = node.radios.find(({ name }) => name === move.radio);
     const name = `${move.radio} of ${node.label}`;
+    if (node.overflows) throw new Refusal(`${node.label} has too many neighbours to move`);
     if (!radio?.tuning)
       throw new Refusal(`braid does not run ${name}; give it a channel in its [[interface]]`);
     if (!coveredChannels(move.to)) throw new Refusal(`there is no ${describeTuning(move.to)}`);

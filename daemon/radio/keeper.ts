@@ -60,6 +60,7 @@ export class RadioKeeper {
   readonly #expected = new Map<string, { from: Tuning; to: Tuning }>();
   #rounds: Promise<void> = Promise.resolve();
   #isQueued = false;
+  #isSettingCountry = false;
   #stopped = false;
 
   constructor(parts: KeeperParts) {
@@ -72,8 +73,12 @@ export class RadioKeeper {
     this.#joined = new Map(Object.entries(this.#file.read()?.joined ?? {}));
   }
 
-  start(): void {
-    this.#parts.host.radios.watch(() => this.request());
+  /** Resolves once the interfaces exist, so that the node's address never depends on a race. */
+  async start(): Promise<void> {
+    const { host, radios } = this.#parts;
+    if (radios.length > 0 && (await this.#list()))
+      for (const managed of radios) await this.#find(managed);
+    host.radios.watch(() => this.request());
     this.#queueRound();
   }
 
@@ -147,22 +152,35 @@ export class RadioKeeper {
   async #round(): Promise<void> {
     this.#isQueued = false;
     if (this.#stopped) return;
-    const { host, radios, country } = this.#parts;
+    const { host, radios } = this.#parts;
     const startMs = host.clock.nowMs();
     if (radios.length > 0) this.#audit.set(AUDIT_MS);
     if (!(await this.#list())) return;
-    if (
-      country !== undefined &&
-      this.inventory.radios.length > 0 &&
-      this.inventory.country !== country
-    ) {
-      await this.retrier.attempt(`set the country to ${country}`, () =>
-        host.radios.setCountry(country),
-      );
-      await this.#list();
-    }
+    await this.#setCountry();
     await Promise.all(radios.map((managed) => this.#keep(managed)));
-    this.retrier.forgetAbandoned(startMs);
+    if (!this.#isSettingCountry) this.retrier.forgetAbandoned(startMs);
+  }
+
+  /** A country that the kernel does not take costs a long wait, so only the first try holds up the radios. */
+  async #setCountry(): Promise<void> {
+    const { host, country } = this.#parts;
+    const { radios, country: current } = this.inventory;
+    if (
+      country === undefined ||
+      country === current ||
+      radios.length === 0 ||
+      this.#isSettingCountry
+    )
+      return;
+    const task = `set the country to ${country}`;
+    const hasFailed = this.retrier.causeOfFailure(task) !== undefined;
+    this.#isSettingCountry = true;
+    const attempt = this.retrier
+      .attempt(task, () => host.radios.setCountry(country))
+      .then(() => {
+        this.#isSettingCountry = false;
+      });
+    if (!hasFailed) await attempt.then(() => this.#list());
   }
 
   #list(): Promise<boolean> {
@@ -173,9 +191,7 @@ export class RadioKeeper {
 
   async #keep(managed: ManagedRadio): Promise<void> {
     const { name } = managed;
-    if (this.fitting(name) === undefined)
-      await this.retrier.attempt(`find ${name}`, () => this.#create(managed));
-    const fitting = this.fitting(name);
+    const fitting = await this.#find(managed);
     if (fitting === undefined) return;
 
     const expected = this.#expected.get(name);
@@ -191,6 +207,13 @@ export class RadioKeeper {
         this.#join(managed, fitting, tuning),
       );
     if (this.isOn(managed, tuning)) await this.#adjust(managed, fitting, tuning);
+  }
+
+  async #find(managed: ManagedRadio): Promise<Fitting | undefined> {
+    const { name } = managed;
+    if (this.fitting(name) === undefined)
+      await this.retrier.attempt(`find ${name}`, () => this.#create(managed));
+    return this.fitting(name);
   }
 
   async #create({ name, hardware, cell }: ManagedRadio): Promise<void> {

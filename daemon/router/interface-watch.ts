@@ -7,7 +7,7 @@ import type { Port } from "../olsr/settings.ts";
 
 export interface InterfaceState {
   name: string;
-  state: "up" | "down" | "missing" | "no address";
+  state: "up" | "down" | "missing" | "no address" | "no peers";
   addresses: Address[];
 }
 
@@ -33,7 +33,9 @@ export class InterfaceWatch {
       const addresses = ports.filter((port) => port.name === name).map(({ address }) => address);
       const found = interfaces.find((candidate) => candidate.name === name);
       if (found === undefined) return { name, state: "missing", addresses };
-      if (!found.running) return { name, state: "down", addresses };
+      // A radio that braid runs is up, but has no carrier until it has met another.
+      const isRadio = this.#config.interface.some((table) => table.name === name && table.channel);
+      if (!found.running) return { name, state: isRadio ? "no peers" : "down", addresses };
       return { name, state: addresses.length > 0 ? "up" : "no address", addresses };
     });
     for (const [index, now] of states.entries()) {
@@ -41,6 +43,7 @@ export class InterfaceWatch {
       const fields = { interface: now.name };
       if (now.state === "up")
         this.#log.info({ ...fields, address: now.addresses.join() }, "interface up");
+      else if (now.state === "no peers") this.#log.info(fields, "radio has no peers");
       else this.#log.warn(fields, WAITING[now.state]);
     }
     this.states = states;

@@ -1,4 +1,5 @@
 /** Puts the parts of radio/ together, and joins them to the mesh. */
+
 import type { Config } from "../config/schema.ts";
 import type { Mail } from "../extension/mail.ts";
 import type { Host } from "../host/host.ts";
@@ -31,6 +32,7 @@ import { Participant } from "../radio/participant.ts";
 import { type Census, Search } from "../radio/search.ts";
 import { Sensing } from "../radio/sensing.ts";
 import { type ManagedRadio, managedRadios } from "../radio/settings.ts";
+import { StaleStations, UNHEARD_TOPIC } from "../radio/stale-stations.ts";
 import type { Contact, Surroundings } from "../radio/surroundings.ts";
 import { Alarm } from "../timing/alarm.ts";
 import type { FamilyRouter } from "./family-router.ts";
@@ -67,6 +69,7 @@ export class RadioControl {
   readonly #coordinator: Coordinator;
   readonly #inquiry: Inquiry;
   readonly #search: Search;
+  readonly #staleStations: StaleStations;
   readonly #alarm: Alarm;
   #listedSinceMs = new Map<Address, number>();
 
@@ -133,6 +136,11 @@ export class RadioControl {
     });
     this.#coordinator = new Coordinator(this.#around);
     this.#inquiry = new Inquiry(this.#around);
+    this.#staleStations = new StaleStations(this.#around, {
+      meterOf: (link) => this.#family?.bundling.meters.get(link),
+      complain: (payload) => void parts.mail.send("neighbours", UNHEARD_TOPIC, payload, false),
+      probe: (name) => prober.hurry(name),
+    });
     this.#search = new Search(this.#around, () => this.#census());
     this.#alarm = new Alarm(host.clock, () => this.#tick());
   }
@@ -142,8 +150,8 @@ export class RadioControl {
     return [...this.keeper.retrier.problems, ...(problem ? [problem] : [])];
   }
 
-  start(): void {
-    this.keeper.start();
+  async start(): Promise<void> {
+    await this.keeper.start();
     if (this.managed.length > 0) this.#alarm.set(TICK_MS);
   }
 
@@ -214,9 +222,12 @@ export class RadioControl {
     }
   }
 
-  receive(payload: Uint8Array, from: Address): void {
-    const step = decodeStep(payload);
+  /** False if the topic is none of ours. */
+  receive(topic: string, payload: Uint8Array, from: Address): boolean {
+    if (topic === UNHEARD_TOPIC) this.#staleStations.receive(payload, from);
+    const step = topic === CHANNELS_TOPIC ? decodeStep(payload) : undefined;
     if (step !== undefined && step.to === this.#around.self()) this.#follow(step, from);
+    return topic === UNHEARD_TOPIC || topic === CHANNELS_TOPIC;
   }
 
   get #family(): FamilyRouter | undefined {
@@ -253,7 +264,7 @@ export class RadioControl {
     const payload = encodeStep({ ...content, id, coordinator, to });
     const family = this.#family;
     if (to === family?.olsr.address) {
-      host.clock.after(0, () => this.receive(payload, to));
+      host.clock.after(0, () => this.receive(CHANNELS_TOPIC, payload, to));
     } else if (family?.transmitter.family === familyOf(to)) {
       void mail.send({ node: to }, CHANNELS_TOPIC, payload, false);
       if (family.olsr.neighbourhood.neighbours.has(to))
@@ -264,6 +275,7 @@ export class RadioControl {
   #tick(): void {
     const nowMs = this.#parts.host.clock.nowMs();
     this.#alarm.set(TICK_MS);
+    this.#staleStations.tick(nowMs);
     if (!this.participant.isEngaged) this.#inquiry.tick(nowMs);
     if (this.participant.isEngaged) this.#search.interrupt(nowMs);
     else if (this.assignment.excursion !== "inquiry") this.#search.tick(nowMs);

@@ -12,7 +12,7 @@ import { Prober } from "../measure/prober.ts";
 import { type Address, FAMILIES, type Family } from "../net/address.ts";
 import { ControlTraffic } from "../olsr/traffic.ts";
 import { type LoadedPlugin, PluginRunner } from "../plugin/runner.ts";
-import { CHANNELS_TOPIC, RADIOS_TOPIC } from "../radio/messages.ts";
+import { RADIOS_TOPIC } from "../radio/messages.ts";
 import { Keyring } from "../security/keyring.ts";
 import { FamilyRouter } from "./family-router.ts";
 import { chooseIdentity, type Identity, isAssigned } from "./identity.ts";
@@ -73,11 +73,8 @@ export class Router {
     this.#mail = new Mail(
       host,
       () => this.families,
-      (topic, payload, from) => {
-        if (topic !== CHANNELS_TOPIC) return this.plugins.deliver(topic, payload, from);
-        this.radios.receive(payload, from);
-        return true;
-      },
+      (topic, payload, from) =>
+        this.radios.receive(topic, payload, from) || this.plugins.deliver(topic, payload, from),
     );
     this.radios = new RadioControl({
       host,
@@ -107,7 +104,7 @@ export class Router {
   }
 
   async start(): Promise<void> {
-    this.radios.start();
+    await this.radios.start();
     await this.sync.start();
     this.plugins.start();
   }

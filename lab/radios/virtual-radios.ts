@@ -11,7 +11,9 @@ const JOIN_MS = 300;
 const ANNOUNCEMENT_MS = 300;
 const SCAN_MS = 110;
 const MAX_POWER_DBM = 20;
-const PATH_LOSS_DB = 70;
+
+/** As mac80211_hwsim has it. */
+const PATH_LOSS_DB = 50;
 const NOISE_DBM = -92;
 
 /** What a driver holds, and so what outlives a daemon. */
@@ -190,6 +192,9 @@ export class VirtualRadios implements port.Radios {
       retries: undefined,
     }));
   }
+
+  /** These radios keep no state about a station. */
+  async resetStation(): Promise<void> {}
 
   /** It counts foreign networks' time, and none of the mesh's own. */
   async survey(fitting: port.Fitting): Promise<port.ChannelSurvey[]> {

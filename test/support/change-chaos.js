@@ -1,5 +1,5 @@
 // One seeded channel change, with lost messages and a crash or a power cut at some step of it.
-import { decodeStep } from "../../daemon/radio/messages.ts";
+import { CHANNELS_TOPIC, decodeStep } from "../../daemon/radio/messages.ts";
 import { seededRandom } from "../../lab/scenario/random.ts";
 import { audit } from "../../lab/sim/audit.ts";
 import { channels, startChange, tunable } from "./radios.js";
@@ -65,7 +65,8 @@ export async function runChange(seed) {
       radios.receive.bind(radios),
       radios.assignment.setExcursion.bind(radios.assignment),
     ];
-    radios.receive = (payload, from) => {
+    radios.receive = (topic, payload, from) => {
+      if (topic !== CHANNELS_TOPIC) return receive(topic, payload, from);
       const { kind, stage = kind } = decodeStep(payload);
       const isLost =
         stage === lost.step &&
@@ -73,9 +74,10 @@ export async function runChange(seed) {
         (lost.at ?? node.name) === node.name &&
         mesh.clock.nowMs() < lost.untilMs &&
         random() < lost.share;
-      if (isLost) return;
-      receive(payload, from);
+      if (isLost) return true;
+      receive(topic, payload, from);
       strike(stage);
+      return true;
     };
     radios.assignment.setExcursion = (kind, choices) => {
       setExcursion(kind, choices);

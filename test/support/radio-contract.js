@@ -67,9 +67,15 @@ export const CONTRACT = {
     await waitFor("the switch", async () => (await tuningOf(b)).channel === 44 && events > 0);
   },
 
-  async "sets the power"(a) {
-    await call(a, "setPower", 5);
-    assert.equal((await fitting(a)).device.powerDbm, 5);
+  async "sets the power, which the other radio hears"(a, b) {
+    const signalAt = async (dbm) => {
+      await call(a, "setPower", dbm);
+      await waitFor(
+        "the signal",
+        async () => Math.abs((await stationOf(b, a)).signalDbm - (dbm - 50)) <= 1,
+      );
+    };
+    for (const dbm of [15, 5]) await signalAt(dbm);
   },
 
   async "hears a network on another channel by a scan, and stays where it is"(a, b) {

@@ -79,6 +79,35 @@ describe.skipIf(!hasRoot || !onPath("olsrd"))("beside olsrd (from PATH)", () => 
     expect((await lab.status(n2)).control_traffic.malformed_packets).toBe(0);
   });
 
+  test.each([4, 6])(
+    "a mesh with a key routes across it, and its signed names cross too (IPv%i)",
+    async (family) => {
+      const open = {
+        braid: { interface: ["wlan0", "wlan1"].map((name) => ({ name, accept_unsigned: true })) },
+      };
+      const defaults = { signed: true, ipv4: family === 4, ipv6: family === 6 };
+      const lab = await mixedChain(4, () => `IpVersion ${family}\n${lq("etx_ff")}`, {
+        defaults,
+        n2: open,
+        n4: open,
+      });
+      await reaches(lab, "n1", lab.node("n4").address, 120_000);
+      await waitFor(
+        "a name from beyond olsrd, and clean links",
+        async () => {
+          const [routes, links] = await Promise.all(
+            ["routes", "links"].map((name) => lab.view(lab.node("n2"), name)),
+          );
+          return (
+            routes.some(({ name }) => name === "n4") &&
+            links.every(({ etx, signed }) => etx === 1 && !signed)
+          );
+        },
+        120_000,
+      );
+    },
+  );
+
   test("our SmartGateway announcement is a default route to olsrd", async () => {
     const announce = [{ prefix: "0.0.0.0/0", uplink_kbit: 2000, downlink_kbit: 16_000 }];
     const lab = await mixedChain(3, () => lq("etx_ff"), { n2: { braid: { announce } } });

@@ -33,6 +33,7 @@ export const Command = {
   newInterface: 7,
   deleteInterface: 8,
   getStation: 17,
+  deleteStation: 20,
   requestCountry: 27,
   setMeshSettings: 29,
   getCountry: 31,

@@ -34,7 +34,8 @@ import { readNetwork, readRadioInterface, readRadios, readStation, readSurvey } 
 import { joinEncrypted, leaveEncrypted } from "./supplicant.ts";
 
 const POLL_MS = 50;
-const COUNTRY_TIMEOUT_MS = 5000;
+const FAREWELL_MS = 30;
+const COUNTRY_TIMEOUT_MS = 20_000;
 const JOIN_TIMEOUT_MS = 15_000;
 const SCAN_TIMEOUT_MS = 5000;
 
@@ -104,16 +105,20 @@ export class LinuxRadios implements Radios {
   readonly #scans = new Map<number, "running" | "done" | "aborted">();
   /** Hundreds of replies, so they are read again only when an event says so. */
   #radios: Promise<Radio[]> | undefined;
+  #lastCountry: string | undefined;
   #changed: () => void = () => {};
 
   async list(): Promise<Inventory> {
     if (!(await this.#wifi.connect())) return { country: undefined, radios: [], interfaces: [] };
     const interfaces = await this.#wifi.dump(Command.getInterface, [], readRadioInterface);
-    const radios = await this.#listRadios(interfaces);
-    return { country: await this.#country(), radios, interfaces };
+    // The event that says so may still be on its way.
+    const country = await this.#country();
+    if (country !== this.#lastCountry) [this.#lastCountry, this.#radios] = [country, undefined];
+    return { country, radios: await this.#listRadios(interfaces), interfaces };
   }
 
   async setCountry(country: string): Promise<void> {
+    if (!(await this.#wifi.connect())) throw new Error("the kernel has no Wi-Fi");
     await ignoring(
       ["EALREADY"],
       this.#wifi.request(Command.requestCountry, attribute(Attribute.country, text(country))),
@@ -121,7 +126,6 @@ export class LinuxRadios implements Radios {
     const failure =
       "the kernel did not take it; check the code, and that wireless-regdb is installed";
     await until(async () => (await this.#country()) === country, COUNTRY_TIMEOUT_MS, failure);
-    this.#radios = undefined;
   }
 
   create({ index }: Radio, name: string, mode: CellMode): Promise<void> {
@@ -156,6 +160,10 @@ export class LinuxRadios implements Radios {
     if (cell.mode === "sae") return leaveEncrypted(cell, fitting.device.name);
     const mode = (await this.#current(fitting))?.mode;
     if (mode !== "mesh" && mode !== "ibss") return;
+    // Leaving alone tells the neighbours nothing, and they would take our next frames for old ones.
+    const stations = await this.stations(fitting).catch(() => []);
+    for (const { mac } of stations) await this.resetStation(fitting, mac).catch(() => {});
+    if (stations.length > 0) await setTimeout(FAREWELL_MS);
     const command = mode === "mesh" ? Command.leaveMesh : Command.leaveIbss;
     await ignoring(["ENOTCONN", "ENOLINK", "ENETDOWN"], this.#wifi.request(command, of(fitting)));
   }
@@ -196,6 +204,17 @@ export class LinuxRadios implements Radios {
 
   stations(fitting: Fitting): Promise<Station[]> {
     return this.#wifi.dump(Command.getStation, [of(fitting)], readStation);
+  }
+
+  resetStation(fitting: Fitting, mac: string): Promise<void> {
+    return ignoring(
+      ["ENOENT"],
+      this.#wifi.request(
+        Command.deleteStation,
+        of(fitting),
+        attribute(Attribute.mac, macBytes(mac)),
+      ),
+    );
   }
 
   survey(fitting: Fitting): Promise<ChannelSurvey[]> {

@@ -61,6 +61,20 @@ test.each([
     '[node]\naddress = "\\u001b[2J"',
     '4: node.address is "\\u001b[2J"; use an IPv4 address, such as "198.18.0.1"',
   ],
+  [
+    "channel = 38",
+    "3: there is no channel 38; use 1 to 14, or a 5 GHz channel such as 36, 40, 44 or 48",
+  ],
+  ["channel = 6\nwidth_mhz = 80", "4: there is no channel 6 at 80 MHz; use a narrower one"],
+  ['mode = "ibss"', "3: mode is for a radio that braid runs; add a channel, or remove it"],
+  [
+    'channel = 1\nbssid = "02:00:00:00:00:01"',
+    '4: only IBSS has a bssid; set mode = "ibss", or remove it',
+  ],
+  [
+    '[radios]\ncountry = "Germany"',
+    '4: radios.country is "Germany"; use a country\'s two letters, such as "DE"',
+  ],
 ])("%j is refused with its line, cause and mend", async (more, expected) => {
   expect(await complaint(MINIMAL + more)).toBe(`braid.toml:${expected}`);
 });

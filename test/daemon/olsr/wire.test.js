@@ -108,7 +108,7 @@ describe.each([4, 6])("over IPv%i", (family) => {
   });
 });
 
-test("a packet over 1,500 bytes, or with a trailer, is malformed", () => {
+test("a packet over 1,500 bytes and a signature, or with a trailer, is malformed", () => {
   const message = (size) =>
     packet.encodeMessage({
       type: 99,
@@ -119,8 +119,8 @@ test("a packet over 1,500 bytes, or with a trailer, is malformed", () => {
       sequence: 1,
       body: new Uint8Array(size),
     });
-  expect(packet.decodePacket(packet.encodePacket(1, [message(1484)]), 4).messages).toHaveLength(1);
-  expect(() => packet.decodePacket(packet.encodePacket(1, [message(1488)]), 4)).toThrow(Malformed);
+  expect(packet.decodePacket(packet.encodePacket(1, [message(1596)]), 4).messages).toHaveLength(1);
+  expect(() => packet.decodePacket(packet.encodePacket(1, [message(1600)]), 4)).toThrow(Malformed);
   expect(() =>
     packet.decodePacket(Buffer.concat([packet.encodePacket(1, [message(4)]), hex("00")]), 4),
   ).toThrow(Malformed);
@@ -172,7 +172,12 @@ test("an extension message fills whole words, and a later version is passed over
     fc.property(fc.string(), fc.uint8Array(), (topic, payload) => {
       const { body } = encodeEnvelope({ notice: { topic, payload } });
       expect(body.length % 4).toBe(0);
-      expect(decodeEnvelope(body)).toEqual({ kind: "notice", topic, payload });
+      expect(decodeEnvelope(body)).toEqual({
+        kind: "notice",
+        topic,
+        payload,
+        macs: new Uint8Array(),
+      });
     }),
   );
   expect(decodeEnvelope(hex("08 ff ff ff"))).toEqual({ kind: "unknown" });

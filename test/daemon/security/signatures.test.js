@@ -62,7 +62,7 @@ describe("a mesh with a key", () => {
     const signed = heard.filter(({ content }) => content.kind === "signature");
     expect(signed).toHaveLength(new Set(heard.map(({ packet }) => packet)).size);
     expect(signed.every(({ ttl, packet }) => ttl === 1 && packet.length <= 1452)).toBe(true);
-    expect(view(mesh, "n1", "names")).toHaveLength(4);
+    expect(mesh.machine("n1").router.plugins.view("names")).toHaveLength(4);
   });
 
   test.each([
@@ -146,7 +146,7 @@ describe("a mesh with a key", () => {
       for (const { files } of mesh.machines) {
         files.set(KEY_FILE.name, text);
         await mesh.advance(15_000);
-        expect(view(mesh, "n1", "names")).toHaveLength(4);
+        expect(mesh.machine("n1").router.plugins.view("names")).toHaveLength(4);
       }
     }
     expect(changes.flat()).toEqual([]);
