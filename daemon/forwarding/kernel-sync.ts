@@ -2,6 +2,7 @@
  * The one loop that writes to the kernel. Each round compares what is wanted with what is there,
  * so start, restart and repair are the same code. New things go in before old ones come out.
  */
+
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import type { KernelChange, NetworkInterface } from "../host/kernel.ts";
@@ -9,6 +10,7 @@ import { DEVICE_NAME } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import type { Address, Family } from "../net/address.ts";
 import { Alarm } from "../timing/alarm.ts";
+import { Rounds } from "../timing/rounds.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import { Addresses } from "./addresses.ts";
 import type { Bundle } from "./bundles.ts";
@@ -59,9 +61,7 @@ export class KernelSync {
   /** When we could first hear; on a slow router, loading the packet path takes seconds. */
   #listeningSinceMs: number | undefined;
   readonly #stale = new Set<KernelChange>(["devices"]);
-  #rounds: Promise<void> = Promise.resolve();
-  #isQueued = false;
-  #stopped = false;
+  readonly #rounds = new Rounds(() => this.#round());
 
   constructor(host: Host, config: Config, decider: Decider) {
     const { kernel, clock } = host;
@@ -74,7 +74,7 @@ export class KernelSync {
     this.#ledger = new Ledger(host);
     this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
     this.tables = new KernelTables(kernel, this.retrier);
-    this.#throttle = new Throttle(clock, PACE, () => this.#queueRound());
+    this.#throttle = new Throttle(clock, PACE, () => void this.#rounds.run());
     this.#audit = new Alarm(clock, () => this.request("devices"));
   }
 
@@ -90,8 +90,7 @@ export class KernelSync {
     await this.tables.routes.read();
     if (this.tables.routes.hasInherited)
       this.#host.log.info({}, "adopting the routes of an earlier run");
-    this.#queueRound();
-    await this.#rounds;
+    await this.#rounds.run();
   }
 
   request(change?: KernelChange): void {
@@ -100,24 +99,15 @@ export class KernelSync {
   }
 
   async stop(): Promise<void> {
-    this.#stopped = true;
     for (const part of [this.#throttle, this.#audit, this.retrier]) part.stop();
-    await this.#rounds;
+    await this.#rounds.stop();
   }
 
   cleanUp(): Promise<CleanupReport> {
     return cleanUp(this.#host.kernel, this.#ledger);
   }
 
-  #queueRound(): void {
-    if (this.#isQueued) return;
-    this.#isQueued = true;
-    this.#rounds = this.#rounds.then(() => this.#round());
-  }
-
   async #round(): Promise<void> {
-    this.#isQueued = false;
-    if (this.#stopped) return;
     const startMs = this.#host.clock.nowMs();
     const stale = new Set(this.#stale);
     this.#stale.clear();

@@ -3,12 +3,14 @@
  * so a start, a channel change, a plugged-in radio, a driver's reset and a switch that someone
  * else announced are all the same code.
  */
+
 import * as z from "zod/mini";
 import { Retrier } from "../forwarding/retrier.ts";
 import type { Host } from "../host/host.ts";
 import type { Fitting, Inventory, Tuning } from "../host/radios.ts";
 import { StoredJson } from "../host/stored-json.ts";
 import { Alarm } from "../timing/alarm.ts";
+import { Rounds } from "../timing/rounds.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { Choice } from "./assignment.ts";
 import { describeTuning, findChannel, whyIllegal } from "./channels.ts";
@@ -58,16 +60,15 @@ export class RadioKeeper {
   readonly #adjusted = new Map<string, string>();
   /** Announced switches that we wait for, rather than rejoin. */
   readonly #expected = new Map<string, { from: Tuning; to: Tuning }>();
-  #rounds: Promise<void> = Promise.resolve();
-  #isQueued = false;
+  readonly #rounds = new Rounds(() => this.#round());
+
   #isSettingCountry = false;
-  #stopped = false;
 
   constructor(parts: KeeperParts) {
     const { host } = parts;
     this.#parts = parts;
     this.retrier = new Retrier(host, () => this.request());
-    this.#throttle = new Throttle(host.clock, PACE, () => this.#queueRound());
+    this.#throttle = new Throttle(host.clock, PACE, () => void this.#rounds.run());
     this.#audit = new Alarm(host.clock, () => this.request());
     this.#file = new StoredJson(host, `${host.ledgerPath}.radios`, joins);
     this.#joined = new Map(Object.entries(this.#file.read()?.joined ?? {}));
@@ -79,7 +80,7 @@ export class RadioKeeper {
     if (radios.length > 0 && (await this.#list()))
       for (const managed of radios) await this.#find(managed);
     host.radios.watch(() => this.request());
-    this.#queueRound();
+    void this.#rounds.run();
   }
 
   request(): void {
@@ -89,9 +90,8 @@ export class RadioKeeper {
   /** With `afterOneMoreRound`, no radio is left on a channel that was only being tried. */
   async stop(afterOneMoreRound: boolean): Promise<void> {
     this.#expected.clear();
-    if (afterOneMoreRound) this.#queueRound();
-    await this.#rounds;
-    this.#stopped = true;
+    if (afterOneMoreRound) await this.#rounds.run();
+    await this.#rounds.stop();
     for (const part of [this.#throttle, this.#audit, this.retrier]) part.stop();
   }
 
@@ -143,15 +143,7 @@ export class RadioKeeper {
     else if (this.#expected.delete(name)) this.request();
   }
 
-  #queueRound(): void {
-    if (this.#isQueued) return;
-    this.#isQueued = true;
-    this.#rounds = this.#rounds.then(() => this.#round());
-  }
-
   async #round(): Promise<void> {
-    this.#isQueued = false;
-    if (this.#stopped) return;
     const { host, radios } = this.#parts;
     const startMs = host.clock.nowMs();
     if (radios.length > 0) this.#audit.set(AUDIT_MS);

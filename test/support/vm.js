@@ -11,7 +11,7 @@ export const hasVm =
   canBuildImage();
 
 export const NODES = ["n1", "n2", "n3"];
-export const eventually = (what, check) => waitFor(what, check, Number(process.env.EV ?? 150_000));
+export const eventually = (what, check) => waitFor(what, check, 150_000);
 
 /** Radios hear each other where these masks overlap, which makes a chain. */
 const GROUPS = { n1: 1, n2: 3, n3: 2 };

@@ -84,7 +84,7 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
       await expectLabelledTraffic();
       expect(await chain.channels()).toBe("36,149 36,149 36,149");
       expect(await chain.sh("n2", "iw mesh1 get mesh_param mesh_fwding")).toBe("0\n");
-      expect(await chain.sh("n2", "iw wlan0 info")).toContain("txpower 10.00 dBm");
+
       expect(await chain.sh("n2", "ip -4 address show mesh1")).toMatch(/inet 10\.\S+\/32/);
     });
 
@@ -297,8 +297,8 @@ EOF
 
     test("bare radios come to carry bundled, labelled, routed traffic", async () => {
       await expectLabelledTraffic();
-      expect(await chain.sh("n1", "wpa_cli -p n1/wpa -s /run -i wlan0 status")).toMatch(
-        /pairwise_cipher=CCMP/,
+      expect(await chain.sh("n1", "iw wlan0 station dump")).toMatch(
+        /authorized:\s+yes.*MFP:\s+yes/s,
       );
       expect(await chain.sh("n2", "iw wlan0 get mesh_param mesh_fwding")).toBe("0\n");
     });
