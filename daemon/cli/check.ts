@@ -1,7 +1,7 @@
 import { linuxFiles } from "../linux/files.ts";
 import { exposureWarning } from "../security/key-file.ts";
 import { counted, printable } from "../text/printable.ts";
-import { readConfiguration } from "./configuration.ts";
+import { checkKeyFile, readConfiguration } from "./configuration.ts";
 
 export async function check(options: { config: string }): Promise<void> {
   const { file, config, plugins } = await readConfiguration(options.config);
@@ -10,6 +10,7 @@ export async function check(options: { config: string }): Promise<void> {
   );
   if (faults.length > 0) throw file.errorFor(faults);
   const { key_file: keyFile } = config.security;
+  if (keyFile !== undefined) checkKeyFile(file, keyFile, "no fault");
   if (keyFile !== undefined && !linuxFiles.isPrivate(keyFile))
     console.error(printable(`warning: ${exposureWarning(keyFile)}`));
   const contents = [

@@ -32,14 +32,16 @@ export function pluginSources(namedIn: string): PluginSources {
   };
 }
 
-function checkKeyFile(file: TomlFile, path: string): void {
+/** A daemon must start on one good key beside a bad line: it may be its operator's only way in. */
+export function checkKeyFile(file: TomlFile, path: string, needs: "one key" | "no fault"): void {
   try {
     const text = linuxFiles.read(path);
     if (text === undefined)
       throw new Error(
         "there is no such file; make one with `braid keygen`, and copy it to all nodes",
       );
-    parseKeys(text);
+    const { keys, fault } = parseKeys(text);
+    if (fault !== undefined && (keys.length === 0 || needs === "no fault")) throw new Error(fault);
   } catch (error) {
     throw file.errorFor([
       { path: ["security", "key_file"], message: `${path}: ${causeOf(error)}` },
@@ -53,7 +55,7 @@ export async function readConfiguration(path: string): Promise<Configuration> {
   if ("faults" in checked) throw file.errorFor(checked.faults);
   const { security } = checked.value;
   security.key_file &&= resolve(dirname(path), security.key_file);
-  if (security.key_file !== undefined) checkKeyFile(file, security.key_file);
+  if (security.key_file !== undefined) checkKeyFile(file, security.key_file, "one key");
   const { plugins, faults } = await loadPlugins(checked.value, pluginSources(path));
   if (faults.length > 0) throw file.errorFor(faults);
   return { file, config: checked.value, plugins };

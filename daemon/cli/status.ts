@@ -20,7 +20,7 @@ function securityLines({ security, control_traffic: traffic }: Status): string[]
     return [`no key: anyone in range can announce routes${movesRadios ? " and move radios" : ""}`];
   const refused = `${traffic.unsigned_packets} unsigned, ${traffic.wrong_key_packets} with a wrong key, ${traffic.replayed_packets} replayed`;
   return [
-    `signed with ${counted(keys, "key")}${open.length > 0 ? `; unsigned routing counts on ${open.join(", ")}` : ""}`,
+    `signed with ${counted(keys, "key")} (${security.fingerprints.join(", ")})${open.length > 0 ? `; unsigned routing counts on ${open.join(", ")}` : ""}`,
     `refused: ${refused}`,
   ];
 }

@@ -35,7 +35,12 @@ export interface Status {
   gateways: { destination: string; address: string; name: string | null }[];
   plugins: { name: string; state: "running" | "failed"; reason: string | null }[];
   /** `keys` is how many sign, and 0 without a key file. */
-  security: { keys: number; unsigned_interfaces: string[]; mesh_moves_radios: boolean };
+  security: {
+    keys: number;
+    fingerprints: string[];
+    unsigned_interfaces: string[];
+    mesh_moves_radios: boolean;
+  };
   problems: string[];
   control_traffic: {
     sent_packets: number;

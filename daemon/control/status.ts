@@ -41,6 +41,7 @@ export function statusOf(router: Router): Status {
     })),
     security: {
       keys: keyring?.count ?? 0,
+      fingerprints: keyring?.fingerprints ?? [],
       unsigned_interfaces: config.interface
         .filter(({ accept_unsigned }) => accept_unsigned || !keyring)
         .map(({ name }) => name)

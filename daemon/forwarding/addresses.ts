@@ -2,7 +2,7 @@
 
 import type { Config } from "../config/schema.ts";
 import type { Kernel, NetworkInterface } from "../host/kernel.ts";
-import { type Address, addressBytes, isRouterAddress, readAddress } from "../net/address.ts";
+import { type Address, addressBytes, familyOf, readAddress } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
 import { type AddressWithLength, hostPrefix, splitPrefix } from "../net/prefix.ts";
 import type { Assignment, Ledger } from "./ledger.ts";
@@ -36,9 +36,12 @@ function derivedAddress(
   const number = 1 + (hashText(holder.mac) % (2 ** hostBits - 2));
   bytes.writeUInt32BE(bytes.readUInt32BE(bytes.length - 4) + number, bytes.length - 4);
   const address = readAddress(bytes, 0, family);
-  const hasOther = holder.addresses.some(
-    (own) => isRouterAddress(own.address) && own.address !== address,
-  );
+  // Neither a router advertisement nor a DHCP client's fallback may renumber the node.
+  const hasOther =
+    family === 4 &&
+    holder.addresses.some(
+      ({ address: own }) => familyOf(own) === 4 && own !== address && !own.startsWith("169.254."),
+    );
   return hasOther ? undefined : splitPrefix(hostPrefix(address));
 }
 

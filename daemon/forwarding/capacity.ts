@@ -24,7 +24,7 @@ const ONE_CLASS = { headroom: 0.99, firstCut: 0.995, step: 0.004 };
  * often waits as long as it would in a queue; to cut for each of those would lower the rate without
  * end. So a queue counts only once it stands, as in CoDel (Nichols and Jacobson, 2012).
  */
-const MIXED_CLASSES = { headroom: 0.9, step: 0.0012, standingSamples: 3, standingPeak: 1.5 };
+const MIXED_CLASSES = { headroom: 0.89, step: 0.0009, standingSamples: 3, standingPeak: 1.5 };
 
 /** Only beyond the capacity last seen does the rate rise ever faster. */
 const STEP_GROWTH = 1.4;

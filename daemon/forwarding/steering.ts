@@ -16,7 +16,9 @@ const LEAST_BYTES_PER_S = 40_000;
 const SHORTEST_STEP_MS = 30;
 const BLIND_AFTER_MS = 500;
 const BLIND_PACKETS_PER_S = 50;
-const CLASS_ACTIVE_MS = 3000;
+
+/** A class counts as sending if its counter has moved so often in this time: a ping does, a stray message not. */
+const CLASS_ACTIVE = { moves: 3, withinMs: 4000 };
 const NOTABLE_CHANGE = 0.005;
 const UNSHAPED: ShapedRate = { bytesPerS: Number.POSITIVE_INFINITY, overheadBytes: 0 };
 
@@ -30,8 +32,8 @@ export interface RadioState {
   /** How long a packet would now wait in the shaper. */
   backlogMs: number;
   sampledAtMs: number;
-  /** Each class's counter, and when it was last seen to move. */
-  classes: Map<TrafficClass, { sentPackets: number; movedAtMs: number }>;
+  /** Each class's counter, and the last times that it was seen to move. */
+  classes: Map<TrafficClass, { sentPackets: number; movedAtMs: number[] }>;
 }
 
 export interface SteeringParts {
@@ -233,11 +235,17 @@ function countActiveClasses(
   nowMs: number,
 ): number {
   for (const { class: name, sentPackets } of queues) {
-    if (sentPackets !== (classes.get(name)?.sentPackets ?? 0))
-      classes.set(name, { sentPackets, movedAtMs: nowMs });
+    const before = classes.get(name) ?? { sentPackets: 0, movedAtMs: [] };
+    if (sentPackets === before.sentPackets) continue;
+    classes.set(name, {
+      sentPackets,
+      movedAtMs: [...before.movedAtMs, nowMs].slice(-CLASS_ACTIVE.moves),
+    });
   }
-  return [...classes.values()].filter(({ movedAtMs }) => nowMs - movedAtMs < CLASS_ACTIVE_MS)
-    .length;
+  const isRecent = (atMs: number): boolean => nowMs - atMs < CLASS_ACTIVE.withinMs;
+  return [...classes.values()].filter(
+    ({ movedAtMs }) => movedAtMs.filter(isRecent).length === CLASS_ACTIVE.moves,
+  ).length;
 }
 
 function isBlindlyBusy(nowMs: number): (meter: LinkMeter) => boolean {

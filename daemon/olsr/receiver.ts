@@ -1,4 +1,5 @@
 /** RFC 3626 §3.4: what becomes of a packet that arrives. */
+import { decodeEnvelope } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import { type Address, isLinkLocal, isRouterAddress } from "../net/address.ts";
@@ -137,6 +138,7 @@ export class Receiver {
       this.duplicates.note(identity, "processed");
       this.#parts.process(message, content, { kind: "flood" });
     }
+    if (seen === "processed" && this.#mayBeImpostor(message, sender)) return;
     if (floodVerdict(message, seen, neighbour.choseUsAsRelay(nowMs)) === "repeat") {
       this.duplicates.note(identity, "repeated");
       traffic.relayedMessages++;
@@ -155,6 +157,13 @@ export class Receiver {
       content.origin,
       isSigned ? "signed" : "unsigned",
     );
+  }
+
+  /** Identities can be made to collide, so a letter that only seems known must not get our signature. */
+  #mayBeImpostor(message: Message, { isSigned }: Sender): boolean {
+    const { guard } = this.#parts.transmitter;
+    if (guard === undefined || isSigned || message.type !== MessageType.extension) return false;
+    return ["letter", "receipt"].includes(decodeEnvelope(message.body).kind);
   }
 
   #process(message: Message, way: Way): void {

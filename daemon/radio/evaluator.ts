@@ -235,8 +235,10 @@ class Evaluation {
 
   /** Everyone on the way must agree, so that no other change takes that way apart meanwhile. */
   #relyOnDetour(a: Address, b: Address): boolean {
+    const worstEtx = Math.max(WEAK_ETX, this.#map.get(a)?.links.get(b) ?? 0);
     const lasting = (node: Address): Address[] =>
       [...(this.#map.get(node)?.links.keys() ?? [])].filter((other) => {
+        if ((this.#map.get(node)?.links.get(other) ?? 0) > worstEtx) return false;
         const pair = this.#pairs.get(pairName(node, other));
         if (pair !== undefined) return pair.hasUntouched || pair.isProven;
         // A mover's link that its notice has yet to list may be on any of its radios.

@@ -61,12 +61,16 @@ export class RadioKeeper {
   /** Announced switches that we wait for, rather than rejoin. */
   readonly #expected = new Map<string, { from: Tuning; to: Tuning }>();
   readonly #rounds = new Rounds(() => this.#round());
+  /** One for each radio, so that a join that hangs holds up no other. */
+  readonly #radioRounds: Rounds[];
+  readonly #listings = { begun: 0, taken: 0 };
 
   #isSettingCountry = false;
 
   constructor(parts: KeeperParts) {
     const { host } = parts;
     this.#parts = parts;
+    this.#radioRounds = parts.radios.map((managed) => new Rounds(() => this.#keep(managed)));
     this.retrier = new Retrier(host, () => this.request());
     this.#throttle = new Throttle(host.clock, PACE, () => void this.#rounds.run());
     this.#audit = new Alarm(host.clock, () => this.request());
@@ -92,6 +96,8 @@ export class RadioKeeper {
     this.#expected.clear();
     if (afterOneMoreRound) await this.#rounds.run();
     await this.#rounds.stop();
+    if (afterOneMoreRound) await Promise.all(this.#radioRounds.map((rounds) => rounds.run()));
+    await Promise.all(this.#radioRounds.map((rounds) => rounds.stop()));
     for (const part of [this.#throttle, this.#audit, this.retrier]) part.stop();
   }
 
@@ -149,8 +155,9 @@ export class RadioKeeper {
     if (radios.length > 0) this.#audit.set(AUDIT_MS);
     if (!(await this.#list())) return;
     await this.#setCountry();
-    await Promise.all(radios.map((managed) => this.#keep(managed)));
-    if (!this.#isSettingCountry) this.retrier.forgetAbandoned(startMs);
+    void Promise.all(this.#radioRounds.map((rounds) => rounds.run())).then(() => {
+      if (!this.#isSettingCountry) this.retrier.forgetAbandoned(startMs);
+    });
   }
 
   /** A country that the kernel does not take costs a long wait, so only the first try holds up the radios. */
@@ -177,7 +184,11 @@ export class RadioKeeper {
 
   #list(): Promise<boolean> {
     return this.retrier.attempt("list the radios", async () => {
-      this.inventory = await this.#parts.host.radios.list();
+      const listing = ++this.#listings.begun;
+      const inventory = await this.#parts.host.radios.list();
+      // A listing that another has overtaken may be from before a join.
+      if (listing > this.#listings.taken)
+        [this.inventory, this.#listings.taken] = [inventory, listing];
     });
   }
 
@@ -237,7 +248,7 @@ export class RadioKeeper {
       const fields = { interface: name, found_on: current?.channel ?? "no channel" };
       log.warn(fields, "radio has moved without braid; putting it back");
     }
-    this.#joined.delete(name);
+    this.#joined.set(name, "under way");
     this.#adjusted.delete(name);
     await radios.join(fitting, cell, tuning);
     this.#noteJoin(name, join);

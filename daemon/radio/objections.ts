@@ -4,6 +4,9 @@ import { describeTuning } from "./channels.ts";
 import type { OwnMove, Proposal } from "./messages.ts";
 import type { Contact, Surroundings } from "./surroundings.ts";
 
+/** A link that stays must deliver this much, or half of what one that goes does. */
+const GOOD_DELIVERY = 0.5;
+
 function objectionToMove(around: Surroundings, move: OwnMove): string | undefined {
   const radio = around.radios.find(({ name }) => name === move.radio);
   if (radio === undefined) return `braid does not run ${move.radio}`;
@@ -24,8 +27,15 @@ function objectionToLinks(
   const contacts = around.contacts();
   const stays = ({ link }: Contact): boolean =>
     !moves.some(({ radio }) => radio === link.port.name) && !leaving.includes(link.remote);
+  const bestDelivery = (node: Address, staying: boolean): number =>
+    Math.max(
+      0,
+      ...contacts
+        .filter((each) => each.link.neighbour === node && stays(each) === staying)
+        .map(({ link }) => link.deliveryRatio(around.host.clock.nowMs())),
+    );
   const keeps = (node: Address): boolean =>
-    contacts.some((each) => each.link.neighbour === node && stays(each));
+    bestDelivery(node, true) > Math.min(GOOD_DELIVERY, bestDelivery(node, false) / 2);
   for (const { link, isPeer } of contacts) {
     if (!moves.some(({ radio }) => radio === link.port.name) || keeps(link.neighbour)) continue;
     if (!isPeer) return `${link.neighbour} cannot follow, and would lose its link`;
@@ -33,7 +43,7 @@ function objectionToLinks(
       return `${link.neighbour} has only just become a neighbour; try again`;
   }
   const lost = reliedOn.find((node) => !keeps(node));
-  return lost && `the link to ${lost}, which the change relies on, is down`;
+  return lost && `the link to ${lost}, which the change relies on, is down or poor`;
 }
 
 export interface Standing {

@@ -134,7 +134,7 @@ export class Participant {
 
   commit(name: ChangeName, commit: Commit): void {
     const engagement = this.#engagement;
-    if (engagement?.name.id !== name.id) {
+    if (engagement?.name.id !== name.id || engagement.name.coordinator !== name.coordinator) {
       this.#refuse(name, this.#ended.get(name.id) ?? "it has restarted since it agreed");
       return;
     }
@@ -152,10 +152,11 @@ export class Participant {
     this.#alarm.setNoLaterThan(commit.countdownMs);
   }
 
-  conclude(id: number, isKept: boolean): void {
+  conclude({ id, coordinator }: ChangeName, isKept: boolean): void {
     const engagement = this.#engagement;
     const { assignment } = this.#around;
     if (engagement?.name.id === id) {
+      if (engagement.name.coordinator !== coordinator) return;
       const { moves, reason } = engagement.proposal;
       if (isKept && engagement.phase === "verified") assignment.keep(choicesOf(moves, reason), id);
       else if (assignment.doubt?.id === id) assignment.setDoubt(undefined);

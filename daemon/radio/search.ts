@@ -77,6 +77,9 @@ export class Search {
       this.#settle(step, nowMs);
     } else if (step?.nodesBefore !== undefined) {
       if (nowMs >= step.untilMs) this.#endTry(step, nowMs);
+    } else if (this.#plight === "alone" && this.#hasCompanyAtHome(step)) {
+      // An olsrd neighbour may be the operator's way in, but its word stores no channel.
+      this.#tries = 0;
     } else {
       this.#noteSize(census.nodes, nowMs);
       const plight = this.#plightOf(census, nowMs);
@@ -220,8 +223,12 @@ export class Search {
     if (isSweepOver) this.#restMs = Math.min(2 * this.#restMs, HOUR_MS);
   }
 
-  /** The radios that have met someone. Away from the configured channel, only a peer counts. */
-  #finders({ choices, nodesBefore }: Step): string[] {
+  #hasCompanyAtHome(step: Step | undefined): boolean {
+    return this.#around.contacts().some(({ link }) => step?.choices.has(link.port.name));
+  }
+
+  /** The radios that have met a peer. */
+  #finders({ choices }: Step): string[] {
     const { contacts, keeper, radios } = this.#around;
     return radios
       .filter(
@@ -230,9 +237,7 @@ export class Search {
           keeper.isOn(radio, choices.get(radio.name)?.tuning ?? radio.configured),
       )
       .filter(({ name }) =>
-        contacts().some(
-          ({ link, isPeer }) => link.port.name === name && (isPeer || nodesBefore === undefined),
-        ),
+        contacts().some(({ link, isPeer }) => link.port.name === name && isPeer),
       )
       .map(({ name }) => name);
   }

@@ -242,8 +242,8 @@ export class RadioControl {
       if (step.stage === "verified") this.#answerInquiry(name, from);
     } else if (step.kind === "outcome") {
       if (!trustsMesh && from !== self() && step.coordinator === self()) return;
-      this.participant.conclude(step.id, step.isKept);
-      this.#inquiry.conclude(step.id, step.isKept);
+      this.participant.conclude(name, step.isKept);
+      this.#inquiry.conclude(name, step.isKept);
       if (from === step.coordinator) this.#send(from, name, reportOf("done"));
     } else if (from === step.coordinator) {
       if (step.kind === "proposal") this.participant.consider(name, step);

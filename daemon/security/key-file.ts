@@ -8,24 +8,28 @@ export function formatKey(key: Uint8Array): string {
   return Buffer.from(key).toString("hex");
 }
 
-export function parseKeys(text: string): Uint8Array[] {
+export interface KeyFile {
+  /** The usable ones, even if others are not. */
+  keys: Uint8Array[];
+  fault: string | undefined;
+}
+
+export function parseKeys(text: string): KeyFile {
   if (text.length > MAX_KEY_FILE_BYTES)
-    throw new Error(`it is over ${MAX_KEY_FILE_BYTES} bytes, and so no key file`);
+    return { keys: [], fault: `it is over ${MAX_KEY_FILE_BYTES} bytes, and so no key file` };
   const keys = new Set<string>();
+  let fault: string | undefined;
   // What is left of a byte-order mark and of UTF-16, when they are read as UTF-8.
   const plain = text.replaceAll("\0", "").replace(/^[\uFEFF\uFFFD]+/, "");
   for (const [index, line] of plain.split(/\r\n?|\n/).entries()) {
     const digits = line.replace(/#.*/s, "").trim().toLowerCase();
-    if (digits === "") continue;
-    if (!/^[0-9a-f]+$/.test(digits) || digits.length !== 2 * KEY_BYTES)
-      throw new Error(
-        `line ${index + 1} is no key; use the 64 hex digits that \`braid keygen\` prints`,
-      );
-    keys.add(digits);
+    if (/^[0-9a-f]+$/.test(digits) && digits.length === 2 * KEY_BYTES) keys.add(digits);
+    else if (digits !== "")
+      fault ??= `line ${index + 1} is no key; use the 64 hex digits that \`braid keygen\` prints`;
   }
-  if (keys.size === 0) throw new Error("it holds no key; add one with `braid keygen`");
-  if (keys.size > MAX_KEYS) throw new Error(`it holds over ${MAX_KEYS} keys; remove the old ones`);
-  return [...keys].map((digits) => Buffer.from(digits, "hex"));
+  if (keys.size === 0) fault ??= "it holds no key; add one with `braid keygen`";
+  if (keys.size > MAX_KEYS) fault ??= `it holds over ${MAX_KEYS} keys; remove the old ones`;
+  return { keys: [...keys].slice(0, MAX_KEYS).map((digits) => Buffer.from(digits, "hex")), fault };
 }
 
 export function exposureWarning(path: string): string {

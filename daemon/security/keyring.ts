@@ -27,6 +27,8 @@ export class Keyring {
   readonly #changed: () => void;
   readonly #alarm: Alarm;
   #keys: Uint8Array[] = [];
+  /** The last keys on file that had one in common with those before. */
+  #trusted: Uint8Array[] = [];
 
   constructor(host: Host, path: string, changed: () => void) {
     this.#host = host;
@@ -38,6 +40,11 @@ export class Keyring {
 
   get count(): number {
     return this.#keys.length;
+  }
+
+  /** To compare nodes by. They tell nothing of the keys. */
+  get fingerprints(): string[] {
+    return this.#keys.map((key) => formatKey(this.#mac(key, framed(["fingerprint"]))).slice(0, 8));
   }
 
   /** One for each key, end to end. */
@@ -74,12 +81,28 @@ export class Keyring {
       const text = files.read(this.#path);
       if (text === undefined) throw new Error("there is no such file");
       if (!files.isPrivate(this.#path)) problems.push(exposureWarning(this.#path));
-      this.#use(parseKeys(text));
+      const { keys, fault } = parseKeys(text);
+      if (fault === undefined || this.count === 0) this.#use(this.#withLifeline(keys, problems));
+      if (fault !== undefined) throw new Error(fault);
     } catch (error) {
-      problems.push(`cannot use ${this.#path}, so the keys stay as they were: ${causeOf(error)}`);
+      problems.push(`${this.#path} is faulty, and the keys in use stay: ${causeOf(error)}`);
     }
     for (const problem of problems) if (!this.problems.includes(problem)) log.warn({}, problem);
     this.problems = problems;
+  }
+
+  /** A file that was overwritten rather than added to would cut this node off within seconds. */
+  #withLifeline(keys: Uint8Array[], problems: string[]): Uint8Array[] {
+    const isAmong = (list: Uint8Array[]) => (key: Uint8Array) =>
+      list.map(formatKey).includes(formatKey(key));
+    if (this.#trusted.length === 0 || keys.some(isAmong(this.#trusted))) {
+      this.#trusted = keys;
+      return keys;
+    }
+    problems.push(
+      `${this.#path} has lost all its earlier keys, which stay in use until braid restarts; put them back, or give all nodes the new one first`,
+    );
+    return [...this.#trusted.slice(0, MAX_KEYS - 1), ...keys].slice(0, MAX_KEYS);
   }
 
   #use(keys: Uint8Array[]): void {

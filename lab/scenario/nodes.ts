@@ -108,6 +108,7 @@ export function nodeConfig(
   const base = {
     interface: interfaces,
     ...(file.defaults.tunable && { radios: { country: "US" } }),
+    ...(file.defaults.tunable && !file.defaults.ipv4 && { olsr: { ipv4: false } }),
     ...(file.defaults.signed && { security: { key_file: KEY_FILE.name } }),
     announce: entry.announce.map((prefix) => ({ prefix })),
     plugins: { names: { name: isHostName ? node.name : `n${node.index + 1}` } },

@@ -152,8 +152,9 @@ export class LinuxRadios implements Radios {
       JOIN_TIMEOUT_MS,
       "the driver took the command, and did not join",
     );
-    if (cell.mode !== "ibss")
-      await this.#wifi.request(Command.setMeshSettings, of(fitting), MESH_SETTINGS);
+    // For a wpa_supplicant that does not know them. The radio has joined, so a refusal must not undo that.
+    if (cell.mode === "sae")
+      await this.#wifi.request(Command.setMeshSettings, of(fitting), MESH_SETTINGS).catch(() => {});
   }
 
   async leave(fitting: Fitting, cell: Cell): Promise<void> {

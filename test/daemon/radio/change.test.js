@@ -154,6 +154,14 @@ describe("a change by hand", () => {
     await expectChannels(mesh, "36,149 36,149");
   });
 
+  test("does not give up a good link for a nearly dead one", async () => {
+    const link = [{ between: ["n1", "n2"], channel: 149, loss: 0.75 }];
+    const mesh = await simulate(chain(3, { ...DUAL, link }), 60);
+    expect(
+      await change(mesh, "n2", { channel: 44, interface: "wlan0", neighbour: "n3" }),
+    ).toMatchObject(refusal(/down or poor|cut off/));
+  });
+
   test("never leaves an olsrd neighbour behind", async () => {
     const open = { interface: [{ name: "wlan0", channel: 36, accept_unsigned: true }] };
     const mesh = await simulate(
@@ -376,6 +384,33 @@ describe("a node", () => {
     });
     for (const node of ["n4", "n5"]) await mesh.act({ action: "start", node });
     await expectChannels(mesh, "157 157 157 157 157", 400);
+  });
+
+  test("that missed an outcome does not follow it once the mesh has moved back", async () => {
+    const mesh = await simulate(chain(3, SINGLE), 15);
+    const changing = startChange(mesh, "n1", { channel: 44 });
+    while (!JSON.parse(stored(mesh, "n3")).doubt) await mesh.advance(1);
+    await mesh.act({ action: "power_off", node: "n3" });
+    expect(await outcomeOf(mesh, changing)).toMatchObject({ outcome: "changed" });
+    await mesh.advance(70_000);
+    expect(await change(mesh, "n1", { channel: 36 })).toMatchObject({ outcome: "changed" });
+    await mesh.act({ action: "start", node: "n3" });
+    for (let look = 0; look < 10; look++) await expectChannels(mesh, "36 36 36");
+  });
+
+  test("keeps the address that it gave a bare radio when others turn up on it", async () => {
+    const mesh = await simulate(chain(1, { ...SINGLE, node: [{ name: "n1", daemon: false }] }));
+    const { kernel } = mesh.machine("n1");
+    const radio = kernel.devices.find(({ name }) => name === "wlan0");
+    radio.addresses = [];
+    await mesh.act({ action: "start", node: "n1" });
+    const [{ address }] = radio.addresses;
+    for (const other of ["2001:db8::7", "169.254.1.2"])
+      radio.addresses.push({ address: other, length: 16, stable: true });
+    kernel.notify("devices");
+    await mesh.advance(5000);
+    expect(address).toMatch(/^10\./);
+    expect(radio.addresses.map((own) => own.address)).toContain(address);
   });
 
   test("with another key never settles beside the mesh", async () => {

@@ -22,7 +22,7 @@ test("keys are read however an editor saved them", () => {
   fc.assert(
     fc.property(keys, saving, (list, [end, encoding, isUpper]) => {
       const text = `\uFEFF# ours\n${list.map((key) => (isUpper ? key.toUpperCase() : key)).join(end)}`;
-      expect(parseKeys(Buffer.from(text, encoding).toString()).map(formatKey)).toEqual(list);
+      expect(parseKeys(Buffer.from(text, encoding).toString()).keys.map(formatKey)).toEqual(list);
     }),
   );
 });
@@ -31,15 +31,15 @@ test("a damaged key is named by its line, and never quoted", () => {
   fc.assert(
     fc.property(keys, fc.nat(63), fc.constantFrom("", "g", " x", "00"), (list, place, typo) => {
       const damaged = list.at(-1).slice(0, place) + typo + list.at(-1).slice(place + 1);
-      expect(() => parseKeys([...list.slice(0, -1), damaged].join("\n"))).toThrow(
-        new Error(
-          `line ${list.length} is no key; use the 64 hex digits that \`braid keygen\` prints`,
-        ),
+      const { keys: good, fault } = parseKeys([...list.slice(0, -1), damaged].join("\n"));
+      expect(good.map(formatKey)).toEqual(list.slice(0, -1));
+      expect(fault).toBe(
+        `line ${list.length} is no key; use the 64 hex digits that \`braid keygen\` prints`,
       );
     }),
   );
-  expect(() => parseKeys("# nothing\n")).toThrow(/no key/);
-  expect(() => parseKeys("#".repeat(MAX_KEY_FILE_BYTES + 1))).toThrow(/over 4096 bytes/);
+  expect(parseKeys("# nothing\n").fault).toMatch(/no key/);
+  expect(parseKeys("#".repeat(MAX_KEY_FILE_BYTES + 1)).fault).toMatch(/over 4096 bytes/);
 });
 
 test("keygen makes a private file that check accepts, and check warns once others can read it", async () => {

@@ -155,7 +155,9 @@ describe("a mesh with a key", () => {
       problems: [],
       control_traffic: { wrong_key_packets: 0 },
     });
+    await mesh.act({ action: "crash", node: "n4" });
     mesh.machine("n4").files.set(KEY_FILE.name, KEY_FILE.text);
+    await mesh.act({ action: "start", node: "n4" });
     await mesh.advance(70_000);
     expect(nextHop(mesh, "n1", "198.18.0.4/32")).toBeUndefined();
 
@@ -166,6 +168,22 @@ describe("a mesh with a key", () => {
       await Promise.all(Object.values(VIEWS).map((rows) => rows(router))),
     ]);
     expect(shown).not.toMatch(/0123456789abcdef|fefefefe|half writt/);
+  });
+
+  test("keeps a node whose key file was overwritten, or has a bad line at its next start", async () => {
+    const mesh = await simulate(chain(2, SIGNED), 10);
+    const n2 = mesh.machine("n2");
+    n2.files.set(KEY_FILE.name, OTHER_KEY);
+    await mesh.advance(90_000);
+    expectWhole(mesh);
+    expect(statusOf(n2.router).problems).toEqual([
+      expect.stringMatching(/lost all its earlier keys/),
+    ]);
+    n2.files.set(KEY_FILE.name, `${KEY_FILE.text}fefe`);
+    for (const action of ["crash", "start"]) await mesh.act({ action, node: "n2" });
+    await mesh.advance(90_000);
+    expectWhole(mesh);
+    expect(statusOf(n2.router).problems).toEqual([expect.stringMatching(/line 2 is no key/)]);
   });
 
   test("loses no letter to a node that has yet to challenge its sender", async () => {
