@@ -8,6 +8,8 @@ export interface SocketsAddon {
   openUdp(address: Uint8Array, port: number, device: number, group: Uint8Array): number;
   holdTcpPort(port: number): number;
   connectUnix(path: string): number;
+  muteOverflow(protocol: number, port: number): number;
+  dropCount(descriptor: number): number;
   openFrames(): number;
   sendFrames(descriptor: number, device: number, frames: Uint8Array[]): void;
 }

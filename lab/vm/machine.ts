@@ -9,7 +9,7 @@ import type { Order } from "./agent.ts";
 import { vmImage } from "./image.ts";
 
 /** It ends by itself, should its test be killed. */
-const LIFETIME_S = 900;
+const LIFETIME_S = 1100;
 
 export class RadioVm {
   readonly #qemu: ChildProcessWithoutNullStreams;

@@ -2,6 +2,8 @@
  * control. Node's dgram takes the descriptors over. This file needs only libc, so that a router
  * without libbpf still routes. */
 #define _GNU_SOURCE
+#include <linux/netlink.h>
+#include <linux/sock_diag.h>
 #include <net/if.h>
 #include <netinet/in.h>
 #include <netpacket/packet.h>
@@ -12,6 +14,7 @@
 #include "values.h"
 
 #define MAX_FRAMES 16
+#define MAX_DESCRIPTORS 4096
 #define DSCP_CS6 0xc0
 #define BUFFER_BYTES (1 << 20)
 
@@ -122,6 +125,44 @@ static napi_value connect_unix(napi_env env, napi_callback_info call)
 	return make_int(env, fd);
 }
 
+/* muteOverflow(protocol, port) -> descriptor, of this process's netlink socket with that address.
+ * The `netlink` package aborts the process when poll reports an overflow, and hides its descriptor. */
+static napi_value mute_overflow(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[2];
+	int protocol, port;
+	if (!read_arguments(env, call, 2, arguments) || !read_int(env, arguments[0], &protocol) ||
+	    !read_int(env, arguments[1], &port))
+		return NULL;
+	for (int fd = 0; fd < MAX_DESCRIPTORS; fd++) {
+		struct sockaddr_nl address = { 0 };
+		int found;
+		socklen_t length = sizeof address, found_length = sizeof found;
+		if (getsockname(fd, (struct sockaddr *)&address, &length) ||
+		    address.nl_family != AF_NETLINK || address.nl_pid != (unsigned)port ||
+		    getsockopt(fd, SOL_SOCKET, SO_PROTOCOL, &found, &found_length) || found != protocol)
+			continue;
+		if (set_option(fd, SOL_NETLINK, NETLINK_NO_ENOBUFS, 1))
+			return throw_errno(env, errno, "mute overflow");
+		return make_int(env, fd);
+	}
+	return throw_errno(env, ENOENT, "find the netlink socket");
+}
+
+/* dropCount(descriptor) -> how many messages the socket had no room for. */
+static napi_value drop_count(napi_env env, napi_callback_info call)
+{
+	napi_value argument;
+	uint32_t counters[SK_MEMINFO_VARS] = { 0 };
+	socklen_t length = sizeof counters;
+	int fd;
+	if (!read_arguments(env, call, 1, &argument) || !read_int(env, argument, &fd))
+		return NULL;
+	/* A kernel that does not tell leaves it at 0, and the audits catch up. */
+	getsockopt(fd, SOL_SOCKET, SO_MEMINFO, counters, &length);
+	return make_int(env, counters[SK_MEMINFO_DROPS]);
+}
+
 /* openFrames() -> descriptor, of a socket that sends Ethernet frames and receives nothing. */
 static napi_value open_frames(napi_env env, napi_callback_info call)
 {
@@ -168,6 +209,8 @@ NAPI_MODULE_INIT()
 		EXPORTED("openUdp", open_udp),
 		EXPORTED("holdTcpPort", hold_tcp_port),
 		EXPORTED("connectUnix", connect_unix),
+		EXPORTED("muteOverflow", mute_overflow),
+		EXPORTED("dropCount", drop_count),
 		EXPORTED("openFrames", open_frames),
 		EXPORTED("sendFrames", send_frames),
 	};

@@ -131,8 +131,11 @@ export class Chain {
         const active = links.filter(
           ({ use, passes_tags, etx }) => use === "active" && passes_tags && etx < 1.5,
         );
-        if (active.length !== counts[index]) throw new Error(JSON.stringify(links));
-        return true;
+        if (active.length === counts[index]) return true;
+        // A link that one slow probe made look late is measured again only under traffic.
+        if (links.some(({ use }) => use === "late"))
+          await this.sh("n1", "ping -c 10 -i 0.1 -W 1 198.18.0.3");
+        throw new Error(JSON.stringify(links));
       });
     }
     await eventually("a way through", () => this.sh("n1", "ping -c 1 -W 1 198.18.0.3"));

@@ -4,7 +4,7 @@
  */
 import type { RawNetlinkSocket } from "netlink";
 import { SystemError } from "../errors.ts";
-import { requireLate } from "../native.ts";
+import { requireLate, socketsAddon } from "../native.ts";
 import { decodeNetlink, encodeNetlink, Flag, type NetlinkMessage } from "./codec.ts";
 
 export const NETLINK_ROUTE = 0;
@@ -12,7 +12,7 @@ const ERROR = 2;
 const DONE = 3;
 const TIMEOUT_MS = 10_000;
 const DUMP_ATTEMPTS = 5;
-const REOPEN_DELAY_MS = 100;
+const AFTER_EVENTS_MS = 100;
 
 function openRaw(protocol: number, onMessage: (message: NetlinkMessage) => void): RawNetlinkSocket {
   const raw: typeof import("netlink") = requireLate("netlink/dist/raw.js");
@@ -136,7 +136,7 @@ export class NetlinkClient {
   }
 }
 
-/** Follows multicast groups. `missed` is called when events were lost, once listening again. */
+/** Follows multicast groups. `missed` is called soon after events were lost. */
 export function subscribe(
   protocol: number,
   groups: readonly number[],
@@ -144,21 +144,20 @@ export function subscribe(
   missed: () => void,
 ): { close(): void } {
   let timer: NodeJS.Timeout | undefined;
-  const open = (): RawNetlinkSocket => {
-    const fresh = openRaw(protocol, onEvent);
-    for (const group of groups) fresh.addMembership(group);
-    // On an overflow the package may close the socket by itself, so we always start afresh.
-    fresh.on("error", () => {
-      timer ??= setTimeout(() => {
-        timer = undefined;
-        socket.close();
-        socket = open();
-        missed();
-      }, REOPEN_DELAY_MS);
-    });
-    return fresh;
+  let drops = 0;
+  const checkForDrops = (): void => {
+    const before = drops;
+    [timer, drops] = [undefined, socketsAddon().dropCount(descriptor)];
+    if (drops !== before) missed();
   };
-  let socket = open();
+  // An overflow leaves the socket full, so there is always an event to read after one.
+  const socket = openRaw(protocol, (message) => {
+    timer ??= setTimeout(checkForDrops, AFTER_EVENTS_MS);
+    onEvent(message);
+  });
+  const descriptor = socketsAddon().muteOverflow(protocol, socket.address().port | 0);
+  socket.on("error", missed);
+  for (const group of groups) socket.addMembership(group);
   return {
     close: () => {
       clearTimeout(timer);
