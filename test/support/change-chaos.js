@@ -2,8 +2,8 @@
 import { CHANNELS_TOPIC, decodeStep } from "../../daemon/radio/messages.ts";
 import { seededRandom } from "../../lab/scenario/random.ts";
 import { audit } from "../../lab/sim/audit.ts";
+import { chain, ring, simulate } from "./meshes.js";
 import { channels, startChange, tunable } from "./radios.js";
-import { chain, ring, simulate } from "./sim.js";
 
 export const STEPS = [
   "proposal",

@@ -1,33 +1,21 @@
 // Real daemons on the kernel's own Wi-Fi stack. The tests of one network build on each other.
-import { rmSync } from "node:fs";
-import { join } from "node:path";
-import { build } from "esbuild";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFailed, test } from "vitest";
-import { packageRoot } from "../../daemon/linux/native.ts";
 import { RadioVm } from "../../lab/vm/machine.ts";
+import { bundled } from "../support/guest.js";
 import { ALL_KEPT } from "../support/radio-contract.js";
 import { Chain, eventually, hasVm, NODES } from "../support/vm.js";
 
 describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
-  const guestProgram = join(packageRoot(), `dist/contract-${process.pid}.js`);
   let vm;
   let chain;
 
   beforeAll(async () => {
-    await build({
-      entryPoints: ["test/vm/contract-in-guest.js"],
-      outfile: guestProgram,
-      bundle: true,
-      format: "esm",
-      platform: "node",
-    });
     vm = new RadioVm();
     chain = new Chain(vm);
     expect(await vm.sh("uname -r")).toMatch(/^6\.12\./);
   }, 600_000);
 
   afterAll(async () => {
-    rmSync(guestProgram, { force: true });
     await vm?.stop();
   });
 
@@ -59,6 +47,7 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
   }
 
   test("nl80211 keeps the radios' contract", async () => {
+    const guestProgram = await bundled("test/vm/contract-in-guest.js");
     const output = await vm.sh(`/run/modprobe mac80211_hwsim radios=2
       node ${guestProgram} wlan0 wlan1
       /run/modprobe -r mac80211_hwsim cfg80211`);
