@@ -7,7 +7,7 @@ import { waitFor } from "../lab/netns/wait.ts";
 import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import { type Contender, startOn } from "./peers.ts";
-import { type PingStream, pingStream } from "./pings.ts";
+import { NoRecovery, type PingStream, pingStream } from "./pings.ts";
 import { chain, type Document, forEachContender, onRoutedStage, onStage, route } from "./stage.ts";
 
 const BRAID_RUNS = 5;
@@ -33,7 +33,11 @@ function during(
     );
     await setTimeout(1500 + 500 * Math.random());
     await harm(lab);
-    return stream;
+    // A peer that never comes back must not end the whole run.
+    return stream.catch((error: unknown) => {
+      if (error instanceof NoRecovery) return error.atLeast;
+      throw error;
+    });
   });
 }
 

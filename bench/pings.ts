@@ -10,6 +10,16 @@ export interface PingStream {
   gapS: number;
 }
 
+export class NoRecovery extends Error {
+  /** What was lost up to the end of the stream. */
+  readonly atLeast: PingStream;
+
+  constructor(message: string, silentS: number) {
+    super(message);
+    this.atLeast = { roundTripsMs: [], lost: Math.round(100 * silentS), gapS: silentS };
+  }
+}
+
 export async function pingStream(
   lab: Lab,
   from: ScenarioNode,
@@ -42,7 +52,10 @@ export async function pingStream(
   });
   const lastedS = (answers.at(-1)?.atS ?? 0) - (answers[0]?.atS ?? 0);
   if (lastedS < seconds - 2)
-    throw new Error(`pings to ${address} were answered for only ${lastedS} of ${seconds} s`);
+    throw new NoRecovery(
+      `pings to ${address} were answered for only ${lastedS} of ${seconds} s`,
+      seconds - lastedS,
+    );
   return {
     roundTripsMs: answers.map(({ roundTripMs }) => roundTripMs),
     lost: holes.reduce((sum, { before, after }) => sum + after.sequence - before.sequence - 1, 0),

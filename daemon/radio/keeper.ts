@@ -64,7 +64,6 @@ export class RadioKeeper {
   /** One for each radio, so that a join that hangs holds up no other. */
   readonly #radioRounds: Rounds[];
   readonly #listings = { begun: 0, taken: 0 };
-
   #isSettingCountry = false;
 
   constructor(parts: KeeperParts) {

@@ -1,7 +1,7 @@
 /**
  * Finds the mesh again, as after it changed channels while this node was off. A node that is alone
  * goes back to its configured channels, and from there tries the others. A node in an island, which
- * has at most half of the mesh that it knew, tries them too, but seldom, as its neighbours feel it.
+ * has about half or less of the mesh that it knew, tries them too, but seldom, as its neighbours feel it.
  * Either stays where it reaches more nodes than before.
  */
 import type { Tuning } from "../host/radios.ts";
@@ -96,7 +96,8 @@ export class Search {
     const { contacts, assignment, trustsMesh, settings } = this.#around;
     if (contacts().length > 0) this.#accompaniedAtMs = nowMs;
     if (nowMs - this.#accompaniedAtMs >= 1000 * settings.alone_after_s) return "alone";
-    return trustsMesh && 2 * nodes <= assignment.meshSize ? "island" : undefined;
+    // The mesh may have been that much larger than is written down, and one of two parts must look.
+    return trustsMesh && 2 * nodes <= assignment.meshSize * NOTABLE_GROWTH ? "island" : undefined;
   }
 
   #noteSize(nodes: number, nowMs: number): void {

@@ -1,4 +1,5 @@
 /** Numbers from linux/nl80211.h, and the generic netlink family that carries them. */
+import { existsSync } from "node:fs";
 import { codeOf } from "../errors.ts";
 import {
   type Attributes,
@@ -108,6 +109,8 @@ export class Nl80211 {
 
   /** False while the kernel has no Wi-Fi. The family gets a new number when its module is loaded anew. */
   async connect(): Promise<boolean> {
+    // To ask for a family that is not there would have the kernel run modprobe each time.
+    if (!existsSync("/sys/class/ieee80211")) return false;
     let found: Attributes;
     try {
       const name = attribute(Controller.familyName, text("nl80211"));

@@ -15,7 +15,7 @@ test(
       ["1", "500"],
       ["501", "1000"],
     ].map((seeds) =>
-      outputOf(spawn(process.execPath, [program, ...seeds], { timeout: TIMEOUT_MS })),
+      outputOf(spawn("nice", [process.execPath, program, ...seeds], { timeout: TIMEOUT_MS })),
     );
     const outputs = await Promise.all(halves);
     expect(outputs.map(({ stderr }) => stderr)).toEqual(["", ""]);
