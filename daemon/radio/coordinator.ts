@@ -248,7 +248,7 @@ export class Coordinator {
         run,
         run.awaited === "verified"
           ? `no word came from ${who} on the new channel`
-          : `${who} did not answer`,
+          : `${who} did not answer in time; try again`,
       );
     }
   }

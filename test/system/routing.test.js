@@ -11,17 +11,23 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       const lab = await startLab(chain(3, { defaults: { channels: [36, 44, 149], ipv6: true } }));
       await waitForBundles(lab, 3);
       const relay = lab.node("n2");
-      process.kill(lab.daemonPid(relay), "SIGSTOP");
-      await throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n3"), seconds: 1, address });
-      process.kill(lab.daemonPid(relay), "SIGCONT");
+      const flow = () =>
+        throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n3"), seconds: 1, address });
+      const sent = async () =>
+        (await lab.view(relay, "bundles"))
+          .find(({ neighbour }) => neighbour === address)
+          .links.map(({ sent_bytes }) => sent_bytes);
+      await waitFor("a frozen relay to use all three links", async () => {
+        // On a busy machine a link may first look late, and only traffic has it measured again.
+        await flow();
+        const before = await sent();
+        process.kill(lab.daemonPid(relay), "SIGSTOP");
+        await flow().finally(() => process.kill(lab.daemonPid(relay), "SIGCONT"));
+        const added = (await sent()).map((total, index) => total - before[index]);
+        return added.length === 3 && Math.min(...added) > 100_000;
+      });
 
       const [device] = JSON.parse(await sh(lab, "n3", "ip -json -stats link show braid0"));
-      const { links } = (await lab.view(relay, "bundles")).find(
-        ({ neighbour }) => neighbour === address,
-      );
-      const sent = links.map(({ sent_bytes }) => sent_bytes);
-      expect(sent).toHaveLength(3);
-      expect(Math.min(...sent)).toBeGreaterThan(100_000);
       expect(device.stats64.rx.bytes).toBeGreaterThan(300_000);
     },
   );
