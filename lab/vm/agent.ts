@@ -18,6 +18,17 @@ const env = {
   LD_LIBRARY_PATH: `${packages}/lib/x86_64-linux-gnu:${packages}/usr/lib/x86_64-linux-gnu`,
 };
 
+/**
+ * The kernel rewrites its packet path when the first timestamping socket, tc hook or filter comes,
+ * and when the last goes. QEMU 7.2 can leave a second CPU with a breakpoint from the middle of such
+ * a rewrite, and the kernel then panics. So one of each is made first, and stays.
+ */
+const BEFORE_SECOND_CPU = `ip link set lo up
+ping -n -i 600 127.0.0.1 > /dev/null 2>&1 &
+tc qdisc add dev lo clsact
+tc filter add dev lo ingress u32 match u32 0 0
+echo 1 > /sys/devices/system/cpu/cpu1/online`;
+
 function obey(order: Order): Promise<unknown> {
   if ("socket" in order) return ask(order.socket, order.name, order.command);
   return new Promise((resolve, reject) =>
@@ -43,4 +54,5 @@ createInterface({ input: createReadStream("", { fd }) }).on("line", (line) => {
     (error: unknown) => reply({ id, failure: causeOf(error) }),
   );
 });
+await obey({ shell: BEFORE_SECOND_CPU });
 reply({ id: 0 });

@@ -25,7 +25,7 @@ export class RadioVm {
   constructor() {
     const { kernel, initramfs, root } = vmImage();
     const settings = [
-      "console=ttyS0 quiet panic=-1 mitigations=off",
+      "console=ttyS0 quiet panic=-1 mitigations=off maxcpus=1",
       `firmware_class.path="${root}/lib/firmware" packages="${root}"`,
       `node="${process.execPath}" agent="${builtFile("vm-agent.js", "nothing")}"`,
     ];
