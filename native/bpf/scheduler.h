@@ -14,29 +14,35 @@ static __always_inline int is_radio(const struct member *member, __u32 came_in)
 	return came_in == (FROM_MESH | (member->link.radio & ~FROM_MESH & 0xffff));
 }
 
+/* For values below 2^63. It has no branch: with one in each turn of a loop, the verifier walks so
+ * many paths that loading takes several times as long. */
+static __always_inline __u64 smaller(__u64 a, __u64 b)
+{
+	__s64 difference = a - b, sign = difference >> 63;
+	asm volatile("" : "+r"(sign));
+	return b + (difference & sign);
+}
+
 /* Stride scheduling (Waldspurger and Weihl, 1995): the member that is least ahead goes next, so
  * shares are met without the bursts that a random choice makes. The radio on which the packet
  * came in counts as one packet further ahead, which moves its turn and leaves its share. */
 static __always_inline __u32 next_in_turn(const struct bundle *bundle, struct leads *leads,
 					  __u32 cost, __u32 came_in)
 {
-	__u32 chosen = 0, chosen_rank = ~0u, least = ~0u;
+	/* A rank, with the member's place in its lowest digit. */
+	__u64 first = ~0ull >> 1, least = ~0u;
 	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->active; i++) {
 		const struct member *member = &bundle->members[i];
-		__u32 lead = leads->of[i];
-		__u32 rank = lead + (is_radio(member, came_in) ? cost * member->stride + 1 : 0);
-		if (rank < chosen_rank) {
-			chosen = i;
-			chosen_rank = rank;
-		}
-		if (lead < least)
-			least = lead;
+		__u64 lead = leads->of[i];
+		__u64 rank = lead + is_radio(member, came_in) * (cost * member->stride + 1);
+		first = smaller(first, rank * MAX_BUNDLE_LINKS + i);
+		least = smaller(least, lead);
 	}
 	for (__u32 i = 0; i < MAX_BUNDLE_LINKS; i++) {
-		__u32 lead = leads->of[i];
-		leads->of[i] = i < bundle->active && lead > least ? lead - least : 0;
+		__u64 lead = leads->of[i];
+		leads->of[i] = i < bundle->active ? lead - smaller(lead, least) : 0;
 	}
-	chosen %= MAX_BUNDLE_LINKS;
+	__u32 chosen = first % MAX_BUNDLE_LINKS;
 	leads->of[chosen] += cost * bundle->members[chosen].stride;
 	return chosen;
 }
