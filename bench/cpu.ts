@@ -1,7 +1,9 @@
 /**
  * What a relay spends on a packet. On a chain of veth pairs, the sender's own system call carries
- * each packet all the way, so its time is the sum over all hops.
+ * each packet all the way, so its time is the sum over all hops. The machine's speed drifts, so
+ * the chains that are compared are up together, and take short turns.
  */
+import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import type { Lab } from "../lab/netns/lab.ts";
 import { execute } from "../lab/netns/traffic.ts";
@@ -11,80 +13,114 @@ import type { Row } from "./figure.ts";
 import { type Document, median, onStage, route } from "./stage.ts";
 
 const HOPS = 16;
-const ROUNDS = 12;
-const PACKETS = 15_000;
+const ROUNDS = 60;
+const WARMING_ROUNDS = 10;
+const PACKETS = 3000;
 
-/** Sends to a socket that never reads, and prints the nanoseconds for each packet in each round. */
+/** For each line that it reads, sends a round, and prints the nanoseconds for each packet. */
 const SENDER = `
 const socket = require("dgram").createSocket("udp4");
 socket.connect(9, process.argv[1], async () => {
   const payload = Buffer.alloc(1400);
-  for (let round = 0; round < ${ROUNDS}; round++) {
+  for await (const _ of process.stdin) {
     const start = process.hrtime.bigint();
     for (let count = 0; count < ${PACKETS}; count++) {
       socket.send(payload);
       while (socket.getSendQueueCount() > 0) await new Promise(setImmediate);
     }
     console.log(Number(process.hrtime.bigint() - start) / ${PACKETS});
-    await new Promise(setImmediate);
   }
   socket.close();
 });`;
+
+/** It never reads. */
 const SINK =
   'require("dgram").createSocket("udp4").bind(9, () => { console.log("ready"); process.kill(process.pid, "SIGSTOP"); })';
-
-async function nanosecondsEach(lab: Lab): Promise<number> {
-  const { nodes } = lab.scenario;
-  const [first, last] = [at(nodes, 0), at(nodes, nodes.length - 1)];
-  const sink = lab.spawn(last, [process.execPath, "--input-type=commonjs", "-e", SINK]);
-  await new Promise((resolve) => sink.stdout?.once("data", resolve));
-  const { stdout } = await execute(lab, first, [
-    process.execPath,
-    "--input-type=commonjs",
-    "-e",
-    SENDER,
-    last.address,
-  ]);
-  const arrived = (
-    await execute(lab, last, ["awk", "/^Udp: [0-9]/ { print $2 + $4 }", "/proc/net/snmp"])
-  ).stdout;
-  if (Number(arrived) < 0.98 * ROUNDS * PACKETS)
-    throw new Error(`only ${arrived.trim()} packets crossed ${nodes.length} nodes`);
-  return median(
-    stdout
-      .trim()
-      .split("\n")
-      .map(Number)
-      .slice(ROUNDS / 3),
-  );
-}
 
 const TRACKING =
   "nft 'add table ip t; add chain ip t f { type filter hook forward priority 0; }; add rule ip t f ct state established accept'";
 
+interface Setup {
+  contender: "braid" | "plain";
+  braid?: Document;
+  onRelays?: string;
+}
+
+/** Sends one round, and gives the nanoseconds for each packet. */
+type Round = () => Promise<number>;
+
+async function withSender<Result>(
+  lab: Lab,
+  job: (round: Round) => Promise<Result>,
+): Promise<Result> {
+  const { nodes } = lab.scenario;
+  const [first, last] = [at(nodes, 0), at(nodes, nodes.length - 1)];
+  const script = [process.execPath, "--input-type=commonjs", "-e"];
+  const [sink, { stdin, stdout }] = [
+    lab.spawn(last, [...script, SINK]),
+    lab.spawn(first, [...script, SENDER, last.address]),
+  ];
+  if (!sink.stdout || !stdin || !stdout) throw new Error("the sender has no pipes");
+  await once(sink.stdout, "data");
+  const result = await job(async () => {
+    stdin.write("\n");
+    return Number(String(await once(stdout, "data")));
+  });
+  const counted = await execute(lab, last, [
+    "awk",
+    "/^Udp: [0-9]/ { print $2 + $4 }",
+    "/proc/net/snmp",
+  ]);
+  if (Number(counted.stdout) < 0.98 * ROUNDS * PACKETS)
+    throw new Error(`only ${counted.stdout.trim()} packets crossed ${nodes.length} nodes`);
+  return result;
+}
+
+function withChain<Result>(
+  { contender, braid = {}, onRelays }: Setup,
+  hops: number,
+  job: (round: Round) => Promise<Result>,
+): Promise<Result> {
+  return onStage(wiredChain(hops + 1, { braid }, true), contender, async (lab) => {
+    layWires(lab);
+    for (const relay of onRelays === undefined ? [] : lab.scenario.nodes.slice(1, -1)) {
+      const { status, stderr } = await execute(lab, relay, ["sh", "-c", onRelays ?? ""]);
+      if (status !== 0) throw new Error(stderr);
+    }
+    await route(lab, contender);
+    return withSender(lab, job);
+  });
+}
+
+/** For each setup, the median over all rounds of what a hop adds. */
 async function perHopNs(
-  contender: "braid" | "plain",
-  braid: Document,
-  onRelays?: string,
-): Promise<number> {
-  const over = (hops: number): Promise<number> =>
-    onStage(wiredChain(hops + 1, { braid }, true), contender, async (lab) => {
-      layWires(lab);
-      for (const relay of onRelays === undefined ? [] : lab.scenario.nodes.slice(1, -1)) {
-        const { status, stderr } = await execute(lab, relay, ["sh", "-c", onRelays ?? ""]);
-        if (status !== 0) throw new Error(stderr);
-      }
-      await route(lab, contender);
-      await setTimeout(3000);
-      return nanosecondsEach(lab);
-    });
-  return ((await over(HOPS)) - (await over(1))) / (HOPS - 1);
+  setups: readonly Setup[],
+  ready: readonly [Round, Round][] = [],
+): Promise<number[]> {
+  const next = setups[ready.length];
+  if (next !== undefined)
+    return withChain(next, HOPS, (long) =>
+      withChain(next, 1, (short) => perHopNs(setups, [...ready, [long, short]])),
+    );
+  await setTimeout(3000);
+  const samples = ready.map((): number[] => []);
+  for (let round = 0; round < ROUNDS; round++)
+    for (const [place, [long, short]] of ready.entries())
+      at(samples, place).push(((await long()) - (await short())) / (HOPS - 1));
+  return samples.map((each) => median(each.slice(WARMING_ROUNDS)));
 }
 
 export async function cpu(): Promise<Row[]> {
-  const bare = await perHopNs("plain", {});
-  const tracking = await perHopNs("plain", {}, TRACKING);
-  const labelled = await perHopNs("braid", { queues: { enabled: false } });
+  const noQueues = { queues: { enabled: false } };
+  const [bare = 0, tracking = 0, labelled = 0] = await perHopNs([
+    { contender: "plain" },
+    { contender: "plain", onRelays: TRACKING },
+    { contender: "braid", braid: noQueues },
+  ]);
+  const [queued = 0, unlabelled = 0] = await perHopNs([
+    { contender: "braid" },
+    { contender: "braid", braid: { ...noQueues, labels: { enabled: false } } },
+  ]);
   const row = (work: string, values: Record<string, number>): Row => ({ work, unit: "ns", values });
   const against = (work: string, plain: number, most: number): Row => ({
     ...row(work, { braid: labelled, plain }),
@@ -96,9 +132,7 @@ export async function cpu(): Promise<Row[]> {
   return [
     against("labels, queues off, against bare IP", bare, 1),
     against("the same, against IP with connection tracking", tracking, 0.7),
-    row("labels, queues on", { braid: await perHopNs("braid", {}) }),
-    row("no labels, queues off", {
-      braid: await perHopNs("braid", { queues: { enabled: false }, labels: { enabled: false } }),
-    }),
+    row("labels, queues on", { braid: queued }),
+    row("no labels, queues off", { braid: unlabelled }),
   ];
 }

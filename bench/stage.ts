@@ -22,6 +22,8 @@ const SETTLE_MS: Record<Contender, number> = {
   olsrd: 12_000,
 };
 
+let stages = 0;
+
 export type Document = Record<string, unknown>;
 
 export function chain(
@@ -44,7 +46,7 @@ export function onStage<Result>(
   job: (lab: Lab) => Promise<Result>,
 ): Promise<Result> {
   const plain = contender === "plain" ? { braid: { forwarding: { packet_path: false } } } : {};
-  return withLab(`bench-${process.pid}-${contender}`, scenarioOf({ ...document, ...plain }), job);
+  return withLab(`bench-${process.pid}-${++stages}`, scenarioOf({ ...document, ...plain }), job);
 }
 
 /** Starts the daemons, and returns once each kernel has a route to every node and the ends reach each other. */

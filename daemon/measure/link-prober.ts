@@ -8,7 +8,7 @@ export const PROBE_INTERVAL_MS = 50;
 
 /** How soon after a probe to look for its answer. It is also the pace under suspicion. */
 export const LOOK_MS = 12;
-const PROBES_UNDER_SUSPICION = 2;
+const PROBES_UNDER_SUSPICION = 3;
 
 /** Probing outlasts the traffic a little, since traffic that ends may be a link that died. */
 const AFTER_DATA_MS = 150;
