@@ -46,7 +46,7 @@ export function statusOf(router: Router): Status {
         .filter(({ accept_unsigned }) => accept_unsigned || !keyring)
         .map(({ name }) => name)
         .sort(),
-      mesh_moves_radios: keyring !== undefined || config.security.allow_unsigned_channel_changes,
+      mesh_moves_radios: router.radios.trustsMesh,
     },
     problems: [
       ...(keyring?.problems ?? []),

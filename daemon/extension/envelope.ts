@@ -48,7 +48,7 @@ export interface Greeting {
 
 export type Extension =
   | { kind: "seal"; count: number; plainNeighbours: boolean }
-  | ({ kind: "summary"; digest: number; news: boolean } & Greeting)
+  | ({ kind: "summary"; digest: number; news: boolean; unsignedS: number } & Greeting)
   | { kind: "labelRequest"; after: number; to: Uint8Array }
   | { kind: "labels"; run: number; after: number; upTo: number; bindings: Uint8Array }
   | ({ kind: "notice" } & Notice)
@@ -92,8 +92,10 @@ function unwrap(envelope: braid.Envelope.$Properties): Extension {
     return { kind: "seal", count, plainNeighbours };
   }
   if (envelope.summary) {
-    const { digest, news, answersProbes, labelRun, labelSerial } = whole(envelope.summary);
-    return { kind: "summary", digest, news, answersProbes, labelRun, labelSerial };
+    const { digest, news, unsignedS, answersProbes, labelRun, labelSerial } = whole(
+      envelope.summary,
+    );
+    return { kind: "summary", digest, news, unsignedS, answersProbes, labelRun, labelSerial };
   }
   if (envelope.notice) {
     const { topic, payload, macs } = whole(envelope.notice);

@@ -25,6 +25,9 @@ import type { Hello } from "./wire/hello.ts";
 import type { Message } from "./wire/packet.ts";
 
 const TICK_MS = 500;
+
+/** Word of unsigned routing is hurried on, unless it is about to lapse. */
+const NEWS_FROM_S = 60;
 const CLASH_AFTER = 8;
 const CLASH_WITHIN_MS = 120_000;
 const REVIEW_PACE: Pace = { delayMs: 2, gapMs: 10, burst: 30, sustainedGapMs: 100 };
@@ -99,7 +102,13 @@ export class OlsrInstance {
     this.#greeter = new Greeter({
       ...parts,
       summary: () =>
-        encodeEnvelope({ summary: { ...this.#repairer.summary(), ...events.greeting() } }),
+        encodeEnvelope({
+          summary: {
+            ...this.#repairer.summary(),
+            ...events.greeting(),
+            unsignedS: transmitter.guard?.unsignedS ?? 0,
+          },
+        }),
     });
     this.advertiser = new Advertiser({
       ...parts,
@@ -197,6 +206,9 @@ export class OlsrInstance {
     if (content.kind === "summary") {
       if (neighbour.answersProbes !== content.answersProbes) this.reviewSoon();
       neighbour.answersProbes = content.answersProbes;
+      const { guard } = this.transmitter;
+      if (guard?.unsignedS === 0 && content.unsignedS > NEWS_FROM_S) this.#greeter.greetSoon();
+      guard?.noteUnsigned(content.unsignedS);
       neighbour.speaksBraidUntilMs = nowMs + message.validityMs;
     }
     this.#events.neighbourSaid(neighbour, content, port);

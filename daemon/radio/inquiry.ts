@@ -1,9 +1,10 @@
 /**
  * A node that verified a change and never heard the outcome is in doubt: it has gone back, and the
- * others may have stayed. It asks the coordinator and its partners, and while a partner is out of
- * reach it visits the new channel to ask there. Whoever kept the change says so. The mesh may
+ * others may have stayed. It asks the coordinator and its partners, and while a partner is no
+ * neighbour it visits the new channel to ask there. Whoever kept the change says so. The mesh may
  * have moved on since, so the node stays on the new channel only once it has met a partner there.
  */
+import type { Address } from "../net/address.ts";
 import { jittered } from "../timing/alarm.ts";
 import type { Doubt } from "./assignment.ts";
 import { type ChangeName, reportOf } from "./messages.ts";
@@ -49,7 +50,9 @@ export class Inquiry {
         this.#around.send(node, doubt, reportOf("verified"));
     }
     const met = this.#meetings(doubt);
-    const isMissed = this.#isKept ? met.includes(false) : !partners.every(this.#around.reaches);
+    const isAway = (node: Address): boolean =>
+      !this.#around.contacts().some(({ link, isPeer }) => isPeer && link.neighbour === node);
+    const isMissed = this.#isKept ? met.includes(false) : partners.some(isAway);
     if (
       this.#isKept &&
       (met.length === 0 || (this.#isVisiting && this.#hasArrived(doubt) && met.includes(true)))

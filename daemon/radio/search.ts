@@ -24,6 +24,8 @@ export interface Census {
   /** Reachable nodes that run radios, this one included. */
   nodes: number;
   hasGateway: boolean;
+  /** The count may rest on unsigned routing, which must not move a radio. */
+  isHearsay: boolean;
 }
 
 interface Step {
@@ -92,10 +94,11 @@ export class Search {
     return Math.max(...this.#around.radios.map(patienceMs)) / 3;
   }
 
-  #plightOf({ nodes }: Census, nowMs: number): "alone" | "island" | undefined {
+  #plightOf({ nodes, isHearsay }: Census, nowMs: number): "alone" | "island" | undefined {
     const { contacts, assignment, trustsMesh, settings } = this.#around;
     if (contacts().length > 0) this.#accompaniedAtMs = nowMs;
     if (nowMs - this.#accompaniedAtMs >= 1000 * settings.alone_after_s) return "alone";
+    if (isHearsay) return undefined;
     // The mesh may have been that much larger than is written down, and one of two parts must look.
     return trustsMesh && 2 * nodes <= assignment.meshSize * NOTABLE_GROWTH ? "island" : undefined;
   }

@@ -26,6 +26,6 @@ export interface Surroundings {
   self(): Address | undefined;
   /** The links that may carry traffic. Those of a second address family count as strangers'. */
   contacts(): Contact[];
-  reaches(node: Address): boolean;
+
   send(to: Address, change: ChangeName, content: StepContent): void;
 }

@@ -72,6 +72,7 @@ export class RadioControl {
   readonly #staleStations: StaleStations;
   readonly #alarm: Alarm;
   #listedSinceMs = new Map<Address, number>();
+  #counted: { paths: unknown; nodes: number } | undefined;
 
   constructor(parts: RadioControlParts) {
     const { host, config, prober } = parts;
@@ -109,7 +110,7 @@ export class RadioControl {
       trustsMesh: key_file !== undefined || allow_unsigned_channel_changes,
       self: () => this.#family?.olsr.address,
       contacts: () => this.contacts(),
-      reaches: (node) => this.#family?.table.paths.has(node) ?? false,
+
       send: (to, change, content) => this.#send(to, change, content),
     };
     const metersOn = (name: string) =>
@@ -143,6 +144,10 @@ export class RadioControl {
     });
     this.#search = new Search(this.#around, () => this.#census());
     this.#alarm = new Alarm(host.clock, () => this.#tick());
+  }
+
+  get trustsMesh(): boolean {
+    return this.#around.trustsMesh;
   }
 
   get problems(): string[] {
@@ -295,10 +300,20 @@ export class RadioControl {
 
   #census(): Census {
     const family = this.#family;
-    const others = [...(family?.noticesOfOthers(RADIOS_TOPIC).keys() ?? [])].filter(
-      this.#around.reaches,
-    );
-    return { nodes: 1 + others.length, hasGateway: (family?.table.gateways.length ?? 0) > 0 };
+    if (family === undefined) return { nodes: 1, hasGateway: false, isHearsay: false };
+    const { table, transmitter } = family;
+    // Paths are computed anew whenever a notice comes or goes.
+    if (this.#counted?.paths !== table.paths) {
+      const others = [...family.noticesOfOthers(RADIOS_TOPIC).keys()].filter((node) =>
+        table.paths.has(node),
+      );
+      this.#counted = { paths: table.paths, nodes: 1 + others.length };
+    }
+    return {
+      nodes: this.#counted.nodes,
+      hasGateway: table.gateways.length > 0,
+      isHearsay: (transmitter.guard?.unsignedS ?? 0) > 0,
+    };
   }
 
   /** An announcement would drag along a station that nobody has asked. */

@@ -136,6 +136,7 @@ export class Router {
   }
 
   #keysChanged(): void {
+    for (const { table } of this.families) table.computeSoon();
     this.#publishNotices();
     this.plugins.noticesChanged();
   }

@@ -21,6 +21,9 @@ const SWEEP_MS = 60_000;
 /** For this long after a signed packet, an unsigned one from the same address is a forgery. */
 const KNOWN_TO_SIGN_MS = 20_000;
 
+/** By then each node has said anew what a forgery may have taken back. */
+const UNSIGNED_LASTS_S = 600;
+
 const REFUSALS = {
   unsigned: "ignoring unsigned packets; give the sender the key, or set accept_unsigned",
   "wrong key": "ignoring packets that none of our keys has signed",
@@ -64,12 +67,25 @@ export class Guard {
   readonly #repeat: Alarm;
   #count: Count;
   #sweptAtMs = 0;
+  #unsignedUntilMs = Number.NEGATIVE_INFINITY;
 
   constructor(parts: GuardParts) {
     this.#parts = parts;
     this.#warnings = new WarnOnce(parts.host.log);
     this.#repeat = new Alarm(parts.host.clock, () => this.#repeatChallenges());
     this.#count = this.#newCount();
+  }
+
+  /** For how long routes may yet rest on a packet that came unsigned, here or anywhere in the mesh. */
+  get unsignedS(): number {
+    return Math.max(0, Math.floor((this.#unsignedUntilMs - this.#parts.host.clock.nowMs()) / 1000));
+  }
+
+  /** Neighbours pass this on under their signatures, so no forged route can hide it. */
+  noteUnsigned(seconds: number): void {
+    if (seconds > this.unsignedS)
+      this.#unsignedUntilMs =
+        this.#parts.host.clock.nowMs() + 1000 * Math.min(seconds, UNSIGNED_LASTS_S) - 1;
   }
 
   sign(
@@ -99,8 +115,9 @@ export class Guard {
     const ends = { from: peer.address, to: peer.port ? undefined : address };
     const signature = readSignature(keyring, ends, bytes, packet);
     if (typeof signature === "string") {
-      const isWelcome = peer.port?.acceptsUnsigned && !this.signs(peer);
-      return isWelcome ? "unsigned" : this.#refuse(peer, signature);
+      if (!peer.port?.acceptsUnsigned || this.signs(peer)) return this.#refuse(peer, signature);
+      this.noteUnsigned(UNSIGNED_LASTS_S);
+      return "unsigned";
     }
     const record = this.#recordOf(peer);
     if (record === undefined) return "refused";

@@ -301,6 +301,23 @@ describe("an interface that accepts unsigned routing", () => {
     },
   );
 
+  test("lets no false route, heard anywhere, make a node look for the mesh", async () => {
+    const open = { interface: [{ name: "wlan0", channel: 36, accept_unsigned: true }] };
+    const node = [
+      { name: "n1", daemon: false },
+      { name: "n2", braid: open },
+    ];
+    const mesh = await simulate(chain(7, { ...tunable([36]), node }), 20);
+    const stranger = new Stranger(mesh, "n1");
+    stranger.keepGreeting(["198.18.0.2"]);
+    await mesh.advance(20_000);
+    for (let second = 0; second < 200; second++) {
+      stranger.tc(second, [], { originator: "198.18.0.4", hops: 1, sequence: 1000 * second });
+      await mesh.advance(1000);
+      expect(channels(mesh)).toBe(Array(7).fill(36).join(" "));
+    }
+  });
+
   test("takes no unsigned packet in the name of a neighbour that signs", async () => {
     const mesh = await simulate(chain(2, { ...SIGNED, braid: OPEN }), 10);
     const changes = watchRoutes(mesh, "n1");
