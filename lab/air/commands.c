@@ -4,6 +4,8 @@
  *   radio NODE CHANNEL MAC INTERFACE NETNS_PATH       radios are numbered from 0, in this order
  *   link FROM TO RATE_MBIT LOSS DELAY_MS JITTER_MS LARGEST_FRAME
  *   tune RADIO CHANNEL CELL
+ *   queued RADIO                                      fails while it holds frames
+ *   flush RADIO                                       drops them, but for one that is on its way
  *   near NODE NODE 0|1
  *   foreign NODE CHANNEL SHARE
  */
@@ -110,7 +112,7 @@ static const char *set_foreign(const char *arguments, time_ns now)
 static const char *obey(const char *line, time_ns now)
 {
 	long seed;
-	unsigned node, other, near;
+	unsigned node, other, near, radio;
 	if (!strncmp(line, "radio ", 6))
 		return add_radio(line + 6);
 	if (!strncmp(line, "link ", 5))
@@ -119,7 +121,11 @@ static const char *obey(const char *line, time_ns now)
 		return tune(line + 5);
 	if (!strncmp(line, "foreign ", 8))
 		return set_foreign(line + 8, now);
-	if (sscanf(line, "setup %ld %zu", &seed, &queue_limit) == 2)
+	if (sscanf(line, "queued %u", &radio) == 1 && radio < radio_count)
+		return radios[radio].queued ? "busy" : NULL;
+	if (sscanf(line, "flush %u", &radio) == 1 && radio < radio_count)
+		flush(&radios[radio]);
+	else if (sscanf(line, "setup %ld %zu", &seed, &queue_limit) == 2)
 		srand48(seed);
 	else if (sscanf(line, "near %u %u %u", &node, &other, &near) == 3 && node < MAX_NODES &&
 		 other < MAX_NODES)

@@ -1,6 +1,7 @@
 /* usage: air SOCKET. Takes its commands there; commands.c lists them. */
 #define _GNU_SOURCE
 #include <errno.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -18,6 +19,7 @@
 #define SECOND 1000000000
 #define ETHERNET_HEADER_BYTES 14
 #define READS_IN_A_TURN 64
+#define MAX_CLIENTS 2048
 
 static int poller, listener, timer;
 
@@ -63,19 +65,55 @@ static void take_frames(struct radio *radio, time_ns now)
 	}
 }
 
-static void take_commands(time_ns now)
+/* A client's commands are gathered until it is done, so that a slow one never holds up the air. */
+struct client {
+	int fd;
+	FILE *gatherer; /* NULL while the place is free */
+	char *text;
+	size_t length;
+};
+static struct client clients[MAX_CLIENTS];
+
+static void accept_client(void)
 {
-	struct timeval patience = { .tv_sec = 5 };
-	int client = accept(listener, NULL, NULL);
-	if (client < 0)
+	int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK);
+	for (struct client *client = clients; fd >= 0 && client < clients + MAX_CLIENTS; client++) {
+		if (client->gatherer)
+			continue;
+		client->fd = fd;
+		client->gatherer = open_memstream(&client->text, &client->length);
+		check(client->gatherer ? 0 : -1, "open_memstream");
+		watch(fd, client);
 		return;
-	setsockopt(client, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-	FILE *input = fdopen(client, "r");
-	FILE *output = fdopen(dup(client), "w");
-	check(input && output ? 0 : -1, "fdopen");
-	serve_commands(input, output, now);
+	}
+	if (fd >= 0)
+		close(fd);
+}
+
+static void take_commands(struct client *client, time_ns now)
+{
+	char bytes[4096];
+	ssize_t length;
+	while ((length = read(client->fd, bytes, sizeof bytes)) > 0)
+		fwrite(bytes, 1, length, client->gatherer);
+	if (length < 0 && errno == EAGAIN)
+		return;
+	fclose(client->gatherer);
+	client->gatherer = NULL;
+	FILE *input = client->length ? fmemopen(client->text, client->length, "r") : NULL;
+	FILE *output = fdopen(client->fd, "w");
+	check(output ? 0 : -1, "fdopen");
+	if (input) {
+		serve_commands(input, output, now);
+		fclose(input);
+	}
 	fclose(output);
-	fclose(input);
+	free(client->text);
+}
+
+static bool is_client(const void *owner)
+{
+	return (uintptr_t)owner - (uintptr_t)clients < sizeof clients;
 }
 
 static void wake_at(time_ns due)
@@ -94,7 +132,8 @@ static void prepare_process(void)
 		setrlimit(RLIMIT_NOFILE, &files);
 	}
 	signal(SIGPIPE, SIG_IGN);
-	/* Air does not wait for the scheduler. Both only sharpen the timing, so they may fail. */
+	/* Air does not wait for the scheduler. These only sharpen the timing, so they may fail. */
+	sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){ .sched_priority = 1 });
 	setpriority(PRIO_PROCESS, 0, -15);
 	prctl(PR_SET_TIMERSLACK, 1000);
 }
@@ -110,7 +149,7 @@ int main(int count, char **arguments)
 	strcpy(address.sun_path, arguments[1]);
 	listener = check(socket(AF_UNIX, SOCK_STREAM, 0), "socket");
 	check(bind(listener, (struct sockaddr *)&address, sizeof address), "bind");
-	check(listen(listener, 16), "listen");
+	check(listen(listener, MAX_CLIENTS), "listen");
 	poller = check(epoll_create1(0), "epoll_create1");
 	timer = check(timerfd_create(CLOCK_MONOTONIC, 0), "timerfd_create");
 	watch(listener, &listener);
@@ -124,7 +163,9 @@ int main(int count, char **arguments)
 		run_medium(now);
 		for (int i = 0; i < ready; i++) {
 			if (events[i].data.ptr == &listener)
-				take_commands(now);
+				accept_client();
+			else if (is_client(events[i].data.ptr))
+				take_commands(events[i].data.ptr, now);
 			else if (events[i].data.ptr != &timer)
 				take_frames(events[i].data.ptr, now);
 		}

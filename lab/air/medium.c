@@ -95,6 +95,19 @@ void enqueue(struct radio *radio, const uint8_t *bytes, size_t length, time_ns n
 		contend(radio, now);
 }
 
+/* The first frame is contending, and gets the one attempt that it is waiting for. */
+void flush(struct radio *radio)
+{
+	while (radio->first && radio->first->next) {
+		struct frame *frame = radio->first->next;
+		radio->first->next = frame->next;
+		radio->queued--;
+		free(frame);
+	}
+	radio->last = radio->first;
+	radio->attempts = radio->first ? MAX_ATTEMPTS : 0;
+}
+
 static time_ns airtime(const struct radio *radio)
 {
 	if (is_foreign(radio))

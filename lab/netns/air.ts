@@ -42,15 +42,20 @@ export function setupCommands(scenario: Scenario, namespaceOf: (node: number) =>
   ];
 }
 
-export async function tellAir(socket: string, commands: readonly string[]): Promise<void> {
-  let complaint: string;
+export async function askAir(socket: string, commands: readonly string[]): Promise<string> {
   try {
     const connection = connect(socket).end(`${commands.join("\n")}\n`);
-    complaint = Buffer.concat(await connection.toArray())
+    return Buffer.concat(await connection.toArray())
       .toString()
       .trim();
   } catch (error) {
-    complaint = `it does not answer (${(error as NodeJS.ErrnoException).code})`;
+    throw new UserError(
+      `the emulated air does not answer (${(error as NodeJS.ErrnoException).code})`,
+    );
   }
+}
+
+export async function tellAir(socket: string, commands: readonly string[]): Promise<void> {
+  const complaint = await askAir(socket, commands);
   if (complaint !== "") throw new UserError(`the emulated air failed: ${complaint}`);
 }
