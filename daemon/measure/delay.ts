@@ -8,6 +8,7 @@ import type { ProbeAnswer } from "../host/packet-path.ts";
 /** Crystals drift apart by less than this. */
 const DRIFT = 1e-4;
 const WINDOW_MS = 2500;
+const LONGEST_CROWDING_MS = 40;
 
 class Floor {
   #current = Number.POSITIVE_INFINITY;
@@ -30,6 +31,8 @@ export class DelayTracker {
   queueMs = 0;
   /** One way, with empty queues. */
   baseMs: number | undefined;
+  /** What a probe and its answer usually wait together; one long queue hardly moves it. */
+  crowdingMs = 0;
   #outbound = new Floor();
   #inbound = new Floor();
   #lastAtMs = 0;
@@ -50,5 +53,7 @@ export class DelayTracker {
     this.#lastAtMs = sentAtMs;
     this.queueMs = outboundMs - this.#outbound.value;
     this.baseMs = Math.max(0, this.#outbound.value + this.#inbound.value) / 2;
+    const waitMs = Math.min(answeredAtMs - sentAtMs - 2 * this.baseMs, LONGEST_CROWDING_MS);
+    this.crowdingMs += (waitMs > this.crowdingMs ? 0.1 : 0.25) * (waitMs - this.crowdingMs);
   }
 }

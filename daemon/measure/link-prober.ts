@@ -2,13 +2,19 @@
 import type { Host } from "../host/host.ts";
 import { sendEchoTrain } from "./echo-train.ts";
 import { LinkMeter, type ProbingSettings, type Target } from "./meter.ts";
-import { readTrain, trainOf } from "./trains.ts";
+import { type Load, readTrain, trainOf } from "./trains.ts";
 
 export const PROBE_INTERVAL_MS = 50;
 
 /** How soon after a probe to look for its answer. It is also the pace under suspicion. */
 export const LOOK_MS = 12;
-const PROBES_UNDER_SUSPICION = 3;
+const PROBES_UNDER_SUSPICION = 2;
+
+/**
+ * Where many links share busy air, their probes would fill it. So the interval grows with how long
+ * probes wait, and with the number of the radio's links.
+ */
+const CROWDED = { waitsForEachLink: 6, leastLinks: 2, longestIntervalMs: 250 };
 
 /** Probing outlasts the traffic a little, since traffic that ends may be a link that died. */
 const AFTER_DATA_MS = 150;
@@ -29,12 +35,14 @@ export class LinkProber {
   #train: { serial: number; bytes: number; sentAtMs: number } | undefined;
   #isPinging = false;
 
-  constructor(host: Host, target: Target, settings: ProbingSettings) {
+  constructor(host: Host, target: Target, settings: ProbingSettings, rivals: number) {
     this.#host = host;
     this.#settings = settings;
     this.meter = new LinkMeter(target, settings);
     // The two ends of a new link would otherwise send their trains into each other.
-    this.meter.trains.dueAtMs = host.clock.nowMs() + host.random() * PROBE_INTERVAL_MS;
+    this.meter.trains.rivals = rivals;
+    this.meter.trains.dueAtMs =
+      host.clock.nowMs() + host.random() * this.meter.trains.quickIntervalMs;
   }
 
   isCarrying(nowMs: number): boolean {
@@ -48,7 +56,7 @@ export class LinkProber {
     if (report === undefined) return;
     const wasSilent = meter.liveness.silentSinceMs !== undefined;
     meter.observe(report, nowMs);
-    meter.liveness.judge(nowMs);
+    if (!meter.target.isSwitched) meter.liveness.judge(nowMs);
     if (wasSilent && meter.liveness.silentSinceMs === undefined) meter.trains.hurry(nowMs);
     if (this.isCarrying(nowMs)) meter.trains.noteTraffic();
 
@@ -57,11 +65,7 @@ export class LinkProber {
     const arrivalsMs = report.train?.serial === train.serial ? report.train.arrivalsMs : undefined;
     if (arrivalsMs === undefined && nowMs - train.sentAtMs < TRAIN_PATIENCE_MS) return;
     this.#train = undefined;
-    meter.trains.record(
-      arrivalsMs && readTrain(arrivalsMs, train.bytes),
-      meter.isLoaded(nowMs),
-      nowMs,
-    );
+    meter.trains.record(arrivalsMs && readTrain(arrivalsMs, train.bytes), this.#load(nowMs), nowMs);
   }
 
   /** Sends what is due, and tells when to come back; infinity if the link needs nothing. */
@@ -75,7 +79,7 @@ export class LinkProber {
   #intervalMs(nowMs: number, isBundleBusy: boolean): number {
     const { liveness, target } = this.meter;
     const { rates, fastFailure } = this.#settings;
-    if (!rates && !fastFailure) return NEVER;
+    if ((!rates && !fastFailure) || target.isSwitched) return NEVER;
     if (liveness.silentSinceMs !== undefined) {
       if (liveness.isReturning) return LOOK_MS;
       // Each probe into the void takes seven attempts of the air, so later we wait for a HELLO.
@@ -84,21 +88,45 @@ export class LinkProber {
         target.lastHelloMs > this.#lastProbeMs;
       return isHopeful ? SILENT_INTERVAL_MS : NEVER;
     }
-    if (fastFailure && liveness.isSuspect(nowMs)) return LOOK_MS;
+    if (fastFailure && this.#isUrgent(nowMs)) return LOOK_MS;
     if (!liveness.hasAnswered) return isBundleBusy ? SIBLING_INTERVAL_MS : NEVER;
-    if (this.isCarrying(nowMs) || liveness.isAwaitingAnswer) return PROBE_INTERVAL_MS;
+    if (this.isCarrying(nowMs) || liveness.isAwaitingAnswer) return this.#usualIntervalMs;
     return isBundleBusy ? SIBLING_INTERVAL_MS : NEVER;
+  }
+
+  #load(nowMs: number): Load {
+    const { meter } = this;
+    const isContended =
+      this.#usualIntervalMs > PROBE_INTERVAL_MS && nowMs - meter.lastDataMs < TRAIN_PATIENCE_MS;
+    if (isContended) return "contended";
+    return meter.isLoaded(nowMs) ? "loaded" : "idle";
+  }
+
+  get #usualIntervalMs(): number {
+    const { delay, trains } = this.meter;
+    const crowdedMs =
+      CROWDED.waitsForEachLink * Math.max(trains.rivals, CROWDED.leastLinks) * delay.crowdingMs;
+    return Math.min(Math.max(crowdedMs, PROBE_INTERVAL_MS), CROWDED.longestIntervalMs);
+  }
+
+  #isUrgent(nowMs: number): boolean {
+    const { liveness } = this.meter;
+    return liveness.isSuspect(nowMs) && !liveness.hasSentEnough;
   }
 
   #probeIfDue(nowMs: number, isBundleBusy: boolean): number {
     const intervalMs = this.#intervalMs(nowMs, isBundleBusy);
+    const lookMs =
+      (LOOK_MS * Math.min(intervalMs, this.#usualIntervalMs)) /
+      Math.min(intervalMs, PROBE_INTERVAL_MS);
     // A little early is better than a round of its own.
-    if (nowMs - this.#lastProbeMs >= intervalMs - LOOK_MS / 2 && intervalMs !== NEVER) {
-      this.#sendProbes(this.meter.liveness.isSuspect(nowMs) ? PROBES_UNDER_SUSPICION : 1, nowMs);
-    }
-    const lookAtMs = this.#lastProbeMs + LOOK_MS;
+    if (nowMs - this.#lastProbeMs >= intervalMs - lookMs / 2 && intervalMs !== NEVER)
+      this.#sendProbes(this.#isUrgent(nowMs) ? PROBES_UNDER_SUSPICION : 1, nowMs);
+    const lookAtMs = this.#lastProbeMs + lookMs;
     if (lookAtMs > nowMs + 1) return lookAtMs;
-    return intervalMs === NEVER ? NEVER : this.#lastProbeMs + intervalMs;
+    const nextMs = intervalMs === NEVER ? NEVER : this.#lastProbeMs + intervalMs;
+    // An answer that is overdue is looked for until it comes, or the link is found silent.
+    return this.meter.liveness.isAwaitingAnswer ? Math.min(nextMs, nowMs + lookMs) : nextMs;
   }
 
   #sendProbes(count: number, nowMs: number): void {
@@ -136,7 +164,7 @@ export class LinkProber {
       nowMs - this.meter.lastDataMs < PROBE_INTERVAL_MS && trains.airtime !== undefined;
     void sendEchoTrain(this.#host.echo, target, trains.trialBytes).then((outcome) => {
       this.#isPinging = false;
-      trains.record(outcome, wasLoaded, this.#host.clock.nowMs());
+      trains.record(outcome, wasLoaded ? "loaded" : "idle", this.#host.clock.nowMs());
     });
     return nowMs + PROBE_INTERVAL_MS;
   }

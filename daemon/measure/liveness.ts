@@ -3,7 +3,8 @@
  * and with it the pace of probes; the link is silent when so many have gone unanswered that loss
  * cannot explain it, and nothing else has been heard either.
  */
-const LEAST_UNANSWERED = 20;
+const LEAST_UNANSWERED = { clean: 12, other: 20 };
+const CLEAN_LOSS = 0.01;
 const MOST_UNANSWERED = 150;
 const UNLIKELY = 1e-8;
 const SILENCE_MS = 135;
@@ -46,10 +47,13 @@ export class Liveness {
   }
 
   isSuspect(nowMs: number): boolean {
-    return (
-      this.isAwaitingAnswer &&
-      nowMs - this.#firstUnansweredMs > SUSPICION_MS + 2 * this.#slowestRoundTripMs
-    );
+    const quietMs = nowMs - Math.max(this.#firstUnansweredMs, this.#lastFrameMs);
+    return this.isAwaitingAnswer && quietMs > SUSPICION_MS + 2 * this.#slowestRoundTripMs;
+  }
+
+  /** Each further probe into the void would only hold up the radio's other frames. */
+  get hasSentEnough(): boolean {
+    return this.#unanswered >= this.#unansweredNeeded();
   }
 
   noteSent(count: number, nowMs: number): void {
@@ -90,7 +94,8 @@ export class Liveness {
 
   #unansweredNeeded(): number {
     const needed = Math.log(UNLIKELY) / Math.log(Math.min(this.loss ?? 0, 0.99));
-    return Math.min(Math.max(needed, LEAST_UNANSWERED), MOST_UNANSWERED);
+    const least = LEAST_UNANSWERED[(this.loss ?? 1) < CLEAN_LOSS ? "clean" : "other"];
+    return Math.min(Math.max(needed, least), MOST_UNANSWERED);
   }
 
   #countAnswers(count: number): void {

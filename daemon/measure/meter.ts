@@ -30,6 +30,8 @@ export interface Target extends ProbedLink {
   /** `none` is for a neighbour that answers no probes and is not reached directly. */
   method: "frames" | "icmp" | "none";
   lastHelloMs: number;
+  /** A switchable radio may serve it, which each quick probe would call away from its work. */
+  isSwitched: boolean;
 }
 
 /** What the radio's driver says of the link and its channel. */
@@ -50,7 +52,7 @@ export interface Delivery {
 }
 
 /** Two answers further apart than this say nothing of the present rate. */
-const LONGEST_SAMPLE_MS = 600;
+const LONGEST_SAMPLE_MS = 800;
 const SHORTEST_SAMPLE_MS = 25;
 const PROOF_LASTS_MS = 600_000;
 

@@ -64,7 +64,12 @@ export class Prober {
 
   /** Replaces one family's links, and gives their meters in the same order. */
   track(family: number, targets: readonly Target[]): LinkMeter[] {
-    const meters = targets.map((target) => this.#meterFor(target));
+    const counts = new Map<number, number>();
+    for (const { interfaceIndex } of targets)
+      counts.set(interfaceIndex, (counts.get(interfaceIndex) ?? 0) + 1);
+    const meters = targets.map((target) =>
+      this.#meterFor(target, counts.get(target.interfaceIndex) ?? 1),
+    );
     const before = this.#wanted.get(family) ?? [];
     this.#wanted.set(family, new Set(targets.map(linkName)));
     for (const name of before) {
@@ -86,17 +91,18 @@ export class Prober {
     this.#alarm.stop();
   }
 
-  #meterFor(target: Target): LinkMeter {
+  #meterFor(target: Target, rivals: number): LinkMeter {
     let link = this.#links.get(linkName(target));
     const known = link?.meter.target;
     if (link === undefined || known?.mtu !== target.mtu) {
-      link = new LinkProber(this.#host, target, this.#settings);
+      link = new LinkProber(this.#host, target, this.#settings, rivals);
       this.#links.set(linkName(target), link);
     }
     const isNews = link.meter.target === target || known?.method !== target.method;
     const isHopeful =
       link.meter.silentSinceMs !== undefined && known?.lastHelloMs !== target.lastHelloMs;
     link.meter.target = target;
+    link.meter.trains.rivals = rivals;
     if (isNews || isHopeful) {
       this.#dueAtMs = 0;
       this.#alarm.setNoLaterThan(PROBE_INTERVAL_MS / 2);

@@ -8,7 +8,10 @@ import { type Airtime, airtimeOf, fullFrameMs } from "./airtime.ts";
 
 const SAMPLES_KEPT = 5;
 const SAMPLES_NEEDED = 3;
-const QUICK_INTERVAL_MS = 60;
+
+/** The trains around a radio grow with the square of its links, and would spoil each other's gaps. */
+const QUICK_INTERVAL_MS = { least: 60, forEachPair: 20, most: 1500 };
+
 const FIRST_SLOW_INTERVAL_MS = 3000;
 const BUSY_INTERVAL_MS = 5000;
 const FAULTY_INTERVAL_MS = 60_000;
@@ -21,6 +24,9 @@ const FALLBACK_SIZES = [1500, 1400, 1280, 1000, 576];
 /** Under load, other frames come between ours; only a far slower sample is then believed. */
 const CROWDING_FACTOR = 4;
 const NOTABLE_FACTOR = 1.3;
+
+/** On `contended` air, any number of others' frames may come between ours. */
+export type Load = "idle" | "loaded" | "contended";
 
 export interface TrainOutcome {
   airtime: Airtime | undefined;
@@ -69,6 +75,8 @@ export class TrainLog {
   dueAtMs = Number.NEGATIVE_INFINITY;
   /** Trains in a row. */
   unanswered = 0;
+  /** The links of its radio, this one included. */
+  rivals = 1;
   readonly #mtu: number;
   readonly #idleIntervalMs: number;
   #samples: Airtime[] = [];
@@ -84,6 +92,11 @@ export class TrainLog {
     this.#idleIntervalMs = idleIntervalMs;
   }
 
+  get quickIntervalMs(): number {
+    const { least, forEachPair, most } = QUICK_INTERVAL_MS;
+    return Math.min(Math.max(forEachPair * this.rivals ** 2, least), most);
+  }
+
   /** A link in use is checked more often, since a train then costs next to nothing. */
   noteTraffic(): void {
     if (this.unanswered === 0)
@@ -97,21 +110,21 @@ export class TrainLog {
   }
 
   /** `outcome` is undefined for a train that was not answered. */
-  record(outcome: TrainOutcome | undefined, wasLoaded: boolean, nowMs: number): void {
+  record(outcome: TrainOutcome | undefined, load: Load, nowMs: number): void {
     this.#lastAtMs = nowMs;
     if (outcome === undefined) {
       this.unanswered++;
       this.dueAtMs =
-        nowMs + Math.min(QUICK_INTERVAL_MS * 2 ** this.unanswered, this.#idleIntervalMs);
+        nowMs + Math.min(this.quickIntervalMs * 2 ** this.unanswered, this.#idleIntervalMs);
       return;
     }
     this.unanswered = 0;
     if (outcome.largePassed) this.passedAtMs = nowMs;
     const isSizeOpen = this.#judgeSize(outcome.largePassed);
     const areTagsOpen = this.#judgeTags(outcome.taggedPassed);
-    const isRateOpen = this.#judgeRate(outcome.airtime, wasLoaded);
+    const isRateOpen = this.#judgeRate(outcome.airtime, load);
     if ((isSizeOpen || areTagsOpen || isRateOpen) && this.#quickInARow++ < MAX_QUICK_IN_A_ROW) {
-      this.dueAtMs = nowMs + QUICK_INTERVAL_MS;
+      this.dueAtMs = nowMs + this.quickIntervalMs;
       return;
     }
     if (!isSizeOpen && !areTagsOpen && !isRateOpen) this.#quickInARow = 0;
@@ -151,12 +164,12 @@ export class TrainLog {
     return this.passesTags === undefined || (this.passesTags && this.#taggedMisses > 0);
   }
 
-  #judgeRate(sample: Airtime | undefined, wasLoaded: boolean): boolean {
+  #judgeRate(sample: Airtime | undefined, load: Load): boolean {
     const ratio = sample && this.airtime ? fullFrameMs(sample) / fullFrameMs(this.airtime) : 1;
     const isCrowded =
-      wasLoaded &&
+      load !== "idle" &&
       this.airtime !== undefined &&
-      ratio < CROWDING_FACTOR &&
+      (ratio < CROWDING_FACTOR || load === "contended") &&
       ratio > 1 / CROWDING_FACTOR;
     if (sample === undefined || isCrowded) return this.#samples.length < SAMPLES_NEEDED;
     this.#samples = [...this.#samples, sample].slice(-SAMPLES_KEPT);
