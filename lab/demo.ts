@@ -1,13 +1,17 @@
-/** `npm start`: a three-node chain, first with one radio and then with three. */
+/** `npm start`: a chain with one radio and with three, and then one that chooses its channels. */
+import { appendFileSync } from "node:fs";
+import { setTimeout } from "node:timers/promises";
 import { reportingErrors } from "../daemon/cli/errors.ts";
 import { sim } from "../daemon/cli/sim.ts";
 import { renderView } from "../daemon/cli/view-tables.ts";
 import { mayAdministerNetwork } from "../daemon/linux/lock.ts";
 import { counted } from "../daemon/text/printable.ts";
 import { UserError } from "../daemon/text/user-error.ts";
+import type { Lab } from "./netns/lab.ts";
 import { withLab } from "./netns/session.ts";
-import { throughputMbit, waitForBundles } from "./netns/traffic.ts";
-import { loadScenario } from "./scenario/load.ts";
+import { channelsOf, waitForChoice } from "./netns/strategies.ts";
+import { throughputMbit, waitForBundles, waitForRoutes } from "./netns/traffic.ts";
+import { loadScenario, scenarioOf } from "./scenario/load.ts";
 
 const SECONDS = 5;
 
@@ -38,12 +42,68 @@ function measure(radios: number): Promise<number> {
   );
 }
 
+/** Prints the channels whenever they have changed, until `done`. */
+async function narrate(lab: Lab, done: Promise<void>): Promise<void> {
+  const startMs = performance.now();
+  let [shown, isDone] = ["", false];
+  const ended = done.finally(() => {
+    isDone = true;
+  });
+  while (!isDone) {
+    await Promise.race([ended, setTimeout(500)]);
+    const channels = channelsOf(lab);
+    const line = channels
+      .map((list, index) => `n${index + 1} ${list.join("+").padEnd(7)}`)
+      .join("  ");
+    if (line === shown || channels.flat().includes(0)) continue;
+    shown = line;
+    console.log(`${((performance.now() - startMs) / 1000).toFixed(0).padStart(3)} s  ${line}`);
+  }
+}
+
+/** Gives the throughput before and after. */
+function chooseChannels(): Promise<number[]> {
+  console.log(
+    "\n== Five nodes in a row, each with radios on channels 36 and 149; n1 is the gateway ==",
+  );
+  const defaults = { channels: [36, 149], tunable: true, signed: true };
+  const scenario = scenarioOf(
+    { generate: { shape: "chain", nodes: 5 }, defaults },
+    { gateways: ["n1"] },
+  );
+  return withLab(`demo-${process.pid}`, scenario, async (lab) => {
+    const download = (): Promise<number> => {
+      console.log(`n5 downloads from n1 with iperf3, for ${SECONDS} s ...`);
+      return throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n5"), seconds: SECONDS });
+    };
+    await lab.startDaemons();
+    await waitForRoutes(lab);
+    await setTimeout(2000);
+    const before = await download();
+    console.log("\nEach node gets [plugins.priority] in its file, and restarts. Its channels:");
+    for (const node of scenario.nodes) {
+      appendFileSync(lab.file(node, "braid.toml"), "[plugins.priority]\n");
+      await lab.stopDaemon(node, "SIGUSR2");
+      await lab.startDaemon(node);
+    }
+    await narrate(lab, waitForChoice(lab));
+    console.log(
+      `\nn1$ braid show capacity\n${renderView("capacity", await lab.view(lab.node("n1"), "capacity"))}\n`,
+    );
+    return [before, await download()];
+  });
+}
+
 async function inLab(): Promise<void> {
   const one = await measure(1);
   const three = await measure(3);
+  const [before = 0, after = 0] = await chooseChannels();
   console.log("\n== One TCP flow over two hops ==");
   console.log(`one radio     ${one.toFixed(1)} Mbit/s`);
   console.log(`three radios  ${three.toFixed(1)} Mbit/s  (${(three / one).toFixed(2)}x)`);
+  console.log("\n== One TCP flow over four hops, with two radios ==");
+  console.log(`common channels  ${before.toFixed(1)} Mbit/s`);
+  console.log(`chosen channels  ${after.toFixed(1)} Mbit/s  (${(after / before).toFixed(2)}x)`);
   console.log(
     "\nThe lab is gone again. For one of your own: node bin/braid.js lab up grid:3x3 --radios 2",
   );
@@ -55,8 +115,14 @@ async function inSimulator(): Promise<void> {
     "neighbours",
     "bundles",
   ]);
+  for (const strategy of ["common", "priority"]) {
+    console.log(
+      `\n== A simulated chain of six with two radios each, under the strategy ${strategy} ==\n`,
+    );
+    await sim({ scenario: "chain:6", radios: 2, gateway: "n1", strategy, json: false });
+  }
   console.log("\nAs root, `npm start` runs real daemons in network namespaces instead, with the");
-  console.log("packet path in the kernel, and measures TCP with iperf3 over one radio and three.");
+  console.log("packet path in the kernel, and measures TCP with iperf3.");
 }
 
 await reportingErrors(async () => {

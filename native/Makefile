@@ -6,7 +6,7 @@ CFLAGS ?= -O2
 WARNINGS = -Wall -Wextra -Werror
 ADDON = $(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -shared -fPIC -isystem $(NODE_INCLUDE) $(LDFLAGS)
 
-all: dist/sockets.node dist/bpf.node dist/packet-path.o dist/air
+all: dist/sockets.node dist/bpf.node dist/packet-path.o dist/switchboard.o dist/air
 
 dist/sockets.node: native/addon/sockets.c native/addon/values.h
 	$(ADDON) -o $@ $<
@@ -15,7 +15,7 @@ dist/bpf.node: native/addon/bpf.c native/addon/values.h
 	$(ADDON) -o $@ $< -lbpf
 
 # libbpf reads the maps' shapes from the debug information; the kernel needs none of it.
-dist/packet-path.o: native/bpf/packet-path.c $(wildcard native/bpf/*.h)
+dist/%.o: native/bpf/%.c $(wildcard native/bpf/*.h)
 	$(CLANG) -target bpf -O2 -g -fdebug-prefix-map=$(CURDIR)=. $(WARNINGS) -isystem $(ARCH_INCLUDE) -c -o $@ $<
 
 dist/air: $(wildcard lab/air/*.c lab/air/*.h)

@@ -1,4 +1,19 @@
 /** The built-in plugins. Each is loaded only if the configuration has a table for it. */
+const STRATEGIES = {
+  balance: () => import("./balance/plugin.ts"),
+  cluster: () => import("./cluster/plugin.ts"),
+  common: () => import("./common/plugin.ts"),
+  demand: () => import("./demand/plugin.ts"),
+  priority: () => import("./priority/plugin.ts"),
+  static: () => import("./static/plugin.ts"),
+};
+
+export const STRATEGY_NAMES = Object.keys(STRATEGIES);
+
+/** Those that run on a fixed and a switchable radio. */
+export const SWITCHING_STRATEGIES: readonly string[] = ["balance", "demand"];
+
 export const BUILT_IN_PLUGINS: Readonly<Record<string, () => Promise<unknown>>> = {
   names: () => import("./names/plugin.ts"),
+  ...STRATEGIES,
 };

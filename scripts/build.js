@@ -36,6 +36,7 @@ async function bundle() {
       braid: "daemon/cli/main.ts",
       demo: "lab/demo.ts",
       bench: "bench/main.ts",
+      "settling-worker": "bench/settling-worker.ts",
       "vm-agent": "lab/vm/agent.ts",
     },
     outdir: "dist",
@@ -72,11 +73,13 @@ function compileNativeParts() {
   ];
   const hasNode = compiles(cc, [`-I${join(nodeRoot, "include/node")}`], "node_api.h");
   const hasLibbpf = compiles(cc, [], "bpf/libbpf.h");
+  const hasBpfTools = hasLibbpf && compiles(clang, [], "stddef.h");
   const hasMake = spawnSync("make", ["--version"]).status === 0;
   const parts = [
     ["sockets.node", hasNode, "a C compiler and Node's headers"],
     ["bpf.node", hasNode && hasLibbpf, "libbpf-dev"],
-    ["packet-path.o", hasLibbpf && compiles(clang, [], "stddef.h"), "clang and libbpf-dev"],
+    ["packet-path.o", hasBpfTools, "clang and libbpf-dev"],
+    ["switchboard.o", hasBpfTools, "clang and libbpf-dev"],
     ["air", compiles(cc, [], "linux/if_tun.h"), "a C compiler"],
   ];
   for (const [part, possible, needs] of parts) {

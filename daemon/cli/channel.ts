@@ -4,6 +4,7 @@ import type { ChannelRequest } from "../radio/selection.ts";
 import { counted, printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { ask, printJson } from "./client.ts";
+import { checkWholeNumbers } from "./input.ts";
 import { renderTable } from "./table.ts";
 
 interface Options {
@@ -48,13 +49,7 @@ function describe({ outcome, moves, parted, cost_percent, method }: ChangeDocume
 
 export async function setChannel(options: Options): Promise<void> {
   const { channel, width, from, neighbour } = options;
-  for (const [name, value] of Object.entries({
-    "the channel": channel,
-    "--width": width,
-    "--from": from,
-  }))
-    if (value !== undefined && !Number.isInteger(value))
-      throw new UserError(`${name} must be a whole number`);
+  checkWholeNumbers({ "the channel": channel, "--width": width, "--from": from });
   const request: ChannelRequest = {
     channel,
     from,

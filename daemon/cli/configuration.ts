@@ -8,6 +8,7 @@ import { checkConfig } from "../config/check.ts";
 import { type Config, MAX_CONFIG_BYTES } from "../config/schema.ts";
 import { TomlFile } from "../config/toml.ts";
 import { causeOf } from "../host/log.ts";
+import { scheduleFaults } from "../linux/calendar.ts";
 import { linuxFiles } from "../linux/files.ts";
 import { loadPlugins, type PluginSources } from "../plugin/loader.ts";
 import type { LoadedPlugin } from "../plugin/runner.ts";
@@ -57,6 +58,7 @@ export async function readConfiguration(path: string): Promise<Configuration> {
   security.key_file &&= resolve(dirname(path), security.key_file);
   if (security.key_file !== undefined) checkKeyFile(file, security.key_file, "one key");
   const { plugins, faults } = await loadPlugins(checked.value, pluginSources(path));
+  faults.push(...(await scheduleFaults(checked.value)));
   if (faults.length > 0) throw file.errorFor(faults);
   return { file, config: checked.value, plugins };
 }

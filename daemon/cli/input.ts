@@ -1,4 +1,4 @@
-/** Reads a file that a user named. */
+/** Reads a file that a user named, and checks what else they typed. */
 import { closeSync, openSync, readSync } from "node:fs";
 import { causeOf } from "../host/log.ts";
 import { decodeText } from "../text/decode.ts";
@@ -36,4 +36,11 @@ export function readUserFile(path: string, maxBytes: number): string {
     const cause = CAUSES[(error as NodeJS.ErrnoException).code ?? ""] ?? causeOf(error);
     throw new UserError(printable(`${path}: ${cause}`));
   }
+}
+
+/** By how the user would name each. */
+export function checkWholeNumbers(values: Record<string, number | undefined>): void {
+  for (const [name, value] of Object.entries(values))
+    if (value !== undefined && !Number.isInteger(value))
+      throw new UserError(`${name} must be a whole number`);
 }

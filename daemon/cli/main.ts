@@ -4,6 +4,7 @@ import { VERSION } from "../version.ts";
 import { reportingErrors } from "./errors.ts";
 import { labCommands, withExecSeparator } from "./lab.ts";
 import {
+  CAPACITY_OPTIONS,
   CHANNEL_OPTIONS,
   CONFIG,
   JSON_OUTPUT,
@@ -78,6 +79,15 @@ const program = yargs(withExecSeparator(process.argv.slice(2)))
         async (options) => (await import("./channel.ts")).setChannel(options),
       )
       .demandCommand(1, "name a channel command"),
+  )
+  .command(
+    "capacity [scenario]",
+    "Say what the running mesh, or a file's, can carry; and what if",
+    (command) =>
+      command
+        .positional("scenario", { type: "string", describe: SCENARIO.describe })
+        .options(CAPACITY_OPTIONS),
+    async (options) => (await import("./capacity.ts")).capacity(options),
   )
   .command("keygen", "Print a new mesh key", {}, async () => (await import("./keygen.ts")).keygen())
   .command(

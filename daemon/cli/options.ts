@@ -33,6 +33,7 @@ export const SCENARIO_OPTIONS = {
   radios: { type: "number", requiresArg: true, describe: "Give every node this many radios" },
   gateway: { type: "string", requiresArg: true, describe: "Make these nodes gateways (A,B)" },
   seed: { type: "number", requiresArg: true, describe: "Seed of all random choices" },
+  strategy: { type: "string", requiresArg: true, describe: "Have this plugin choose the channels" },
   loss: {
     type: "boolean",
     describe: "Lose packets on poor links; --no-loss keeps only their cost",
@@ -59,6 +60,35 @@ export const CHANNEL_OPTIONS = {
   width: { type: "number", requiresArg: true, describe: "In MHz; by default as it is" },
   "dry-run": { type: "boolean", default: false, describe: "Ask all concerned, and change nothing" },
   force: { type: "boolean", default: false, describe: "Do not wait for the time between changes" },
+  socket: SOCKET,
+  json: JSON_OUTPUT,
+} as const;
+
+const nodes = (describe: string) => ({ type: "string", requiresArg: true, describe }) as const;
+
+export const CAPACITY_OPTIONS = {
+  "add-radio": nodes("What if these nodes had another radio (A,B, or all)"),
+  "add-gateway": nodes("What if these nodes were gateways too (A,B)"),
+  channel: { type: "number", requiresArg: true, describe: "What if radios moved to this channel" },
+  from: {
+    type: "number",
+    requiresArg: true,
+    describe: "With --channel: those that are on this one",
+  },
+  on: nodes("With --channel: only on these nodes (A,B)"),
+  interference: {
+    choices: ["hops", "distance", "sinr"],
+    requiresArg: true,
+    describe: "What makes links disturb each other",
+  },
+  "whole-domains": {
+    type: "boolean",
+    default: false,
+    describe: "Count all of each collision domain, as the papers do",
+  },
+  radios: SCENARIO_OPTIONS.radios,
+  gateway: SCENARIO_OPTIONS.gateway,
+  seed: SCENARIO_OPTIONS.seed,
   socket: SOCKET,
   json: JSON_OUTPUT,
 } as const;

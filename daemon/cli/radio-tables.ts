@@ -1,10 +1,6 @@
 /** The columns of the views about radios. */
 import type { ChannelRow, RadioRow, SurveyRow } from "../control/radio-documents.ts";
-import { renderFacts, renderTable } from "./table.ts";
-
-function percent(share: number | null): string | null {
-  return share === null ? null : `${Math.round(100 * share)}%`;
-}
+import { percent, renderFacts, renderTable } from "./table.ts";
 
 function bandFacts({ band, widths_mhz, channels }: RadioRow["bands"][number]): [string, string][] {
   const lists = [null, "radar", "no-IR"].flatMap((kind) => {

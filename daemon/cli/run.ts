@@ -6,6 +6,7 @@ import { answer } from "../control/api.ts";
 import { listen, refuseIfServed } from "../control/listener.ts";
 import type { Radios } from "../host/radios.ts";
 import { blamed, culprit } from "../linux/blame.ts";
+import { calendarFor } from "../linux/calendar.ts";
 import { linuxClock } from "../linux/clock.ts";
 import { linuxCrypto } from "../linux/crypto.ts";
 import { LinuxEcho } from "../linux/echo.ts";
@@ -46,6 +47,7 @@ export async function run(options: {
   const kernel = new LinuxKernel(config.routing.kernel_metric);
   const host = {
     clock: linuxClock,
+    calendar: await calendarFor(config, Date.now),
     random: Math.random,
     log,
     transport: linuxTransport,

@@ -10,7 +10,7 @@ import { counted, printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { printJson } from "./client.ts";
 import { pluginSources } from "./configuration.ts";
-import { amount, renderFacts } from "./table.ts";
+import { amount, renderFacts, renderTable } from "./table.ts";
 import { renderView } from "./view-tables.ts";
 
 interface SimOptions extends ScenarioOptions {
@@ -31,7 +31,25 @@ function renderReport(report: SimulationReport): string {
     ["converged", `${converged}; the last route changed after ${report.settled_s.toFixed(1)} s`],
     ["at the end", `${working} of ${report.pairs} paths work, ${report.looping_pairs} loop`],
     ["control", `${amount(report.control_bytes_per_s, "B/s")} for each node, start-up included`],
+    ...(report.channels
+      ? [
+          [
+            "channels",
+            `the last radio moved after ${report.channels_settled_s?.toFixed(1)} s; the model gives ${report.throughput_mbit?.toFixed(1)} Mbit/s`,
+          ] as const,
+        ]
+      : []),
   ]);
+}
+
+function renderChannels(channels: Record<string, number[]>): string {
+  return renderTable<[string, number[]]>(
+    [
+      { title: "NODE", cell: ([name]) => name },
+      { title: "CHANNELS", cell: ([, list]) => list.join(" ") },
+    ],
+    Object.entries(channels),
+  );
 }
 
 /** `moreViews` are printed before the routes of the same node. */
@@ -54,6 +72,7 @@ export async function sim(options: SimOptions, moreViews: (keyof ViewRows)[] = [
     return;
   }
   console.log(renderReport(report));
+  if (report.channels) console.log(`\n${renderChannels(report.channels)}`);
   for (const view of name === undefined ? [] : [...moreViews, "routes" as const]) {
     console.log(`\n${view} of ${printable(name ?? "")}:\n${renderView(view, await rows(view))}`);
   }

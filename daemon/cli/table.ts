@@ -99,3 +99,7 @@ export function amount(value: number | null, unit: string): string | null {
   if (step === 0) return `${Math.round(value)} ${unit}`;
   return `${(value / 1000 ** step).toFixed(1)} ${" kMGT"[step]}${unit}`;
 }
+
+export function percent(share: number | null): string | null {
+  return share === null ? null : `${Math.round(100 * share)}%`;
+}

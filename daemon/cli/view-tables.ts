@@ -2,6 +2,7 @@
 
 import type { BundleLinkRow, BundleRow, RouteRow, ViewRows } from "../control/documents.ts";
 import type { ViewRow } from "../plugin/contract.ts";
+import { capacityTable } from "./capacity-tables.ts";
 import { channelTable, radioTable, surveyTable } from "./radio-tables.ts";
 import { amount, type Column, renderTable } from "./table.ts";
 
@@ -114,6 +115,7 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
   radios: radioTable,
   channels: channelTable,
   survey: surveyTable,
+  capacity: capacityTable,
   routes: tableOf(
     { title: "DESTINATION", cell: destination },
     { title: "NAME", kind: "name", cell: (row) => row.name },

@@ -4,7 +4,8 @@ import { DEVICE_NAME } from "../host/packet-path.ts";
 import { familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import { type Checked, checkAgainst, type Fault, type Path, repeats } from "./faults.ts";
-import { radioFaults } from "./radio-faults.ts";
+import { modelFaults } from "./model-schema.ts";
+import { radioFaults, switchingFaults } from "./radio-faults.ts";
 import { type Config, configSchema } from "./schema.ts";
 
 const MAX_INTERFACES = 64;
@@ -145,6 +146,8 @@ export function checkConfig(document: unknown, at: Path = []): Checked<Config> {
     protocolFaults,
     forwardingFaults,
     radioFaults,
+    switchingFaults,
+    modelFaults,
   ];
   const faults = rules.flatMap((rule) => [...rule(checked.value)]);
   if (faults.length === 0) return checked;

@@ -49,3 +49,31 @@ export function* radioFaults({ interface: tables, node, security }: Config): Gen
     yield { path: ["security", "allow_unsigned_channel_changes"], message };
   }
 }
+
+export function* switchingFaults({ interface: tables, switching }: Config): Generator<Fault> {
+  const { channels, min_dwell_ms, max_dwell_ms } = switching;
+  const unknown = channels.find((channel) => !coveredChannels({ channel, widthMhz: 20 }));
+  if (unknown !== undefined)
+    yield { path: ["switching", "channels"], message: `there is no channel ${unknown}; remove it` };
+  if (min_dwell_ms > max_dwell_ms)
+    yield {
+      path: ["switching", "min_dwell_ms"],
+      message: "min_dwell_ms is above max_dwell_ms; swap them",
+    };
+  for (const [index, table] of tables.entries()) {
+    const { switchable, channel, mode, control } = table;
+    if (switchable === undefined || channel === undefined) continue;
+    const faults = [
+      tables.find((each) => each.switchable !== undefined) !== table &&
+        "a node has one switchable radio at most; remove this one",
+      tables.some(({ name }) => name === switchable) &&
+        `${switchable} has an [[interface]] of its own; remove that`,
+      mode !== "ibss" && 'a switchable radio has no time to peer; set mode = "ibss"',
+      control !== undefined && "a control channel needs no switchable radio; remove one of the two",
+      !channels.includes(channel) &&
+        `channel ${channel} is not among [switching] channels; add it, or choose from ${channels.join(", ")}`,
+    ];
+    for (const message of faults)
+      if (message) yield { path: ["interface", index, "switchable"], message };
+  }
+}

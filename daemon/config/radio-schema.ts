@@ -19,6 +19,17 @@ function someOf(element: z.ZodMiniNumber<number>, example: string) {
     .check(z.refine((list) => list.length > 0, { error: `list at least one, such as ${example}` }));
 }
 
+export const interfaceName = setting.text(
+  /^(?!\.\.?$)[!-.0-9;-~]{1,15}$/,
+  'an interface name, such as "wlan0"',
+);
+
+/** node-cron, which is loaded only when there is one, checks the fields themselves. */
+const schedule = setting.text(
+  /^(?=.{9,200}$)\S+(\s+\S+){4}$/,
+  'cron\'s five fields, such as "* 2-4 * * *"',
+);
+
 const path = setting.text(/^[^\0]+$/, "the path of a file");
 
 /** Part of [[interface]]. Their defaults are in radio/settings.ts, so that a stray one is noticed. */
@@ -67,6 +78,10 @@ export const radioKeys = {
     someOf(setting.whole(0, 31), "[0, 1, 2]"),
     "Of the faster rates, send only at these of 802.11n.",
   ),
+  switchable: optional(
+    interfaceName,
+    "A second radio's interface, which then sends on the neighbours' channels while this one receives; see [strategies](strategies.md#fixed-and-switchable-radios). It needs `mode = \"ibss\"`, and has no table of its own.",
+  ),
   control: optional(
     setting.choice(["shared", "exclusive"]),
     "Makes this the control channel, which never moves. `exclusive` lets it carry data only for want of another link. It needs no `channel`.",
@@ -97,13 +112,17 @@ export const radios = section({
     60,
     "How often an idle radio that braid runs listens to one other channel; 0 is never.",
   ),
+  survey_schedule: optional(
+    schedule,
+    "When each radio listens to all its channels, one every 5 s, even under traffic. In cron's syntax, by local time.",
+  ),
 });
 
 export const channels = section({
-  hold_s: preset(
-    setting.number(0, 86_400),
-    60,
-    "The least time between two changes of this node's radios.",
+  hold_s: preset(setting.number(0, 86_400), 60, "The least time between two changes of one radio."),
+  window: optional(
+    schedule,
+    "The minutes in which a strategy may move this node's radios, in cron's syntax, by local time; by default all.",
   ),
   switch_cost_percent: preset(
     setting.number(0, 1000),
@@ -119,5 +138,35 @@ export const channels = section({
     setting.number(5, 86_400),
     30,
     "How long a node without neighbours waits before it looks on other channels.",
+  ),
+});
+
+export const MAX_SWITCHED_CHANNELS = 8;
+
+export const switching = section({
+  channels: preset(
+    someOf(setting.whole(1, 177), "[36, 40, 44]").check(
+      z.refine(
+        (list) => list.length <= MAX_SWITCHED_CHANNELS && new Set(list).size === list.length,
+        { error: `list up to ${MAX_SWITCHED_CHANNELS} different channels` },
+      ),
+    ),
+    [36, 40, 44],
+    "The channels that a fixed radio may be on. Each broadcast goes out on all of them. Use the same on all nodes.",
+  ),
+  min_dwell_ms: preset(
+    setting.number(1, 10_000),
+    10,
+    "The least time that a switchable radio stays on a channel.",
+  ),
+  max_dwell_ms: preset(
+    setting.number(1, 10_000),
+    100,
+    "The longest, while packets wait for another.",
+  ),
+  defer_ms: preset(
+    setting.number(0, 10_000),
+    50,
+    "How long a switch waits for frames that the driver still holds.",
   ),
 });

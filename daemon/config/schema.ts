@@ -6,7 +6,8 @@ import { TRAFFIC_CLASSES, type TrafficClass } from "../host/shaper.ts";
 import { LAST_STATIC_LABEL } from "../labels/bindings.ts";
 import { DIALECTS } from "../olsr/settings.ts";
 import { METRICS } from "../routing/graph.ts";
-import { channels, radioKeys, radios, security } from "./radio-schema.ts";
+import { demand, model, positionKeys } from "./model-schema.ts";
+import { channels, interfaceName, radioKeys, radios, security, switching } from "./radio-schema.ts";
 import * as setting from "./settings.ts";
 import { optional, preset, required, section, table, tables } from "./settings.ts";
 
@@ -26,13 +27,11 @@ const node = section({
     "10.0.0.0/8",
     "A radio that braid runs, and that has no address, gets a /32 from here that follows from its MAC address.",
   ),
+  ...positionKeys,
 });
 
 const meshInterface = table({
-  name: required(
-    setting.text(/^(?!\.\.?$)[!-.0-9;-~]{1,15}$/, 'an interface name, such as "wlan0"'),
-    "The interface. braid waits for one that is missing or down.",
-  ),
+  name: required(interfaceName, "The interface. braid waits for one that is missing or down."),
   address: optional(
     setting.addressWithLength(4),
     "An IPv4 address for braid to assign, /32 unless a length is given. braid then also sets the interface up.",
@@ -324,9 +323,12 @@ export const configSchema = table({
   interface: tables("interface", meshInterface),
   announce: tables("announce", announcement),
   neighbour: tables("neighbour", neighbour),
+  demand: tables("demand", demand),
   security,
   radios,
   channels,
+  switching,
+  model,
   routing,
   forwarding,
   probing,

@@ -1,8 +1,11 @@
 /** What the control socket answers to each request. */
 
+import type * as z from "zod/mini";
 import { suggestion } from "../config/faults.ts";
+import { BadQuestion } from "../model/what-if.ts";
 import { channelRequest } from "../radio/selection.ts";
 import type { Router } from "../router/router.ts";
+import { answerWhatIf, type CapacityRequest, capacityRequest } from "./capacity-views.ts";
 import { BUILT_IN_VIEWS } from "./documents.ts";
 import { setChannel } from "./radio-views.ts";
 import { statusOf } from "./status.ts";
@@ -13,25 +16,47 @@ export interface Answer {
   body: object;
 }
 
-async function changeChannels(router: Router, body: string): Promise<Answer> {
+/** Reads a request's body, and has `obey` answer it. */
+async function command<Request>(
+  schema: z.ZodMiniType<Request>,
+  example: string,
+  body: string,
+  obey: (request: Request) => Promise<Answer>,
+): Promise<Answer> {
   let document: unknown;
   try {
     document = JSON.parse(body);
   } catch {
-    return {
-      status: 400,
-      body: { error: 'the body is no JSON; send one such as {"channel": 44, "from": 36}' },
-    };
+    return { status: 400, body: { error: `the body is no JSON; send one such as ${example}` } };
   }
-  const { data, error } = channelRequest.safeParse(document);
-  if (data !== undefined) return { status: 200, body: await setChannel(router, data) };
+  const { data, error } = schema.safeParse(document);
+  if (data !== undefined) return obey(data);
   const fields = error?.issues.flatMap((issue) =>
     "keys" in issue ? issue.keys : issue.path.map(String),
   );
   return {
     status: 400,
-    body: { error: `missing, unknown or of the wrong type: ${fields?.join(", ") || "channel"}` },
+    body: { error: `missing, unknown or of the wrong type: ${fields?.join(", ") || "the body"}` },
   };
+}
+
+async function whatIf({ surveyor, host }: Router, request: CapacityRequest): Promise<Answer> {
+  const mesh = surveyor.wholeMesh();
+  if (mesh === undefined)
+    return { status: 503, body: { error: "braid has only just started; try again" } };
+  try {
+    return {
+      status: 200,
+      body: await answerWhatIf(
+        mesh,
+        request,
+        () => new Promise((resolve) => host.clock.after(0, resolve)),
+      ),
+    };
+  } catch (error) {
+    if (error instanceof BadQuestion) return { status: 400, body: { error: error.message } };
+    throw error;
+  }
 }
 
 export async function answer(
@@ -41,7 +66,15 @@ export async function answer(
   body = "",
 ): Promise<Answer> {
   const [path = ""] = target.split("?");
-  if (method === "POST" && path === "/v1/channels") return changeChannels(router, body);
+  if (method === "POST" && path === "/v1/channels")
+    return command(channelRequest, '{"channel": 44, "from": 36}', body, async (request) => ({
+      status: 200,
+      body: await setChannel(router, request),
+    }));
+  if (method === "POST" && path === "/v1/capacity")
+    return command(capacityRequest, '{"add_radio": ["all"]}', body, (request) =>
+      whatIf(router, request),
+    );
   if (method !== "GET") return { status: 405, body: { error: "use GET" } };
   const views = [...BUILT_IN_VIEWS, ...router.plugins.viewNames];
   const name = /^\/v1\/(.+)$/.exec(path)?.[1];

@@ -1,4 +1,5 @@
 /** The JSON that the control socket serves. Scripts rely on it: add fields, and never change one. */
+import type { CapacityRow } from "./capacity-documents.ts";
 import type { ChannelRow, RadioRow, SurveyRow } from "./radio-documents.ts";
 
 export const BUILT_IN_VIEWS = [
@@ -14,6 +15,7 @@ export const BUILT_IN_VIEWS = [
   "radios",
   "channels",
   "survey",
+  "capacity",
 ] as const;
 
 export function rounded(value: number): number {
@@ -204,6 +206,8 @@ export interface ViewRows {
   radios: RadioRow[];
   channels: ChannelRow[];
   survey: SurveyRow[];
+  /** One row, once this node has reported. */
+  capacity: CapacityRow[];
   labels: LabelRow[];
   queues: QueueRow[];
   flows: FlowRow[];

@@ -50,7 +50,7 @@ export function radioRows({ radios: { keeper, sensing, managed } }: Router): Rad
   }));
 }
 
-export function channelRows({ radios: control, config, host }: Router): ChannelRow[] {
+export function channelRows({ radios: control, config }: Router): ChannelRow[] {
   const { keeper, participant } = control;
   const links = control.contacts().map(({ link }) => link);
   return config.interface.flatMap(({ name, control: role }): ChannelRow[] => {
@@ -67,16 +67,14 @@ export function channelRows({ radios: control, config, host }: Router): ChannelR
         interface: name,
         channel: fitting?.device.tuning?.channel ?? null,
         width_mhz: fitting?.device.tuning?.widthMhz ?? null,
-        wanted_channel: choice?.tuning.channel ?? null,
+        wanted_channel: choice?.tuning.channel || null,
         configured_channel: managed?.configured.channel ?? null,
         control: role ?? null,
         neighbours: new Set(
           links.filter(({ port }) => port.name === name).map(({ neighbour }) => neighbour),
         ).size,
         reason: failure ?? choice?.reason ?? "set up outside braid",
-        held_s: managed
-          ? Math.max(0, Math.ceil((participant.heldUntilMs - host.clock.nowMs()) / 1000))
-          : 0,
+        held_s: participant.heldS(name),
       },
     ];
   });

@@ -51,6 +51,7 @@ export function statusOf(router: Router): Status {
     problems: [
       ...(keyring?.problems ?? []),
       ...router.radios.problems,
+      ...[plugins.strategy?.strategy?.problem ?? []].flat(),
       ...families.flatMap(({ problems }) => problems),
       ...router.prober.problems,
       ...sync.retrier.problems,

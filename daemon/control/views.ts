@@ -11,6 +11,7 @@ import { PERFECT } from "../olsr/wire/quality.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { Router } from "../router/router.ts";
 import { costOf, linksOf } from "../routing/graph.ts";
+import { capacityRow } from "./capacity-views.ts";
 import type {
   BundleLinkRow,
   BundleRow,
@@ -196,6 +197,7 @@ export const VIEWS = {
   radios: radioRows,
   channels: channelRows,
   survey: surveyRows,
+  capacity: ({ surveyor }) => [surveyor.wholeMesh() ?? []].flat().map((mesh) => capacityRow(mesh)),
 } satisfies {
   [Name in keyof ViewRows]: (router: Router) => ViewRows[Name] | Promise<ViewRows[Name]>;
 };

@@ -21,6 +21,7 @@ export async function cleanUp(kernel: Kernel, ledger: Ledger): Promise<CleanupRe
   const steps: [string, () => unknown][] = [
     ["remove the routes", removeRoutes],
     ["remove the queues", () => kernel.shaper.removeOthers([])],
+    ["remove the switchable radio's queues", () => kernel.switchboard.close()],
     ["remove the packet path", () => kernel.packetPath.close()],
     ["remove the node's address", () => releaseAddresses(kernel, ledger)],
     ["restore the sysctls", () => restoreSysctls(kernel, ledger)],

@@ -250,7 +250,7 @@ function countActiveClasses(
 
 function isBlindlyBusy(nowMs: number): (meter: LinkMeter) => boolean {
   return ({ target, liveness, sentPacketsPerS, lastDataMs }) =>
-    (target.method !== "frames" || !liveness.hasAnswered) &&
+    (target.method !== "frames" || target.isSwitched || !liveness.hasAnswered) &&
     nowMs - lastDataMs < BLIND_AFTER_MS &&
     sentPacketsPerS > BLIND_PACKETS_PER_S;
 }

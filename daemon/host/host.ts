@@ -1,6 +1,6 @@
 /** The ports through which the core meets the world: Linux, or the simulator. */
 
-import type { Clock, Random } from "./clock.ts";
+import type { Calendar, Clock, Random } from "./clock.ts";
 import type { Crypto } from "./crypto.ts";
 import type { Echo } from "./echo.ts";
 import type { Kernel } from "./kernel.ts";
@@ -21,6 +21,7 @@ export interface Files {
 
 export interface Host {
   clock: Clock;
+  calendar: Calendar;
   random: Random;
   log: Log;
   transport: Transport;

@@ -4,6 +4,7 @@ import type { Address, Family } from "../net/address.ts";
 import type { AddressWithLength, Prefix } from "../net/prefix.ts";
 import type { Mac, PacketPath } from "./packet-path.ts";
 import type { Shaper } from "./shaper.ts";
+import type { Switchboard } from "./switchboard.ts";
 import type { KernelTable } from "./table.ts";
 
 export interface InterfaceAddress extends AddressWithLength {
@@ -53,6 +54,7 @@ export interface Kernel {
   readonly routes: KernelTable<KernelRoute>;
   readonly packetPath: PacketPath;
   readonly shaper: Shaper;
+  readonly switchboard: Switchboard;
   uplinks(): Promise<Uplink[]>;
   /** Whether the host answered the last ARP or ND request; undefined while that is open. It is then asked again. */
   askNeighbour(interfaceIndex: number, address: Address): Promise<boolean | undefined>;

@@ -113,6 +113,11 @@ export interface Radios {
   /** From any state: leaves first, changes the mode, and sets the interface up. */
   join(fitting: Fitting, cell: Cell, tuning: Tuning): Promise<void>;
   leave(fitting: Fitting, cell: Cell): Promise<void>;
+  /**
+   * Moves a joined radio as fast as it can go. It first waits up to `deferMs` for frames that the
+   * driver holds, and resolves to how long that took.
+   */
+  hop(fitting: Fitting, cell: Cell, tuning: Tuning, deferMs: number): Promise<number>;
   /** Tells the whole cell to move a moment from now. */
   announceSwitch(fitting: Fitting, tuning: Tuning): Promise<void>;
   setPower(fitting: Fitting, dbm: number): Promise<void>;

@@ -1,4 +1,4 @@
-/** The loaded packet path: its programs, and its maps as bytes. */
+/** A loaded BPF object: its programs, and its maps as bytes. */
 import { causeOf } from "../host/log.ts";
 import { codeOf } from "./errors.ts";
 import { type BpfAddon, bpfAddon, builtFile } from "./native.ts";
@@ -55,15 +55,14 @@ function explain(error: unknown): string {
 export class BpfProgram {
   readonly #addon: BpfAddon;
   readonly #descriptors: Record<string, number>;
+  readonly #file: string;
 
   /** Shares the maps of the programs with these IDs, where they fit. */
-  constructor(attachedIds: number[]) {
+  constructor(attachedIds: number[], file = "packet-path.o") {
+    this.#file = file;
     try {
       this.#addon = bpfAddon();
-      this.#descriptors = this.#addon.load(
-        builtFile("packet-path.o", "clang and libbpf-dev"),
-        attachedIds,
-      );
+      this.#descriptors = this.#addon.load(builtFile(file, "clang and libbpf-dev"), attachedIds);
     } catch (error) {
       throw new Error(explain(error));
     }
@@ -71,7 +70,7 @@ export class BpfProgram {
 
   descriptor(name: string): number {
     const descriptor = this.#descriptors[name];
-    if (descriptor === undefined) throw new Error(`packet-path.o has no ${name}; build it again`);
+    if (descriptor === undefined) throw new Error(`${this.#file} has no ${name}; build it again`);
     return descriptor;
   }
 

@@ -18,25 +18,37 @@ export const Tca = { kind: 1, options: 2, stats: 7 };
 const TcaBpf = { classId: 3, descriptor: 6, name: 7, flags: 8, id: 11 };
 const DIRECT_ACTION = 1;
 const CLSACT = { handle: 0xffff0000, parent: 0xfffffff1 };
-const Parent = { ingress: 0xfffffff2, egress: 0xfffffff3 };
-const FILTER_NAME = "braid";
+export const Parent = { ingress: 0xfffffff2, egress: 0xfffffff3 };
 const FILTER_HANDLE = 1;
 
-/** Priority 698, for all protocols (ETH_P_ALL in network order). */
-const FILTER_INFO = (698 << 16) | 0x0300;
+export interface Filter {
+  name: string;
+  priority: number;
+}
+
+const PACKET_PATH: Filter = { name: "braid", priority: 698 };
+
+/** For all protocols (ETH_P_ALL in network order). */
+function filterInfo({ priority }: Filter): number {
+  return (priority << 16) | 0x0300;
+}
 
 export function tcHeader(index: number, handle: number, parent: number, info = 0): Buffer {
   return Buffer.concat([u32(0), u32(index), u32(handle), u32(parent), u32(info)]);
 }
 
 /** The ID of our program in each filter, or 0 for a filter of someone else's. */
-function listFilters(netlink: NetlinkClient, index: number, parent: number): Promise<number[]> {
+function listFilters(
+  netlink: NetlinkClient,
+  index: number,
+  parent: number,
+  { name }: Filter,
+): Promise<number[]> {
   return netlink.dump(Rtm.getFilter, tcHeader(index, 0, parent), (payload) => {
     const attributes = readAttributes(payload, HEADER_BYTES);
     const options = readAttributes(attributes.get(Tca.options));
     const isOurs =
-      readText(attributes.get(Tca.kind)) === "bpf" &&
-      readText(options.get(TcaBpf.name)) === FILTER_NAME;
+      readText(attributes.get(Tca.kind)) === "bpf" && readText(options.get(TcaBpf.name)) === name;
     return (isOurs && readU32(options.get(TcaBpf.id))) || 0;
   });
 }
@@ -45,8 +57,9 @@ export async function attachedProgram(
   netlink: NetlinkClient,
   index: number,
   parent: number = Parent.ingress,
+  filter = PACKET_PATH,
 ): Promise<number | undefined> {
-  return (await listFilters(netlink, index, parent)).find((id) => id !== 0);
+  return (await listFilters(netlink, index, parent, filter)).find((id) => id !== 0);
 }
 
 /** Replaces an earlier program of ours in one step. Under a classful qdisc, it may pick the class. */
@@ -55,25 +68,28 @@ export function attachClassifier(
   index: number,
   parent: number,
   descriptor: number,
+  filter = PACKET_PATH,
 ): Promise<void> {
   const options = [
     attribute(TcaBpf.descriptor, u32(descriptor)),
-    attribute(TcaBpf.name, text(FILTER_NAME)),
+    attribute(TcaBpf.name, text(filter.name)),
     attribute(TcaBpf.flags, u32(DIRECT_ACTION)),
   ];
-  if (parent !== Parent.ingress) options.push(attribute(TcaBpf.classId, u32(parent)));
-  const filter = [
-    tcHeader(index, FILTER_HANDLE, parent, FILTER_INFO),
+  if (!Object.values(Parent).includes(parent)) options.push(attribute(TcaBpf.classId, u32(parent)));
+  const parts = [
+    tcHeader(index, FILTER_HANDLE, parent, filterInfo(filter)),
     attribute(Tca.kind, text("bpf")),
     nested(Tca.options, ...options),
   ];
-  return netlink.request(Rtm.newFilter, Flag.create | Flag.replace, ...filter);
+  return netlink.request(Rtm.newFilter, Flag.create | Flag.replace, ...parts);
 }
 
 export async function attachProgram(
   netlink: NetlinkClient,
   index: number,
   descriptor: number,
+  parent: number = Parent.ingress,
+  filter = PACKET_PATH,
 ): Promise<void> {
   try {
     const qdisc = [
@@ -84,7 +100,7 @@ export async function attachProgram(
       ["EEXIST"],
       netlink.request(Rtm.newQdisc, Flag.create | Flag.exclusive, ...qdisc),
     );
-    await attachClassifier(netlink, index, Parent.ingress, descriptor);
+    await attachClassifier(netlink, index, parent, descriptor, filter);
   } catch (error) {
     if (codeOf(error) !== "ENOENT") throw error;
     throw new Error(
@@ -94,15 +110,20 @@ export async function attachProgram(
 }
 
 /** Removes our filter, and the qdisc with it unless someone else uses that. */
-export async function detachProgram(netlink: NetlinkClient, index: number): Promise<void> {
-  if ((await attachedProgram(netlink, index)) === undefined) return;
+export async function detachProgram(
+  netlink: NetlinkClient,
+  index: number,
+  parent: number = Parent.ingress,
+  filter = PACKET_PATH,
+): Promise<void> {
+  if ((await attachedProgram(netlink, index, parent, filter)) === undefined) return;
   const gone = ["ENOENT", "ENODEV", "EINVAL"];
   await ignoring(
     gone,
-    netlink.request(Rtm.deleteFilter, 0, tcHeader(index, 0, Parent.ingress, FILTER_INFO)),
+    netlink.request(Rtm.deleteFilter, 0, tcHeader(index, 0, parent, filterInfo(filter))),
   );
-  for (const parent of Object.values(Parent)) {
-    if ((await listFilters(netlink, index, parent)).length > 0) return;
+  for (const side of Object.values(Parent)) {
+    if ((await listFilters(netlink, index, side, filter)).length > 0) return;
   }
   const qdisc = [
     tcHeader(index, CLSACT.handle, CLSACT.parent),

@@ -11,6 +11,7 @@ import { askNeighbour } from "./next-hops.ts";
 import { LinuxPacketPath } from "./packet-path.ts";
 import { LinuxRoutes, readRoute } from "./routes.ts";
 import { LinuxShaper } from "./shaper.ts";
+import { LinuxSwitchboard } from "./switchboard.ts";
 import { readSysctl, writeSysctl } from "./sysctl.ts";
 
 const GROUPS = {
@@ -32,6 +33,7 @@ export class LinuxKernel implements Kernel {
   readonly routes = new LinuxRoutes(this.#netlink);
   readonly packetPath = new LinuxPacketPath(this.#netlink);
   readonly shaper = new LinuxShaper(this.#shaperNetlink, () => this.packetPath.classifier);
+  readonly switchboard = new LinuxSwitchboard(this.#shaperNetlink);
   readonly readSysctl = readSysctl;
   readonly writeSysctl = writeSysctl;
   readonly #routeMetric: number | undefined;

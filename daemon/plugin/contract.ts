@@ -2,6 +2,8 @@
  * All that a plugin may rely on. docs/plugins.md explains it. Additions keep the version; a
  * plugin written for version 1 runs in every later release.
  */
+import type { Mesh } from "../model/mesh.ts";
+
 export const CONTRACT_VERSION = 1;
 
 /** An IP address in canonical text form. A node is known by one main address in each family. */
@@ -60,6 +62,7 @@ export interface MeshRadio {
 export interface RadioMove {
   node: NodeAddress;
   name: string;
+  /** 0 puts the radio to rest, for ten minutes at most. */
   channel: number;
   /** By default, the one that it has. */
   widthMhz?: number;
@@ -69,6 +72,15 @@ export interface MoveResult {
   outcome: "changed" | "refused" | "rolled back";
   cause: string | undefined;
 }
+
+export interface Wish {
+  moves: readonly RadioMove[];
+  /** As for `moveRadios`. */
+  gainPercent: number;
+}
+
+/** Undefined if all is as it should be. */
+export type Verdict = Wish | "undecided" | undefined;
 
 export interface PluginContext<Settings> {
   readonly settings: Settings;
@@ -92,8 +104,21 @@ export interface PluginContext<Settings> {
 
   /** The radios that braid runs, on all reachable nodes. */
   radios(): MeshRadio[];
-  /** Proposes a safe channel change, which is predicted to raise the mesh's throughput by so much. */
+  /**
+   * Proposes a safe channel change, which is predicted to raise the mesh's throughput by so much.
+   * Infinity is for what the operator's settings demand.
+   */
   moveRadios(moves: readonly RadioMove[], gainPercent: number): Promise<MoveResult>;
+
+  /** Ends the rest of this node's radios. */
+  wakeRadios(): void;
+  /** The capacity model of the mesh; undefined in the first seconds. */
+  mesh(): Mesh | undefined;
+  /**
+   * For a strategy. `review` is asked what this node should propose, whenever the mesh or a published
+   * value has changed, and soon after the returned function is called.
+   */
+  chooseChannels(review: (mesh: Mesh, self: NodeAddress) => Verdict): () => void;
 
   /** Talks to the same plugin on other nodes. A second channel needs a name. */
   channel<Value>(codec: Codec<Value>, name?: string): Channel<Value>;
@@ -107,5 +132,9 @@ export interface PluginContext<Settings> {
 export interface Plugin<Settings = Record<string, unknown>> {
   contract: typeof CONTRACT_VERSION;
   settings?: Record<string, Setting>;
+  /** It calls `chooseChannels`. A node runs one strategy at most. */
+  isStrategy?: boolean;
+  /** It does nothing on a node without a fixed and a switchable radio, so that is a fault. */
+  needsSwitchableRadio?: boolean;
   start(context: PluginContext<Settings>): unknown;
 }

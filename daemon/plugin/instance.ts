@@ -8,8 +8,10 @@ import { type Address, parseAddress } from "../net/address.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { RadioControl } from "../router/radio-control.ts";
+import type { Surveyor } from "../router/surveyor.ts";
 import type { Channel, Codec, PluginContext, SendOptions, ViewRow } from "./contract.ts";
 import { meshRadios, moveRadios } from "./radios.ts";
+import { checkedVerdict, StrategyRunner } from "./strategy.ts";
 
 const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
 
@@ -18,12 +20,14 @@ export interface Mesh {
   mail: Mail;
   traffic: ControlTraffic;
   radios: RadioControl;
+  surveyor: Surveyor;
   families(): FamilyRouter[];
 }
 
 export interface Supervisor {
   noticesChanged(): void;
   isViewTaken(name: string): boolean;
+  hasStrategy(): boolean;
 }
 
 export class PluginInstance {
@@ -34,6 +38,7 @@ export class PluginInstance {
   readonly noticeHandlers: (() => unknown)[] = [];
   readonly views = new Map<string, () => ViewRow[]>();
   nameOf: ((node: Address) => string | undefined) | undefined;
+  strategy: StrategyRunner | undefined;
   readonly #host: Host;
   readonly #mesh: Mesh;
   readonly #runner: Supervisor;
@@ -68,6 +73,8 @@ export class PluginInstance {
     this.#stopped = true;
     for (const timer of this.#timers) timer.cancel();
     this.readers.clear();
+    this.strategy?.stop();
+    this.strategy = undefined;
     for (const handler of this.#stopHandlers) this.#catching(handler);
   }
 
@@ -93,6 +100,9 @@ export class PluginInstance {
         this.#stopped
           ? { outcome: "refused", cause: "the plugin is stopped" }
           : moveRadios(this.#mesh.radios, this.name, moves, gainPercent),
+      wakeRadios: () => this.#mesh.radios.wake(),
+      mesh: () => this.#mesh.surveyor.mesh(),
+      chooseChannels: (review) => this.#chooseChannels(review),
       channel: (codec, name) => this.#channel(codec, name),
       addView: (name, rows) => {
         if (this.#runner.isViewTaken(checked(name))) throw new Error(`the view "${name}" exists`);
@@ -103,6 +113,26 @@ export class PluginInstance {
       },
       onStop: (handler) => this.#stopHandlers.push(handler),
     };
+  }
+
+  #chooseChannels(review: Parameters<PluginContext<unknown>["chooseChannels"]>[0]): () => void {
+    const { radios, surveyor, families } = this.#mesh;
+    if (this.#runner.hasStrategy()) throw new Error("another strategy chooses the channels");
+    const strategy = new StrategyRunner({
+      name: this.name,
+      host: this.#host,
+      trustsMesh: radios.trustsMesh,
+      mesh: () => surveyor.mesh(),
+      review: (mesh) =>
+        this.guard(() => checkedVerdict(review(mesh, families()[0]?.olsr.address ?? ""))),
+      propose: ({ moves, gainPercent }) => moveRadios(radios, this.name, moves, gainPercent),
+      isEngaged: () => radios.participant.isEngaged || radios.assignment.excursion !== undefined,
+      shun: (channel) => surveyor.foreign.shun(channel, this.#host.clock.nowMs()),
+    });
+    this.strategy = strategy;
+    this.noticeHandlers.push(() => strategy.noteNews());
+    this.views.set("strategy", () => [strategy.row]);
+    return () => strategy.noteNews();
   }
 
   #catching<Result>(action: () => Result): Result | undefined {

@@ -69,6 +69,11 @@ export async function loadPlugins(
     try {
       const plugin = asPlugin(await load());
       const checked = checkAgainst(settingsTable(plugin), given, ["plugins", name]);
+      if (plugin.needsSwitchableRadio && !config.interface.some(({ switchable }) => switchable))
+        faults.push({
+          path: ["plugins", name],
+          message: `${name} moves a fixed radio; give an [[interface]] a switchable one`,
+        });
       if ("faults" in checked) faults.push(...checked.faults);
       else plugins.push({ name, plugin, settings: checked.value });
     } catch (error) {
@@ -76,5 +81,13 @@ export async function loadPlugins(
       plugins.push({ name, plugin, settings: {} });
     }
   }
+  const [first, second] = plugins.filter(
+    ({ plugin }) => !(plugin instanceof Error) && plugin.isStrategy,
+  );
+  if (first && second)
+    faults.push({
+      path: ["plugins", second.name],
+      message: `${first.name} and ${second.name} both choose channels; keep one`,
+    });
   return { plugins, faults };
 }

@@ -1,12 +1,14 @@
 /** The radios, as a channel strategy meets them. */
+
 import { parseAddress } from "../net/address.ts";
+import { isRest, REST } from "../radio/channels.ts";
 import type { RadioControl } from "../router/radio-control.ts";
 import type { MeshRadio, MoveResult, RadioMove } from "./contract.ts";
 
 export function meshRadios(control: RadioControl): MeshRadio[] {
   return [...control.map()].flatMap(([node, { radios }]) =>
     radios.flatMap(({ name, tuning, isControl, neighbours }) =>
-      tuning ? [{ node, name, ...tuning, isControl, neighbours }] : [],
+      tuning?.channel ? [{ node, name, ...tuning, isControl, neighbours }] : [],
     ),
   );
 }
@@ -17,7 +19,7 @@ export async function moveRadios(
   moves: readonly RadioMove[],
   gainPercent: number,
 ): Promise<MoveResult> {
-  if (!Number.isFinite(gainPercent))
+  if (typeof gainPercent !== "number" || Number.isNaN(gainPercent))
     throw new TypeError("moveRadios needs the predicted gain, in per cent");
   const terms = {
     reason: `chosen by ${plugin}`,
@@ -30,7 +32,8 @@ export async function moveRadios(
     moves.map(({ node: given, name, channel, widthMhz }) => {
       const node = parseAddress(given) ?? given;
       const now = map.get(node)?.radios.find((radio) => radio.name === name)?.tuning;
-      return { node, radio: name, to: { channel, widthMhz: widthMhz ?? now?.widthMhz ?? 20 } };
+      const to = { channel, widthMhz: widthMhz ?? now?.widthMhz ?? 20 };
+      return { node, radio: name, to: isRest(to) ? REST : to };
     }),
   );
   return { outcome: outcome === "possible" ? "refused" : outcome, cause };

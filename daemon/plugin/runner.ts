@@ -38,6 +38,10 @@ export class PluginRunner {
     });
   }
 
+  get strategy(): PluginInstance | undefined {
+    return this.instances.find(({ strategy }) => strategy !== undefined);
+  }
+
   get viewNames(): string[] {
     return this.instances.flatMap(({ views, failure }) => (failure ? [] : [...views.keys()]));
   }
@@ -46,6 +50,7 @@ export class PluginRunner {
     for (const { name, plugin, settings } of this.#loaded) {
       const instance = new PluginInstance(name, this.#host, this.#mesh, {
         noticesChanged: () => this.#publishNotices(),
+        hasStrategy: () => this.strategy !== undefined,
         isViewTaken: (view) => [...BUILT_IN_VIEWS, "status", ...this.viewNames].includes(view),
       });
       this.instances.push(instance);

@@ -1,13 +1,13 @@
 /**
  * Which channel each radio is to be on, and why. The last good assignment is on file; trials and
- * searches only lie on top of it, so that a crash or a power cut undoes them.
+ * searches and rests only lie on top of it, so that a crash or a power cut undoes them.
  */
 import * as z from "zod/mini";
 import type { Host } from "../host/host.ts";
 import type { Tuning } from "../host/radios.ts";
 import { StoredJson } from "../host/stored-json.ts";
 import { parseAddress } from "../net/address.ts";
-import { isSameTuning } from "./channels.ts";
+import { isRest, isSameTuning } from "./channels.ts";
 import type { ManagedRadio } from "./settings.ts";
 
 const KEPT_CHANGES = 16;
@@ -58,6 +58,7 @@ export class Assignment {
   readonly #radios: readonly ManagedRadio[];
   readonly #changed: () => void;
   readonly #excursions = new Map<Excursion, ReadonlyMap<string, Choice>>();
+  readonly #resting = new Map<string, Choice>();
   #stored: Stored;
 
   constructor(host: Host, radios: readonly ManagedRadio[], changed: () => void) {
@@ -100,7 +101,19 @@ export class Assignment {
 
   wanted(radio: ManagedRadio): Choice {
     const away = this.excursion && this.#excursions.get(this.excursion)?.get(radio.name);
-    return away ?? this.lastGood(radio);
+    return away ?? this.#resting.get(radio.name) ?? this.lastGood(radio);
+  }
+
+  get isResting(): boolean {
+    return this.#resting.size > 0;
+  }
+
+  /** Gives the radios that were resting. */
+  wake(): string[] {
+    const names = [...this.#resting.keys()];
+    this.#resting.clear();
+    if (names.length > 0) this.#changed();
+    return names;
   }
 
   wasKept(id: number): boolean {
@@ -116,8 +129,9 @@ export class Assignment {
 
   /** True if there were any. */
   endExcursions(): boolean {
-    const hadAny = this.#excursions.size > 0;
+    const hadAny = this.#excursions.size + this.#resting.size > 0;
     this.#excursions.clear();
+    this.#resting.clear();
     return hadAny;
   }
 
@@ -131,10 +145,17 @@ export class Assignment {
 
   /** Makes these the last good channels. `id` names the change that led there, and ends its doubt. */
   keep(choices: ReadonlyMap<string, Choice>, id?: number): void {
+    for (const [name, choice] of choices)
+      if (isRest(choice.tuning)) this.#resting.set(name, choice);
+      else this.#resting.delete(name);
     const radios = this.#radios.flatMap((radio) => {
       const { name, configured } = radio;
       const [before, choice] = [this.lastGood(radio), choices.get(name)];
-      if (choice === undefined || isSameTuning(choice.tuning, before.tuning))
+      if (
+        choice === undefined ||
+        isRest(choice.tuning) ||
+        isSameTuning(choice.tuning, before.tuning)
+      )
         return this.#stored.radios.filter((each) => each.name === name);
       return [{ name, configured, ...choice, previous: before.tuning }];
     });

@@ -10,6 +10,13 @@ const BLOCKS = [
   { first: 149, last: 177 },
 ];
 
+/** As a tuning: the radio is in no network, and silent. */
+export const REST: Tuning = { channel: 0, widthMhz: 20 };
+
+export function isRest(tuning: Tuning | undefined): boolean {
+  return tuning?.channel === REST.channel;
+}
+
 export function bandOf(channel: number): Band["name"] {
   return channel <= LAST_LOW_CHANNEL ? "2.4 GHz" : "5 GHz";
 }
@@ -53,6 +60,7 @@ export function isSameTuning(a: Tuning | undefined, b: Tuning | undefined): bool
 }
 
 export function describeTuning({ channel, widthMhz }: Tuning): string {
+  if (channel === REST.channel) return "no channel";
   return widthMhz === 20 ? `channel ${channel}` : `channel ${channel} at ${widthMhz} MHz`;
 }
 

@@ -72,6 +72,11 @@ export function refused(cause: string): ChangeResult {
   };
 }
 
+function whyUnprofitable({ gainPercent }: ChangeRequest, costPercent: number): string | undefined {
+  if (gainPercent === undefined || gainPercent >= costPercent) return undefined;
+  return `a gain of ${Number(gainPercent.toFixed(1))}% does not pay for a switch that costs ${costPercent.toFixed(1)}%`;
+}
+
 /** How long it takes to write to everyone once. */
 function roundMs({ parts }: Plan): number {
   return TICK_MS * Math.floor(parts.size / LETTERS_IN_TICK);
@@ -101,6 +106,8 @@ export class Coordinator {
       throw new Refusal(
         `over ${MAX_PARTICIPANTS} nodes would have to agree; move one cell at a time`,
       );
+    const loss = whyUnprofitable(request, this.#costPercent(map, plan));
+    if (loss !== undefined) throw new Refusal(loss);
     const name = { id: 1 + Math.floor(host.random() * (2 ** 32 - 1)), coordinator: self };
     return new Promise((resolve) => {
       const run: Run = {
@@ -175,28 +182,34 @@ export class Coordinator {
     }
   }
 
-  #commit(run: Run, nowMs: number): void {
-    const { plan, request, reports, map } = run;
-    const movers = [...plan.parts].flatMap(([node, { moves }]) => {
-      const report = reports.get(node);
-      return report && moves.length > 0
-        ? [{ ...report, cost: (plan.costs.get(node) ?? 1) * (moves.length + report.load / 100) }]
-        : [];
-    });
+  /** Without reports, that of idle radios. */
+  #costPercent(
+    map: MeshMap,
+    { parts, costs }: Plan,
+    reports?: ReadonlyMap<Address, Report>,
+  ): number {
     const radioCount = [...map.values()].flatMap(({ radios }) =>
       radios.filter(({ tuning }) => tuning),
     ).length;
-    const costPercent =
-      (this.#around.settings.switch_cost_percent *
-        movers.reduce((sum, { cost }) => sum + cost, 0)) /
-      radioCount;
+    const cost = [...parts].reduce(
+      (sum, [node, { moves }]) =>
+        sum + (costs.get(node) ?? 1) * (moves.length + (reports?.get(node)?.load ?? 0) / 100),
+      0,
+    );
+    return (this.#around.settings.switch_cost_percent * cost) / radioCount;
+  }
+
+  #commit(run: Run, nowMs: number): void {
+    const { plan, request, reports, map } = run;
+    const movers = [...plan.parts].flatMap(
+      ([node, { moves }]) => (moves.length > 0 && reports.get(node)) || [],
+    );
+    const costPercent = this.#costPercent(map, plan, reports);
     const byAnnouncement = plan.movesWholeCells && movers.every(({ canAnnounce }) => canAnnounce);
     run.result = { ...run.result, costPercent, byAnnouncement };
-    if (request.gainPercent !== undefined && !(request.gainPercent >= costPercent)) {
-      this.#drop(
-        run,
-        `a gain of ${request.gainPercent}% does not pay for a switch that costs ${costPercent.toFixed(1)}%`,
-      );
+    const loss = whyUnprofitable(request, costPercent);
+    if (loss !== undefined) {
+      this.#drop(run, loss);
     } else if (request.isDryRun) {
       this.#conclude(run, "possible", undefined);
     } else {
@@ -279,7 +292,7 @@ export class Coordinator {
 
   #proposal({ plan, request }: Run, node: Address): StepContent {
     const { reason, byHand, isForced, isDryRun } = request;
-    const part = plan.parts.get(node) ?? { moves: [], leaving: [], reliedOn: [] };
+    const part = plan.parts.get(node) ?? { moves: [], leaving: [], reliedOn: [], follows: [] };
     const bindsMs = AGREEING_MS + COUNTDOWN_MS + 16 * roundMs(plan);
     return { kind: "proposal", ...part, reason, byHand, isForced, isDryRun, bindsMs };
   }

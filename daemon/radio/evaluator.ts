@@ -5,7 +5,7 @@
  */
 import type { Tuning } from "../host/radios.ts";
 import type { Address } from "../net/address.ts";
-import { bandOf, coveredChannels, describeTuning, isSameTuning } from "./channels.ts";
+import { bandOf, coveredChannels, describeTuning, isRest, isSameTuning } from "./channels.ts";
 import type { MappedRadio, NodeRadios, Part } from "./messages.ts";
 
 /** A link beyond this ETX may fail on any channel, so a change depends on it only if it must. */
@@ -46,6 +46,16 @@ export interface Plan {
 
 export class Refusal extends Error {}
 
+/** On one channel; or, as fixed radios, on channels that each other's switchable ones visit. */
+function canMeet(
+  ...[[a, here], [b, there]]: [[MappedRadio, Tuning | undefined], [MappedRadio, Tuning | undefined]]
+): boolean {
+  if (isRest(here) || isRest(there)) return false;
+  const visits = ({ switching }: MappedRadio, tuning: Tuning | undefined): boolean =>
+    !!switching?.channels.includes(tuning?.channel ?? 0);
+  return here?.channel === there?.channel || (visits(a, there) && visits(b, here));
+}
+
 /** The radios of `b` that a radio of `a` has a link with. */
 export function counterparts(
   map: MeshMap,
@@ -55,9 +65,9 @@ export function counterparts(
 ): MappedRadio[] {
   if (!radio.neighbours.includes(b)) return [];
   return (map.get(b)?.radios ?? []).filter(
-    ({ neighbours, tuning }) =>
-      neighbours.includes(a) &&
-      (!tuning || !radio.tuning || tuning.channel === radio.tuning.channel),
+    (other) =>
+      other.neighbours.includes(a) &&
+      (!other.tuning || !radio.tuning || canMeet([radio, radio.tuning], [other, other.tuning])),
   );
 }
 
@@ -74,7 +84,8 @@ function checkedMoves(
     if (node.overflows) throw new Refusal(`${node.label} has too many neighbours to move`);
     if (!radio?.tuning)
       throw new Refusal(`braid does not run ${name}; give it a channel in its [[interface]]`);
-    if (!coveredChannels(move.to)) throw new Refusal(`there is no ${describeTuning(move.to)}`);
+    if (!coveredChannels(move.to) && !isRest(move.to))
+      throw new Refusal(`there is no ${describeTuning(move.to)}`);
     if (checked.has(radio)) throw new Refusal(`${name} is to move twice`);
     if (isSameTuning(radio.tuning, move.to)) continue;
     if (radio.isControl) throw new Refusal(`${name} is on the control channel, which never moves`);
@@ -84,6 +95,7 @@ function checkedMoves(
   for (const [radio, { node, to }] of checked) {
     const { radios = [], label } = map.get(node) ?? {};
     if (
+      !isRest(to) &&
       radios.some(
         (other) =>
           other !== radio && (checked.get(other)?.to ?? other.tuning)?.channel === to.channel,
@@ -149,8 +161,10 @@ class Evaluation {
     this.moving = checkedMoves(map, moves);
     for (const [radio, { node, from, to }] of this.moving) {
       this.#part(node)?.moves.push({ radio: radio.name, from, to, partners: [] });
-      for (const neighbour of radio.neighbours)
+      for (const neighbour of radio.neighbours) {
         addOnce(this.#part(neighbour)?.leaving, radio.address);
+        if (radio.switching) this.#part(neighbour)?.follows.push({ node, channel: to.channel });
+      }
       for (const neighbour of map.get(node)?.radios.flatMap(({ neighbours }) => neighbours) ?? [])
         this.#pairs.set(pairName(node, neighbour), this.#pairOf(node, neighbour));
     }
@@ -165,14 +179,16 @@ class Evaluation {
   /** Undefined for a node that cannot be asked. */
   #part(node: Address): Part | undefined {
     if (this.#map.get(node)?.runsBraid && !this.parts.has(node))
-      this.parts.set(node, { moves: [], leaving: [], reliedOn: [] });
+      this.parts.set(node, { moves: [], leaving: [], reliedOn: [], follows: [] });
     return this.parts.get(node);
   }
 
   #pairOf(a: Address, b: Address): Pair {
     const [ours = [], theirs = []] = [a, b].map((node) => this.#map.get(node)?.radios);
-    const after = (radio: MappedRadio): number | undefined =>
-      (this.moving.get(radio)?.to ?? radio.tuning)?.channel;
+    const after = (radio: MappedRadio): [MappedRadio, Tuning | undefined] => [
+      radio,
+      this.moving.get(radio)?.to ?? radio.tuning,
+    ];
     const stays = (radio: MappedRadio): boolean => !this.moving.has(radio);
     const hasUntouched = ours.some(
       (radio) =>
@@ -182,7 +198,7 @@ class Evaluation {
     );
     const meetings = ours.flatMap((radio) =>
       theirs
-        .filter((other) => !(stays(radio) && stays(other)) && after(other) === after(radio))
+        .filter((other) => !(stays(radio) && stays(other)) && canMeet(after(radio), after(other)))
         .map((other): Pair["meetings"][number] => ({
           radios: [radio, other],
           isCarried: counterparts(this.#map, a, radio, b).includes(other),
@@ -266,6 +282,9 @@ export function evaluate(map: MeshMap, moves: readonly Move[]): Plan {
   const { moving, parts, parted } = new Evaluation(map, moves);
   const movesWholeCells = [...moving].every(
     ([radio, { node, from, to }]) =>
+      !radio.switching &&
+      !isRest(from) &&
+      !isRest(to) &&
       bandOf(from.channel) === bandOf(to.channel) &&
       from.widthMhz === to.widthMhz &&
       radio.neighbours.every((neighbour) => {

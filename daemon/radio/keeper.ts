@@ -13,7 +13,7 @@ import { Alarm } from "../timing/alarm.ts";
 import { Rounds } from "../timing/rounds.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { Choice } from "./assignment.ts";
-import { describeTuning, findChannel, whyIllegal } from "./channels.ts";
+import { describeTuning, findChannel, isRest, whyIllegal } from "./channels.ts";
 import type { ManagedRadio } from "./settings.ts";
 
 const PACE: Pace = { delayMs: 5, gapMs: 50, burst: 30, sustainedGapMs: 1000 };
@@ -108,6 +108,7 @@ export class RadioKeeper {
 
   isOn(managed: ManagedRadio, tuning: Tuning): boolean {
     const fitting = this.fitting(managed.name);
+    if (isRest(tuning)) return fitting !== undefined && fitting.device.tuning === undefined;
     // wpa_supplicant narrows a channel as it sees fit, so the driver's width does not count.
     return (
       fitting?.device.tuning?.channel === tuning.channel &&
@@ -118,6 +119,7 @@ export class RadioKeeper {
   whyNot(managed: ManagedRadio, tuning: Tuning): string | undefined {
     const fitting = this.fitting(managed.name);
     if (fitting === undefined) return `there is no radio interface ${managed.name}`;
+    if (isRest(tuning)) return undefined;
     const mode = managed.cell.mode === "ibss" ? "ibss" : "mesh";
     if (fitting.radio.modes.includes(mode))
       return whyIllegal(fitting.radio, tuning, this.inventory.country);
@@ -204,6 +206,11 @@ export class RadioKeeper {
       return;
     }
     const { tuning } = this.choiceFor(managed);
+    if (isRest(tuning)) {
+      if (channel !== undefined)
+        await this.retrier.attempt(joinTask(managed, tuning), () => this.#rest(managed, fitting));
+      return;
+    }
     if (!this.isOn(managed, tuning) || this.whyNot(managed, tuning) !== undefined)
       await this.retrier.attempt(joinTask(managed, tuning), () =>
         this.#join(managed, fitting, tuning),
@@ -258,6 +265,15 @@ export class RadioKeeper {
       { interface: name, channel: tuning.channel, width_mhz: tuning.widthMhz, reason },
       "radio joined",
     );
+    this.#parts.rejoined(name);
+  }
+
+  async #rest({ name, cell }: ManagedRadio, fitting: Fitting): Promise<void> {
+    const { radios, log } = this.#parts.host;
+    this.#noteJoin(name, "resting");
+    await radios.leave(fitting, cell);
+    await this.#list();
+    log.info({ interface: name }, "radio rests");
     this.#parts.rejoined(name);
   }
 

@@ -4,10 +4,14 @@ import { isInternet } from "../net/prefix.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import { linksOf } from "../routing/graph.ts";
 import type { MeshMap, MeshNode } from "./evaluator.ts";
-import { decodeRadios, type MappedRadio, RADIOS_TOPIC } from "./messages.ts";
+import { decodeRadios, type MappedRadio, RADIOS_TOPIC, type Switching } from "./messages.ts";
 import type { Surroundings } from "./surroundings.ts";
 
-export function ownRadios(around: Surroundings, family: FamilyRouter): MappedRadio[] {
+export function ownRadios(
+  around: Surroundings,
+  family: FamilyRouter,
+  switching: Switching | undefined,
+): MappedRadio[] {
   const links = around.contacts().map(({ link }) => link);
   const names = new Set([...around.radios, ...family.transmitter.ports].map(({ name }) => name));
   return [...names].sort().map((name) => {
@@ -23,6 +27,7 @@ export function ownRadios(around: Surroundings, family: FamilyRouter): MappedRad
         ...new Set(links.filter((link) => link.port === port).map(({ neighbour }) => neighbour)),
       ],
       isControl: managed?.isControl ?? false,
+      switching: managed?.switching && switching,
     };
   });
 }
@@ -54,4 +59,14 @@ export function meshMap(
     });
   }
   return map;
+}
+
+export function neighbourRadios(family: FamilyRouter | undefined): Map<Address, MappedRadio[]> {
+  const neighbours = [...(family?.olsr.neighbourhood.neighbours.keys() ?? [])];
+  return new Map(
+    neighbours.map((node) => {
+      const notice = family?.noticeOf(node, RADIOS_TOPIC);
+      return [node, (notice && decodeRadios(notice))?.radios ?? []];
+    }),
+  );
 }

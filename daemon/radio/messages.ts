@@ -1,6 +1,8 @@
 /** radio.proto, as plain values. Both messages travel in at most 1,024 bytes. */
+
 import { whole } from "../extension/envelope.ts";
 import { MAX_PAYLOAD_BYTES } from "../extension/mail.ts";
+import type { Mac } from "../host/packet-path.ts";
 import type { Tuning } from "../host/radios.ts";
 import { type Address, addressBytes, compareAddresses, readAddress } from "../net/address.ts";
 import { radio } from "./generated/radio.js";
@@ -21,6 +23,14 @@ export interface MappedRadio {
   address: Address;
   neighbours: Address[];
   isControl: boolean;
+  /** For a fixed radio. */
+  switching?: Switching | undefined;
+}
+
+export interface Switching {
+  fixedMac: Mac;
+  switchableMac: Mac;
+  channels: number[];
 }
 
 export interface NodeRadios {
@@ -40,6 +50,7 @@ export interface Part {
   moves: OwnMove[];
   leaving: Address[];
   reliedOn: Address[];
+  follows: { node: Address; channel: number }[];
 }
 
 export interface Terms {
@@ -85,9 +96,37 @@ export function reportOf(stage: Stage, more: Partial<Report> = {}): StepContent 
   return { kind: "report", stage, refusal: "", canAnnounce: false, verifyMs: 0, load: 0, ...more };
 }
 
-function addressOf(bytes: Uint8Array | null | undefined): Address {
+export function addressOf(bytes: Uint8Array | null | undefined): Address {
   if (bytes?.length !== 4 && bytes?.length !== 16) throw new Error("not an address");
   return readAddress(bytes, 0, bytes.length === 4 ? 4 : 6);
+}
+
+function macOf(bytes: Uint8Array | null | undefined): Mac {
+  if (bytes?.length !== 6) throw new Error("not a MAC address");
+  return Buffer.from(bytes)
+    .toString("hex")
+    .replace(/..(?!$)/g, "$&:");
+}
+
+function switchingFields({
+  fixedMac,
+  switchableMac,
+  channels,
+}: Switching): radio.Switching.$Properties {
+  const bytes = (mac: Mac): Buffer => Buffer.from(mac.replaceAll(":", ""), "hex");
+  return { fixedMac: bytes(fixedMac), switchableMac: bytes(switchableMac), channels };
+}
+
+function switchingOf({
+  fixedMac,
+  switchableMac,
+  channels,
+}: radio.Switching.$Properties): Switching {
+  return {
+    fixedMac: macOf(fixedMac),
+    switchableMac: macOf(switchableMac),
+    channels: channels ?? [],
+  };
 }
 
 function tuningOf(fields: radio.Tuning.$Properties | null | undefined): Tuning {
@@ -95,7 +134,7 @@ function tuningOf(fields: radio.Tuning.$Properties | null | undefined): Tuning {
 }
 
 /** Undefined for what is too large or faulty. */
-function decoding<Value>(payload: Uint8Array, read: () => Value): Value | undefined {
+export function decoding<Value>(payload: Uint8Array, read: () => Value): Value | undefined {
   try {
     return payload.length > MAX_PAYLOAD_BYTES ? undefined : read();
   } catch {
@@ -110,6 +149,7 @@ export function encodeRadios(radios: readonly MappedRadio[]): Uint8Array {
     radios: radios.map((each) => ({
       ...each,
       tuning: each.tuning ?? null,
+      switching: each.switching ? switchingFields(each.switching) : null,
       address: addressBytes(each.address),
       neighbours: each.neighbours.map((node) => all.indexOf(node)).sort((a, b) => a - b),
     })),
@@ -128,6 +168,7 @@ export function decodeRadios(payload: Uint8Array): NodeRadios | undefined {
       address: addressOf(each.address),
       neighbours: each.neighbours.map((place) => addressOf(neighbours[place])),
       isControl: each.isControl,
+      switching: each.switching ? switchingOf(each.switching) : undefined,
     }));
     return { radios: mapped, overflows };
   });
@@ -141,7 +182,11 @@ function contentFields(step: StepContent): radio.Step.$Properties {
         partners: move.partners.map(addressBytes),
       }));
       const [leaving, reliedOn] = [step.leaving.map(addressBytes), step.reliedOn.map(addressBytes)];
-      return { proposal: { ...step, moves, leaving, reliedOn } };
+      const follows = step.follows.map(({ node, channel }) => ({
+        node: addressBytes(node),
+        channel,
+      }));
+      return { proposal: { ...step, moves, leaving, reliedOn, follows } };
     }
     case "commit":
       return { commit: step };
@@ -170,9 +215,8 @@ export function encodeStep(step: Step): Uint8Array {
 function contentOf(step: radio.Step.$Properties): StepContent | undefined {
   const bounded = (ms: number): number => Math.min(ms, LONGEST_WAIT_MS);
   if (step.proposal) {
-    const { moves, leaving, reliedOn, reason, byHand, isForced, isDryRun, bindsMs } = whole(
-      step.proposal,
-    );
+    const { moves, leaving, reliedOn, follows, reason, byHand, isForced, isDryRun, bindsMs } =
+      whole(step.proposal);
     return {
       kind: "proposal",
       moves: moves.map(whole).map((move) => ({
@@ -183,6 +227,7 @@ function contentOf(step: radio.Step.$Properties): StepContent | undefined {
       })),
       leaving: leaving.map(addressOf),
       reliedOn: reliedOn.map(addressOf),
+      follows: follows.map(whole).map(({ node, channel }) => ({ node: addressOf(node), channel })),
       reason: reason.slice(0, MAX_TEXT),
       byHand,
       isForced,

@@ -11,6 +11,8 @@ function objectionToMove(around: Surroundings, move: OwnMove): string | undefine
   const radio = around.radios.find(({ name }) => name === move.radio);
   if (radio === undefined) return `braid does not run ${move.radio}`;
   if (radio.isControl) return `${radio.name} is on the control channel, which never moves`;
+  if (radio.switching && !radio.switching.channels.includes(move.to.channel))
+    return `${describeTuning(move.to)} is not among its [switching] channels`;
   const obstacle = around.keeper.whyNot(radio, move.to);
   if (obstacle !== undefined) return obstacle;
   if (!around.keeper.isOn(radio, move.from))
@@ -48,10 +50,14 @@ function objectionToLinks(
 
 export interface Standing {
   isOwnProposal: boolean;
-  /** Until when the last change forbids another. */
-  heldUntilMs: number;
+  /** For how long a radio's last change forbids another. */
+  heldS(radio: string): number;
   /** The neighbours that our notice has listed for long enough. */
   known: ReadonlySet<Address>;
+}
+
+export function isWindowOpen({ settings: { window }, host }: Surroundings): boolean {
+  return window === undefined || host.calendar.isNow(window);
 }
 
 export function objectionTo(
@@ -59,7 +65,7 @@ export function objectionTo(
   proposal: Proposal,
   standing: Standing,
 ): string | undefined {
-  const { assignment, host, trustsMesh } = around;
+  const { assignment, trustsMesh } = around;
   if (assignment.excursion !== undefined)
     return "its radios are looking for other nodes; try again";
   if (proposal.moves.length > 0) {
@@ -67,7 +73,8 @@ export function objectionTo(
       return "it has no mesh key; set [security] key_file, or allow_unsigned_channel_changes";
     const objection = proposal.moves.map((move) => objectionToMove(around, move)).find(Boolean);
     if (objection !== undefined) return objection;
-    const waitS = Math.ceil((standing.heldUntilMs - host.clock.nowMs()) / 1000);
+    if (!proposal.byHand && !isWindowOpen(around)) return "its window for changes is closed";
+    const waitS = Math.max(...proposal.moves.map(({ radio }) => standing.heldS(radio)));
     if (waitS > 0 && !(proposal.isForced && proposal.byHand))
       return `its last change was too recent; wait ${waitS} s${proposal.byHand ? ", or use --force" : ""}`;
   }

@@ -45,6 +45,8 @@ export interface ParticipantParts {
   loadOf(radio: string): number;
   knowsAllStations(radio: string): boolean;
   knownNeighbours(): ReadonlySet<Address>;
+  /** These neighbours' fixed radios move just now, or have gone back. */
+  follow(moves: Proposal["follows"], hasMoved: boolean): void;
 }
 
 interface Engagement {
@@ -75,8 +77,8 @@ export function choicesOf(
 }
 
 export class Participant {
-  /** Until when this node takes no further change. */
-  heldUntilMs = Number.NEGATIVE_INFINITY;
+  /** Until when each radio takes no further change. */
+  readonly #heldUntilMs = new Map<string, number>();
   readonly #around: Surroundings;
   readonly #parts: ParticipantParts;
   readonly #alarm: Alarm;
@@ -92,6 +94,18 @@ export class Participant {
 
   get isEngaged(): boolean {
     return this.#engagement !== undefined;
+  }
+
+  heldS(radio: string): number {
+    return Math.max(
+      0,
+      Math.ceil(((this.#heldUntilMs.get(radio) ?? 0) - this.#around.host.clock.nowMs()) / 1000),
+    );
+  }
+
+  hold(radio: string): void {
+    const { host, settings } = this.#around;
+    this.#heldUntilMs.set(radio, host.clock.nowMs() + 1000 * settings.hold_s);
   }
 
   /** Whether the link is to be spared just now. */
@@ -160,6 +174,7 @@ export class Participant {
       const { moves, reason } = engagement.proposal;
       if (isKept && engagement.phase === "verified") assignment.keep(choicesOf(moves, reason), id);
       else if (assignment.doubt?.id === id) assignment.setDoubt(undefined);
+      if (!isKept) this.#parts.follow(engagement.proposal.follows, false);
       this.#end(engagement, "the change is over");
     } else {
       // The outcome may have overtaken its proposal.
@@ -174,7 +189,7 @@ export class Participant {
   #objection({ coordinator }: ChangeName, proposal: Proposal): string | undefined {
     const standing = {
       isOwnProposal: coordinator === this.#around.self(),
-      heldUntilMs: this.heldUntilMs,
+      heldS: (radio: string) => this.heldS(radio),
       known: this.#parts.knownNeighbours(),
     };
     return objectionTo(this.#around, proposal, standing);
@@ -233,6 +248,7 @@ export class Participant {
     const { proposal, commit } = engagement;
     engagement.phase = "switched";
     engagement.switchedAtMs = nowMs;
+    this.#parts.follow(proposal.follows, true);
     engagement.untilMs = nowMs + (commit?.verifyMs ?? 0);
     if (proposal.moves.length === 0) {
       engagement.untilMs += REPORTING_MS + AWAITING_OUTCOME_MS;
@@ -313,13 +329,13 @@ export class Participant {
   }
 
   #end(engagement: Engagement, cause: string): void {
-    const { assignment, keeper, host, settings } = this.#around;
+    const { assignment, keeper, host } = this.#around;
     const { name, proposal, phase } = engagement;
     this.#engagement = undefined;
     this.#remember(name.id, cause);
     for (const { radio } of proposal.moves) keeper.expectSwitch(radio, undefined);
     if (proposal.moves.length > 0 && (phase === "switched" || phase === "verified")) {
-      this.heldUntilMs = host.clock.nowMs() + 1000 * settings.hold_s;
+      for (const { radio } of proposal.moves) this.hold(radio);
       if (!assignment.wasKept(name.id))
         host.log.warn({ reason: proposal.reason, cause }, "going back to the last good channels");
     }

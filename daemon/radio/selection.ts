@@ -1,6 +1,8 @@
 /** Which radios `braid channel set` means. Pure. */
+
 import * as z from "zod/mini";
 import type { Address } from "../net/address.ts";
+import { REST } from "./channels.ts";
 import { counterparts, type MeshMap, type Move, Refusal } from "./evaluator.ts";
 import type { MappedRadio } from "./messages.ts";
 
@@ -28,7 +30,8 @@ function onChannel(map: MeshMap, channel: number): Chosen {
 
 function cellOf(map: MeshMap, self: Address, first: MappedRadio): Chosen {
   const chosen: Chosen = new Map([[first, self]]);
-  for (const [radio, node] of chosen) {
+  // Neighbours reach a fixed radio wherever it is.
+  for (const [radio, node] of first.switching ? [] : chosen) {
     for (const neighbour of radio.neighbours)
       for (const other of counterparts(map, node, radio, neighbour))
         if (other.tuning) chosen.set(other, neighbour);
@@ -89,6 +92,7 @@ function choose(map: MeshMap, self: Address, request: ChannelRequest): Chosen {
 }
 
 export function selectMoves(map: MeshMap, self: Address, request: ChannelRequest): Move[] {
+  if (request.channel === REST.channel) throw new Refusal("there is no channel 0");
   return [...choose(map, self, request)].map(([{ name, tuning }, node]) => ({
     node,
     radio: name,

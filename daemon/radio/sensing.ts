@@ -31,11 +31,14 @@ export interface Hearing {
   refusals: Map<string, string>;
   scannedChannel: number;
   scanDueMs: number;
+  /** The channels that a scheduled survey has yet to scan. */
+  sweep: number[];
 }
 
 export interface SensingParts {
   host: Host;
   scanIntervalMs: number;
+  surveySchedule: string | undefined;
   fittings(): Fitting[];
   meters(): LinkMeter[];
   mayScan(name: string): boolean;
@@ -65,12 +68,17 @@ function retryShare(now: Station, before: Station | undefined): number | undefin
   return packets >= LEAST_PACKETS && retries >= 0 ? retries / (packets + retries) : undefined;
 }
 
+function scannable({ radio, device: { tuning } }: Fitting): number[] {
+  return tuning ? usableChannels(radio, { ...tuning, widthMhz: 20 }) : [];
+}
+
 export class Sensing {
   /** By interface. */
   readonly hearings = new Map<string, Hearing>();
   readonly #parts: SensingParts;
   readonly #alarm: Alarm;
   readonly #warnings: WarnOnce;
+  #wasScheduled = false;
 
   constructor(parts: SensingParts) {
     this.#parts = parts;
@@ -87,11 +95,14 @@ export class Sensing {
     const fittings = this.#parts.fittings().filter(({ device }) => device.tuning !== undefined);
     for (const name of this.hearings.keys())
       if (!fittings.some(({ device }) => device.name === name)) this.hearings.delete(name);
-    for (const fitting of fittings) await this.#read(fitting);
+    const { host, surveySchedule } = this.#parts;
+    const isScheduled = surveySchedule !== undefined && host.calendar.isNow(surveySchedule);
+    for (const fitting of fittings) await this.#read(fitting, isScheduled && !this.#wasScheduled);
+    this.#wasScheduled = isScheduled && fittings.length > 0;
     this.#alarm.set(Math.min(READ_EVERY_MS, this.#parts.scanIntervalMs || READ_EVERY_MS));
   }
 
-  async #read(fitting: Fitting): Promise<void> {
+  async #read(fitting: Fitting, startsSweep: boolean): Promise<void> {
     const { host, scanIntervalMs } = this.#parts;
     const { name, index, tuning } = fitting.device;
     const hearing: Hearing = this.hearings.get(name) ?? {
@@ -99,12 +110,17 @@ export class Sensing {
       channels: new Map(),
       refusals: new Map(),
       scannedChannel: 0,
+      sweep: [],
       scanDueMs: host.clock.nowMs() + jittered(scanIntervalMs, host.random),
     };
     this.hearings.set(name, hearing);
     const meters = this.#parts.meters().filter(({ target }) => target.interfaceIndex === index);
     const isQuiet = meters.every(({ lastDataMs }) => host.clock.nowMs() - lastDataMs > QUIET_MS);
-    if (isQuiet) await this.#scanIfDue(fitting, hearing);
+    if (startsSweep) hearing.sweep = scannable(fitting);
+    const due = this.#parts.mayScan(name)
+      ? (hearing.sweep.shift() ?? (isQuiet ? this.#dueChannel(fitting, hearing) : undefined))
+      : undefined;
+    if (due !== undefined) await this.#scan(fitting, hearing, due);
 
     for (const survey of (await this.#ask(name, hearing, "survey", () =>
       host.radios.survey(fitting),
@@ -147,16 +163,18 @@ export class Sensing {
     }
   }
 
-  /** One channel at a time: a full scan stalls traffic for seconds. */
-  async #scanIfDue(fitting: Fitting, hearing: Hearing): Promise<void> {
-    const { host, scanIntervalMs, mayScan } = this.#parts;
-    const { name, tuning } = fitting.device;
-    if (!tuning || scanIntervalMs === 0 || host.clock.nowMs() < hearing.scanDueMs || !mayScan(name))
-      return;
+  #dueChannel(fitting: Fitting, hearing: Hearing): number | undefined {
+    const { host, scanIntervalMs } = this.#parts;
+    if (scanIntervalMs === 0 || host.clock.nowMs() < hearing.scanDueMs) return undefined;
     hearing.scanDueMs = host.clock.nowMs() + jittered(scanIntervalMs, host.random);
-    const channels = usableChannels(fitting.radio, { ...tuning, widthMhz: 20 });
-    const channel = channels.find((each) => each > hearing.scannedChannel) ?? channels[0];
-    if (channel === undefined) return;
+    const channels = scannable(fitting);
+    return channels.find((each) => each > hearing.scannedChannel) ?? channels[0];
+  }
+
+  /** One channel at a time: a full scan stalls traffic for seconds. */
+  async #scan(fitting: Fitting, hearing: Hearing, channel: number): Promise<void> {
+    const { host } = this.#parts;
+    const { name } = fitting.device;
     hearing.scannedChannel = channel;
     const found = await this.#ask(name, hearing, "scans", () => host.radios.scan(fitting, channel));
     if (found === undefined) return;

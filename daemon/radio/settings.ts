@@ -13,6 +13,8 @@ export interface ManagedRadio {
   powerDbm: number | undefined;
   rates: Rates;
   isControl: boolean;
+  /** For a fixed radio: its switchable one's interface, and the channels of the two. */
+  switching: { name: string; channels: number[] } | undefined;
 }
 
 /** Nodes that agree on the name then agree on the cell, and never wait for it to merge. */
@@ -40,6 +42,10 @@ export function managedRadios(config: Config): ManagedRadio[] {
         powerDbm: table.power_dbm,
         rates: { legacyMbit: table.rates_mbit, mcs: table.mcs },
         isControl: table.control !== undefined,
+        switching:
+          table.switchable === undefined
+            ? undefined
+            : { name: table.switchable, channels: config.switching.channels },
       },
     ];
   });

@@ -156,6 +156,9 @@ export class Bundling {
       neighbour: link.neighbour,
       method,
       lastHelloMs,
+      isSwitched: this.#parts.config.interface.some(
+        ({ name, switchable }) => switchable && name === interfaceName,
+      ),
     };
   }
 

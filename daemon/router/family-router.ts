@@ -1,5 +1,6 @@
 /** One address family's share of the router: OLSR, routes, bundles, labels and announcements. */
 
+import { ownersBy } from "../capacity/owners.ts";
 import { olsrSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import type { Postbox } from "../extension/mail.ts";
@@ -136,15 +137,24 @@ export class FamilyRouter implements Postbox {
     return this.table.paths.has(address) && this.table.runsBraid(address);
   }
 
-  /** In a mesh with a key, only those that their origin has signed. */
+  /** In a mesh with a key, only one that its origin has signed. */
+  noticeOf(node: Address, topic: string): Uint8Array | undefined {
+    const notice = this.olsr.topology.records.get(node)?.notice(topic);
+    return notice && isGenuine(this.#parts.keyring, node, notice) ? notice.payload : undefined;
+  }
+
   noticesOfOthers(topic: string): Map<Address, Uint8Array> {
     const payloads = new Map<Address, Uint8Array>();
-    for (const [node, record] of this.olsr.topology.records) {
-      const notice = node === this.olsr.address ? undefined : record.notice(topic);
-      if (notice && isGenuine(this.#parts.keyring, node, notice))
-        payloads.set(node, notice.payload);
+    for (const node of this.olsr.topology.records.keys()) {
+      const payload = node === this.olsr.address ? undefined : this.noticeOf(node, topic);
+      if (payload !== undefined) payloads.set(node, payload);
     }
     return payloads;
+  }
+
+  /** By the routes as they are now. */
+  owners(): (address: Address) => Address {
+    return ownersBy(this.table.routes, [...this.#localAddresses, ...this.#networks]);
   }
 
   /** Undefined in a mesh without a key. */

@@ -16,7 +16,7 @@ import {
 import { type MeshMap, type Move, Refusal } from "../radio/evaluator.ts";
 import { Inquiry } from "../radio/inquiry.ts";
 import { RadioKeeper } from "../radio/keeper.ts";
-import { meshMap, ownRadios } from "../radio/mesh-map.ts";
+import { meshMap, neighbourRadios, ownRadios } from "../radio/mesh-map.ts";
 import {
   CHANNELS_TOPIC,
   type ChangeName,
@@ -28,12 +28,15 @@ import {
   type Step,
   type StepContent,
 } from "../radio/messages.ts";
+import { isWindowOpen } from "../radio/objections.ts";
 import { Participant } from "../radio/participant.ts";
+import { Rest } from "../radio/rest.ts";
 import { type Census, Search } from "../radio/search.ts";
 import { Sensing } from "../radio/sensing.ts";
 import { type ManagedRadio, managedRadios } from "../radio/settings.ts";
 import { StaleStations, UNHEARD_TOPIC } from "../radio/stale-stations.ts";
 import type { Contact, Surroundings } from "../radio/surroundings.ts";
+import { Switcher } from "../radio/switcher.ts";
 import { Alarm } from "../timing/alarm.ts";
 import type { FamilyRouter } from "./family-router.ts";
 
@@ -54,6 +57,8 @@ export interface RadioControlParts {
   nameOf(node: Address): string | null;
   noticeChanged(): void;
   devicesChanged(): void;
+  /** Radios have moved, their neighbours have changed, or a change has begun or ended. */
+  radiosChanged(): void;
 }
 
 export class RadioControl {
@@ -62,6 +67,8 @@ export class RadioControl {
   readonly assignment: Assignment;
   readonly sensing: Sensing;
   readonly participant: Participant;
+  /** Undefined on a node without a switchable radio. */
+  readonly switcher: Switcher | undefined;
   /** What we tell the mesh; undefined on a node that runs no radio. */
   notice: Uint8Array | undefined;
   readonly #parts: RadioControlParts;
@@ -70,6 +77,7 @@ export class RadioControl {
   readonly #inquiry: Inquiry;
   readonly #search: Search;
   readonly #staleStations: StaleStations;
+  readonly #rest: Rest;
   readonly #alarm: Alarm;
   #listedSinceMs = new Map<Address, number>();
   #counted: { paths: unknown; nodes: number } | undefined;
@@ -79,7 +87,10 @@ export class RadioControl {
     const radios = managedRadios(config);
     this.#parts = parts;
     this.managed = radios;
-    this.assignment = new Assignment(host, radios, () => this.keeper.request());
+    this.assignment = new Assignment(host, radios, () => {
+      this.keeper.request();
+      this.switcher?.writePeers();
+    });
     this.keeper = new RadioKeeper({
       host,
       radios,
@@ -90,8 +101,23 @@ export class RadioControl {
         parts.devicesChanged();
       },
     });
+    const metersOn = (name: string) =>
+      prober.meters.filter(({ target }) => target.interfaceName === name);
+    const fixed = radios.find(({ switching }) => switching);
+    this.switcher =
+      fixed?.switching &&
+      new Switcher({
+        host,
+        fixed,
+        name: fixed.switching.name,
+        settings: config.switching,
+        keeper: this.keeper,
+        meters: () => metersOn(fixed.name),
+        neighbourRadios: () => neighbourRadios(this.#family),
+      });
     this.sensing = new Sensing({
       host,
+      surveySchedule: config.radios.survey_schedule,
       scanIntervalMs: 1000 * config.radios.scan_interval_s,
       fittings: () => config.interface.flatMap(({ name }) => this.keeper.fitting(name) ?? []),
       meters: () => prober.meters,
@@ -113,12 +139,12 @@ export class RadioControl {
 
       send: (to, change, content) => this.#send(to, change, content),
     };
-    const metersOn = (name: string) =>
-      prober.meters.filter(({ target }) => target.interfaceName === name);
     this.participant = new Participant(this.#around, {
       reservationsChanged: () => {
         for (const { olsr } of parts.families()) olsr.reviewSoon();
+        parts.radiosChanged();
       },
+      follow: (moves, hasMoved) => this.switcher?.follow(moves, hasMoved),
       probe: (name) => {
         prober.hurry(name);
         for (const { olsr } of parts.families()) olsr.introduce();
@@ -143,6 +169,7 @@ export class RadioControl {
       probe: (name) => prober.hurry(name),
     });
     this.#search = new Search(this.#around, () => this.#census());
+    this.#rest = new Rest(this.#around, (name) => this.participant.hold(name));
     this.#alarm = new Alarm(host.clock, () => this.#tick());
   }
 
@@ -152,19 +179,39 @@ export class RadioControl {
 
   get problems(): string[] {
     const { problem } = this.#search;
-    return [...this.keeper.retrier.problems, ...(problem ? [problem] : [])];
+    return [
+      ...this.keeper.retrier.problems,
+      ...(this.switcher?.retrier.problems ?? []),
+      ...(problem ? [problem] : []),
+    ];
   }
 
   async start(): Promise<void> {
     await this.keeper.start();
-    if (this.managed.length > 0) this.#alarm.set(TICK_MS);
+    if (this.managed.length === 0) return;
+    this.#alarm.set(TICK_MS);
+    // An earlier run may have had a switchable radio.
+    if (this.switcher === undefined)
+      await this.keeper.retrier.attempt("remove old hooks", () =>
+        this.#parts.host.kernel.switchboard.close(),
+      );
   }
 
   /** Radios stay in their networks: with braid stopped, those are the only way in. */
   async stop(): Promise<void> {
     for (const part of [this.#coordinator, this.participant, this.sensing, this.#alarm])
       part.stop();
+    await this.switcher?.stop();
     await this.keeper.stop(this.assignment.endExcursions());
+  }
+
+  /** Whether a strategy must leave the radio where it is. */
+  isHeld(name: string): boolean {
+    return this.participant.heldS(name) > 0 || !isWindowOpen(this.#around);
+  }
+
+  wake(): void {
+    this.#rest.end("its strategy needs it");
   }
 
   reservation(link: Link): Reservation | undefined {
@@ -206,7 +253,7 @@ export class RadioControl {
     if (family === undefined) return new Map();
     return meshMap(
       family,
-      ownRadios(this.#around, family),
+      ownRadios(this.#around, family, this.switcher?.description),
       this.#parts.nameOf,
       this.#parts.host.clock.nowMs(),
     );
@@ -281,13 +328,15 @@ export class RadioControl {
     const nowMs = this.#parts.host.clock.nowMs();
     this.#alarm.set(TICK_MS);
     this.#staleStations.tick(nowMs);
+    this.switcher?.tick(nowMs);
+    this.#rest.tick(nowMs, this.#family?.table.paths.size ?? 0);
     if (!this.participant.isEngaged) this.#inquiry.tick(nowMs);
     if (this.participant.isEngaged) this.#search.interrupt(nowMs);
     else if (this.assignment.excursion !== "inquiry") this.#search.tick(nowMs);
 
     const family = this.#family;
     if (family === undefined) return;
-    const radios = ownRadios(this.#around, family);
+    const radios = ownRadios(this.#around, family, this.switcher?.description);
     const listed = radios.flatMap(({ neighbours }) => neighbours);
     this.#listedSinceMs = new Map(
       listed.map((node) => [node, this.#listedSinceMs.get(node) ?? nowMs]),
@@ -296,6 +345,7 @@ export class RadioControl {
     if (this.notice !== undefined && Buffer.compare(notice, this.notice) === 0) return;
     this.notice = notice;
     this.#parts.noticeChanged();
+    this.#parts.radiosChanged();
   }
 
   #census(): Census {

@@ -1,5 +1,6 @@
 /** The whole of one braid node, on whatever host it is given. */
 
+import { AIR_TOPIC } from "../capacity/report.ts";
 import { probingSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import { Mail } from "../extension/mail.ts";
@@ -18,6 +19,7 @@ import { FamilyRouter } from "./family-router.ts";
 import { chooseIdentity, type Identity, isAssigned } from "./identity.ts";
 import { InterfaceWatch } from "./interface-watch.ts";
 import { RadioControl } from "./radio-control.ts";
+import { Surveyor } from "./surveyor.ts";
 
 /** `restart` leaves the kernel forwarding, and the neighbours none the wiser. */
 export type StopReason = "stop" | "restart";
@@ -32,6 +34,7 @@ export class Router {
   readonly plugins: PluginRunner;
   readonly interfaces: InterfaceWatch;
   readonly radios: RadioControl;
+  readonly surveyor: Surveyor;
   /** Undefined in a mesh without a key. */
   readonly keyring: Keyring | undefined;
   readonly startedAtMs: number;
@@ -85,11 +88,23 @@ export class Router {
       nameOf: (node) => this.plugins.nameOf(node),
       noticeChanged: () => this.#publishNotices(),
       devicesChanged: () => this.sync.request("devices"),
+      radiosChanged: () => this.surveyor.review(),
+    });
+    this.surveyor = new Surveyor({
+      host,
+      config,
+      prober: this.prober,
+      radios: this.radios,
+      families: () => this.families,
+      strategy: () => this.plugins.strategy?.name,
+      nameOf: (node) => this.plugins.nameOf(node),
+      noticeChanged: () => this.#publishNotices(),
     });
     this.plugins = new PluginRunner(host, plugins, {
       mail: this.#mail,
       traffic: this.traffic,
       radios: this.radios,
+      surveyor: this.surveyor,
       families: () => this.families,
       setNotices: (notices) => {
         this.#pluginNotices = notices;
@@ -111,6 +126,7 @@ export class Router {
 
   async stop(reason: StopReason): Promise<void> {
     this.plugins.stop();
+    this.surveyor.stop();
     await this.radios.stop();
     this.keyring?.stop();
     this.#mail.stop();
@@ -128,11 +144,13 @@ export class Router {
 
   /** Channel changes are agreed in the first family, so only that one hears of radios. */
   #publishNotices(): void {
-    const { notice } = this.radios;
-    for (const [place, family] of this.families.entries()) {
-      const own = place === 0 && notice ? [[RADIOS_TOPIC, notice] as const] : [];
-      family.setNotices(new Map([...this.#pluginNotices, ...own]));
-    }
+    const core = [
+      [RADIOS_TOPIC, this.radios.notice],
+      [AIR_TOPIC, this.surveyor.notice],
+    ] as const;
+    const given = core.flatMap(([topic, payload]) => (payload ? [[topic, payload] as const] : []));
+    for (const [place, family] of this.families.entries())
+      family.setNotices(new Map([...this.#pluginNotices, ...(place === 0 ? given : [])]));
   }
 
   #keysChanged(): void {
@@ -199,7 +217,10 @@ export class Router {
       inheritedLabels: this.sync.tables.labels.items,
       device: () => this.sync.keeper.device,
       decisionsChanged: () => this.sync.request(),
-      noticesChanged: () => this.plugins.noticesChanged(),
+      noticesChanged: () => {
+        this.radios.switcher?.writePeers();
+        this.plugins.noticesChanged();
+      },
       mailArrived: (mail, from) => this.#mail.receive(mail, from),
     });
     router.olsr.advertiser.keepSilentUntil(this.sync.frozenUntilMs);

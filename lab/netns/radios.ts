@@ -9,7 +9,7 @@ import type { Radios } from "../../daemon/host/radios.ts";
 import { hashText } from "../../daemon/net/hash.ts";
 import { type DriverState, startingState, VirtualRadios } from "../radios/virtual-radios.ts";
 import { at, type Radio, type Scenario } from "../scenario/scenario.ts";
-import { tellAir } from "./air.ts";
+import { askAir, tellAir } from "./air.ts";
 
 function statePath(folder: string, { id }: Radio): string {
   return join(folder, "radios", String(id));
@@ -29,12 +29,33 @@ export function readDriver(folder: string, scenario: Scenario, radio: Radio): Dr
 }
 
 /** A radio in no network gets a channel of its own. */
+function tuneCommand({ id }: Radio, { tuning, isGone, mode, network }: DriverState): string {
+  return `tune ${id} ${tuning && !isGone ? tuning.channel : -1 - id} ${hashText(`${mode} ${network}`)}`;
+}
+
 export async function writeDriver(folder: string, radio: Radio, state: DriverState): Promise<void> {
-  const channel = state.tuning && !state.isGone ? state.tuning.channel : -1 - radio.id;
-  await tellAir(join(folder, "air.sock"), [
-    `tune ${radio.id} ${channel} ${hashText(`${state.mode} ${state.network}`)}`,
-  ]);
+  await tellAir(join(folder, "air.sock"), [tuneCommand(radio, state)]);
   writeJson(statePath(folder, radio), state);
+}
+
+/** The frames that are left after `deferMs` are dropped. */
+async function hop(
+  folder: string,
+  radio: Radio,
+  state: DriverState,
+  deferMs: number,
+  switchMs: number,
+): Promise<number> {
+  const [socket, startMs] = [join(folder, "air.sock"), performance.now()];
+  while (
+    performance.now() - startMs < deferMs &&
+    (await askAir(socket, [`queued ${radio.id}`])) !== ""
+  )
+    await setTimeout(2);
+  const waitedMs = performance.now() - startMs;
+  await tellAir(socket, [`flush ${radio.id}`, tuneCommand(radio, state)]);
+  await setTimeout(switchMs);
+  return waitedMs;
 }
 
 export function noteJam(
@@ -56,10 +77,12 @@ export function labRadios(
   );
   const own = scenario.radios.filter((radio) => radio.node === node);
   return new VirtualRadios(own, {
+    scenario,
     nowMs: () => performance.now(),
     sleep: (ms) => setTimeout(ms),
     read: (radio) => readDriver(folder, scenario, radio),
     write: (radio, state) => writeDriver(folder, radio, state),
+    hop: (radio, state, deferMs) => hop(folder, radio, state, deferMs, scenario.switchMs),
     watch: (changed) => {
       const onFile = (_: string, name: string | null): unknown =>
         own.some(({ id }) => String(id) === name) && changed();

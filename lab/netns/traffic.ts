@@ -45,34 +45,47 @@ export interface Flow {
   flags?: readonly string[];
 }
 
-/** What the receiver got, in Mbit/s. The first second, with TCP's slow start, does not count. */
-export async function throughputMbit(
+/** Runs `job` with the port of an iperf3 server for one test, and its report to come. */
+export async function withServer<Result>(
   lab: Lab,
-  { from, to, seconds, address, flags = [] }: Flow,
-): Promise<number> {
+  node: ScenarioNode,
+  address: string,
+  job: (port: string, report: () => Promise<IperfReport>) => Promise<Result>,
+): Promise<Result> {
   const port = String(nextPort++);
-  const target = address ?? to.address;
-  const server = lab.spawn(to, [
+  const server = lab.spawn(node, [
     "iperf3",
     "--server",
     "--one-off",
     "--json",
     "--bind",
-    target,
+    address,
     "--port",
     port,
   ]);
   try {
-    const report = server.stdout?.toArray();
+    const output = server.stdout?.toArray();
     await waitFor(
       "iperf3",
-      async () => (await execute(lab, to, ["ss", "-Hltn", `sport = :${port}`])).stdout,
+      async () => (await execute(lab, node, ["ss", "-Hltn", `sport = :${port}`])).stdout,
       10_000,
     );
+    return await job(port, async () => JSON.parse(Buffer.concat((await output) ?? []).toString()));
+  } finally {
+    server.kill("SIGKILL");
+  }
+}
+
+/** What the receiver got, in Mbit/s. The first second, with TCP's slow start, does not count. */
+export function throughputMbit(
+  lab: Lab,
+  { from, to, seconds, address = to.address, flags = [] }: Flow,
+): Promise<number> {
+  return withServer(lab, to, address, async (port, report) => {
     const client = [
       "iperf3",
       "--client",
-      target,
+      address,
       "--port",
       port,
       "--time",
@@ -81,14 +94,11 @@ export async function throughputMbit(
     ];
     const { status, stderr } = await execute(lab, from, [...client, "--connect-timeout", "10000"]);
     if (status !== 0) throw new UserError(`iperf3 failed: ${stderr.trim()}`);
-    const { intervals } = JSON.parse(Buffer.concat((await report) ?? []).toString()) as IperfReport;
-    const steady = intervals.slice(1, seconds + 1).map(({ sum }) => sum);
+    const steady = (await report()).intervals.slice(1, seconds + 1).map(({ sum }) => sum);
     const total = (key: "bytes" | "seconds"): number =>
       steady.reduce((sum, interval) => sum + interval[key], 0);
     return (total("bytes") * 8) / total("seconds") / 1e6;
-  } finally {
-    server.kill("SIGKILL");
-  }
+  });
 }
 
 interface IperfReport {

@@ -3,8 +3,11 @@
  * kernel refuses; what they hear is the business of an `Ether`. The channels' rules are a rough
  * copy of the law, which is enough to be refused by.
  */
+
 import type * as port from "../../daemon/host/radios.ts";
+import { signalAtDbm } from "../../daemon/model/interference.ts";
 import { frequencyOf, isSameTuning, whyIllegal } from "../../daemon/radio/channels.ts";
+import { distance } from "../scenario/generate.ts";
 import { at, type Radio, type Scenario } from "../scenario/scenario.ts";
 
 const JOIN_MS = 300;
@@ -12,7 +15,7 @@ const ANNOUNCEMENT_MS = 300;
 const SCAN_MS = 110;
 const MAX_POWER_DBM = 20;
 
-/** As mac80211_hwsim has it. */
+/** Where nodes have no positions; as mac80211_hwsim has it. */
 const PATH_LOSS_DB = 50;
 const NOISE_DBM = -92;
 
@@ -33,9 +36,12 @@ export interface Ether {
   read(radio: Radio): DriverState;
   /** Its node's `watch` hears of it. */
   write(radio: Radio, state: DriverState): Promise<void>;
+  /** As the port's `hop`. Nobody hears of it. */
+  hop(radio: Radio, state: DriverState, deferMs: number): Promise<number>;
   watch(changed: () => void): void;
   /** The others within range, on whatever channel. */
   inRangeOf(radio: Radio): { radio: Radio; rateMbit: number }[];
+  readonly scenario: Scenario;
   /** The share of a channel that foreign networks take there. */
   foreignShare(radio: Radio, channel: number): number;
   indexOf(radio: Radio): Promise<number | undefined>;
@@ -154,6 +160,12 @@ export class VirtualRadios implements port.Radios {
     await this.#change(radio, { mode: cell.mode, network: cell.network, tuning });
   }
 
+  hop(fitting: port.Fitting, _: port.Cell, tuning: port.Tuning, deferMs: number): Promise<number> {
+    const radio = this.#radioOf(fitting);
+    this.#refuseIfIllegal(radio, tuning);
+    return this.#ether.hop(radio, { ...this.#ether.read(radio), tuning }, deferMs);
+  }
+
   leave(fitting: port.Fitting): Promise<void> {
     return this.#change(this.#radioOf(fitting), { tuning: undefined });
   }
@@ -182,10 +194,11 @@ export class VirtualRadios implements port.Radios {
   }
 
   async stations(fitting: port.Fitting): Promise<port.Station[]> {
-    return this.#peersOf(this.#radioOf(fitting)).map(({ radio, rateMbit }) => ({
+    const own = this.#radioOf(fitting);
+    return this.#peersOf(own).map(({ radio, rateMbit }) => ({
       mac: radio.mac,
       inactiveMs: 0,
-      signalDbm: this.#ether.read(radio).powerDbm - PATH_LOSS_DB,
+      signalDbm: this.#signalDbm(radio, own),
       bitrateMbit: rateMbit,
       expectedMbit: undefined,
       sentPackets: undefined,
@@ -217,15 +230,29 @@ export class VirtualRadios implements port.Radios {
     await this.#ether.sleep(SCAN_MS);
     this.#listen(radio, channel, SCAN_MS);
     return this.#ether.inRangeOf(radio).flatMap((other) => {
-      const { tuning, network, powerDbm, isGone } = this.#ether.read(other.radio);
+      const { tuning, network, isGone } = this.#ether.read(other.radio);
       return tuning?.channel === channel && !isGone
-        ? [{ bssid: other.radio.mac, name: network, signalDbm: powerDbm - PATH_LOSS_DB }]
+        ? [
+            {
+              bssid: other.radio.mac,
+              name: network,
+              signalDbm: this.#signalDbm(other.radio, radio),
+            },
+          ]
         : [];
     });
   }
 
   watch(changed: () => void): void {
     this.#ether.watch(changed);
+  }
+
+  #signalDbm(from: Radio, to: Radio): number {
+    const { nodes, rangeM } = this.#ether.scenario;
+    const [a, b] = [from, to].map(({ node }) => at(nodes, node).position);
+    const lossDb =
+      a && b ? MAX_POWER_DBM - Math.round(signalAtDbm(distance(a, b), rangeM)) : PATH_LOSS_DB;
+    return this.#ether.read(from).powerDbm - Math.max(lossDb, PATH_LOSS_DB);
   }
 
   #hardwareOf(radio: Radio, country: string): port.Radio {

@@ -8,6 +8,7 @@ import {
   repeats,
   valueAt,
 } from "../../daemon/config/faults.ts";
+import { GATEWAY } from "../../daemon/model/mesh.ts";
 import { isInternet } from "../../daemon/net/prefix.ts";
 import { actionFaults, unknownNode } from "./actions.ts";
 import { distance } from "./generate.ts";
@@ -31,6 +32,7 @@ export interface Overrides {
   gateways?: string[] | undefined;
   seed?: number | undefined;
   loss?: boolean | undefined;
+  strategy?: string | undefined;
 }
 
 function* fileFaults(file: ScenarioFile): Generator<Fault> {
@@ -129,7 +131,29 @@ function configFaults(node: ScenarioNode, file: ScenarioFile): Fault[] {
   });
 }
 
-function configure(scenario: Scenario, file: ScenarioFile, entries: NodeEntry[]): Fault[] {
+/** Each node's `[[demand]]` tables: a demand is declared at its source, or at its end if it comes from the Internet. */
+function demandTables(nodes: ScenarioNode[], file: ScenarioFile, faults: Fault[]): object[][] {
+  const tables = nodes.map((): object[] => []);
+  for (const [index, { from, to, mbit }] of file.demand.entries()) {
+    const [source, sink] = [from, to].map((name) => findNode({ nodes }, name));
+    const unknown = [from, to].find((name) => name !== GATEWAY && !findNode({ nodes }, name));
+    if (unknown !== undefined || source === sink)
+      faults.push({
+        path: ["demand", index],
+        message: unknown ? unknownNode(nodes, unknown) : "a demand needs two different ends",
+      });
+    else if (source) at(tables, source.index).push({ to: sink?.address ?? GATEWAY, mbit });
+    else if (sink) at(tables, sink.index).push({ from: GATEWAY, mbit });
+  }
+  return tables;
+}
+
+function configure(
+  scenario: Scenario,
+  file: ScenarioFile,
+  entries: NodeEntry[],
+  demands: object[][],
+): Fault[] {
   const pinned = scenario.nodes.map((): Parameters<typeof nodeConfig>[3][number][] => []);
   for (const link of file.air.loss ? [] : scenario.links) {
     if (link.loss === 0 || link.loss === 1) continue;
@@ -141,6 +165,8 @@ function configure(scenario: Scenario, file: ScenarioFile, entries: NodeEntry[])
   }
   for (const node of scenario.nodes) {
     node.config = nodeConfig(node, at(entries, node.index), file, at(pinned, node.index));
+    if (at(demands, node.index).length > 0)
+      node.config.demand = [node.config.demand ?? [], at(demands, node.index)].flat();
     node.hasUplink = [node.config.announce]
       .flat()
       .some((entry) => isInternet(String(valueAt(entry, ["prefix"]))));
@@ -150,7 +176,9 @@ function configure(scenario: Scenario, file: ScenarioFile, entries: NodeEntry[])
   return [];
 }
 
-function override(file: ScenarioFile, { radios, seed, loss }: Overrides): void {
+function override(file: ScenarioFile, { radios, seed, loss, strategy }: Overrides): void {
+  file.strategy = strategy ?? file.strategy;
+  if (file.strategy !== undefined) Object.assign(file.defaults, { tunable: true, signed: true });
   file.seed = seed ?? file.seed;
   file.air.loss = loss ?? file.air.loss;
   if (radios === undefined) return;
@@ -192,6 +220,9 @@ export function buildScenario(
     durationS: file.duration_s,
     mtu: file.defaults.mtu,
     isTunable: file.defaults.tunable,
+    strategy: file.strategy,
+    switchMs: file.air.switch_ms,
+    rangeM: file.air.range_m,
     queueFrames,
     interference: metres === undefined ? { hops } : { metres },
     nodes,
@@ -199,7 +230,8 @@ export function buildScenario(
     links: buildLinks(file, nodes, faults),
     events: file.event.toSorted((a, b) => a.at_s - b.at_s),
   };
-  faults.push(...configure(scenario, file, entries));
+  const demands = demandTables(nodes, file, faults);
+  faults.push(...configure(scenario, file, entries, demands));
   for (const [index, event] of file.event.entries()) {
     faults.push(
       ...actionFaults(scenario, event).map((message) => ({ path: ["event", index], message })),

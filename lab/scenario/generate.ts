@@ -1,6 +1,6 @@
 /** Where the chain, grid and random generators put their nodes. Range then makes the links. */
 import { seededRandom } from "./random.ts";
-import type { Position } from "./scenario.ts";
+import { at, type Position } from "./scenario.ts";
 import type { ScenarioFile } from "./schema.ts";
 
 /** Of the range: each node of a grid hears the four beside it, and not the diagonal ones. */
@@ -20,15 +20,34 @@ function grid(width: number, height: number, rangeM: number): Position[] {
   }));
 }
 
-/** Uniform in a square, but each node within range of an earlier one, so the mesh is connected. */
+/** The largest set of these that links join, by their places. */
+function largestPart(spots: readonly Position[], rangeM: number): Set<number> {
+  const unvisited = new Set(spots.keys());
+  let largest = new Set<number>();
+  for (const first of unvisited) {
+    const part = new Set([first]);
+    unvisited.delete(first);
+    for (const member of part)
+      for (const other of unvisited)
+        if (distance(at(spots, member), at(spots, other)) <= rangeM && unvisited.delete(other))
+          part.add(other);
+    if (part.size > largest.size) largest = part;
+  }
+  return largest;
+}
+
+/** Uniform in a square. Those that fall outside the largest part are drawn again, so the mesh is connected. */
 function scattered(count: number, rangeM: number, seed: number): Position[] {
   const random = seededRandom(seed);
   const side = rangeM * Math.sqrt((count * Math.PI) / RANDOM_DEGREE);
-  const placed: Position[] = [];
+  const draw = (): Position => ({ x: random() * side, y: random() * side });
+  const first = Array.from({ length: count }, draw);
+  const placed = [...largestPart(first, rangeM)]
+    .sort((a, b) => a - b)
+    .map((place) => at(first, place));
   while (placed.length < count) {
-    const spot = { x: random() * side, y: random() * side };
-    if (placed.length === 0 || placed.some((other) => distance(spot, other) <= rangeM))
-      placed.push(spot);
+    const spot = draw();
+    if (placed.some((other) => distance(spot, other) <= rangeM)) placed.push(spot);
   }
   return placed;
 }

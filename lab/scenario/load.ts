@@ -1,12 +1,19 @@
 /** Reads a scenario from wherever the user points: TOML, JSON, NetJSON or a generator's shorthand. */
+
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { readUserFile } from "../../daemon/cli/input.ts";
-import { type Checked, type Fault, MAX_FAULTS_SHOWN } from "../../daemon/config/faults.ts";
+import {
+  type Checked,
+  type Fault,
+  MAX_FAULTS_SHOWN,
+  suggestion,
+} from "../../daemon/config/faults.ts";
 import { TomlFile } from "../../daemon/config/toml.ts";
 import { causeOf } from "../../daemon/host/log.ts";
 import { printable } from "../../daemon/text/printable.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
+import { STRATEGY_NAMES } from "../../plugins/index.ts";
 import { buildScenario, type Overrides } from "./build.ts";
 import { shorthand } from "./generate.ts";
 import { fromNetJson, isNetJson } from "./netjson.ts";
@@ -19,6 +26,7 @@ export interface ScenarioOptions {
   gateway?: string | undefined;
   seed?: number | undefined;
   loss?: boolean | undefined;
+  strategy?: string | undefined;
 }
 
 /** JSON often has only one line, so its faults are placed by path. */
@@ -77,13 +85,19 @@ export function loadScenario({
   gateway,
   seed,
   loss,
+  strategy,
 }: ScenarioOptions): Scenario {
+  if (strategy !== undefined && !STRATEGY_NAMES.includes(strategy))
+    throw new UserError(
+      printable(`there is no strategy "${strategy}"; ${suggestion(strategy, STRATEGY_NAMES)}`),
+    );
   checkWhole("radios", radios, 1, MAX_RADIOS);
   checkWhole("seed", seed, 0, 2 ** 32 - 1);
   const overrides = {
     radios,
     seed,
     loss,
+    strategy,
     gateways: gateway?.split(",").map((part) => part.trim()),
   };
   const generated = existsSync(name) ? undefined : shorthand(name);

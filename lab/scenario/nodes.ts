@@ -1,5 +1,7 @@
 /** Gives a scenario's nodes their radios, addresses and configurations. */
+import { METRES_IN_DEGREE } from "../../daemon/capacity/live-mesh.ts";
 import { type Address, type Family, readAddress } from "../../daemon/net/address.ts";
+import { SWITCHING_STRATEGIES } from "../../plugins/index.ts";
 import { generatePositions } from "./generate.ts";
 import { at, KEY_FILE, type Radio, type RadioLink, type ScenarioNode } from "./scenario.ts";
 import { MAX_RADIOS, type NodeEntry, type ScenarioFile } from "./schema.ts";
@@ -87,6 +89,18 @@ function merged(
   );
 }
 
+/** The daemons are told how far the air carries, as an operator would tell them. */
+function modelSettings({ position }: ScenarioNode, { air }: ScenarioFile): Record<string, unknown> {
+  const model = { interference_hops: air.interference_hops, range_m: air.range_m };
+  if (air.interference_m === undefined) return { model };
+  return {
+    model: { ...model, interference: "distance", interference_m: air.interference_m },
+    ...(position && {
+      node: { latitude: position.y / METRES_IN_DEGREE, longitude: position.x / METRES_IN_DEGREE },
+    }),
+  };
+}
+
 /** `pinned` holds the links whose loss is to count in their cost without happening. */
 export function nodeConfig(
   node: ScenarioNode,
@@ -94,15 +108,24 @@ export function nodeConfig(
   file: ScenarioFile,
   pinned: readonly { link: RadioLink; sender: Radio }[],
 ): Record<string, unknown> {
-  const interfaces = node.radios.map(({ id, name, channel }) => {
-    const table = file.defaults.tunable ? { name, channel } : { name };
-    const multipliers = pinned
-      .filter(({ link }) => link.to === id)
-      .flatMap(({ link, sender }) => sender.addresses.map((address) => [address, 1 - link.loss]));
-    return multipliers.length === 0
-      ? table
-      : { ...table, link_multipliers: Object.fromEntries(multipliers) };
-  });
+  const switches = SWITCHING_STRATEGIES.includes(file.strategy ?? "");
+  const switchable = switches ? node.radios[1] : undefined;
+  const interfaces = node.radios
+    .filter((radio) => radio !== switchable)
+    .map(({ id, name, channel }, place) => {
+      const table = {
+        name,
+        ...(file.defaults.tunable && { channel }),
+        ...(switches && { mode: "ibss" }),
+        ...(switchable && place === 0 && { switchable: switchable.name }),
+      };
+      const multipliers = pinned
+        .filter(({ link }) => link.to === id)
+        .flatMap(({ link, sender }) => sender.addresses.map((address) => [address, 1 - link.loss]));
+      return multipliers.length === 0
+        ? table
+        : { ...table, link_multipliers: Object.fromEntries(multipliers) };
+    });
   const isHostName =
     /^[a-z0-9]([\w-]{0,61}[a-z0-9])?$/i.test(node.name) && !/^localhost$/i.test(node.name);
   const base = {
@@ -111,7 +134,11 @@ export function nodeConfig(
     ...(file.defaults.tunable && !file.defaults.ipv4 && { olsr: { ipv4: false } }),
     ...(file.defaults.signed && { security: { key_file: KEY_FILE.name } }),
     announce: entry.announce.map((prefix) => ({ prefix })),
-    plugins: { names: { name: isHostName ? node.name : `n${node.index + 1}` } },
+    ...modelSettings(node, file),
+    plugins: {
+      names: { name: isHostName ? node.name : `n${node.index + 1}` },
+      ...(file.strategy && (!switches || switchable) && { [file.strategy]: {} }),
+    },
   };
   return merged(merged(base, file.braid), entry.braid);
 }

@@ -56,7 +56,11 @@ export interface Scenario {
   mtu: number;
   /** Daemons run the radios, and any two in range have a link while they share a channel. */
   isTunable: boolean;
+  strategy: string | undefined;
+  rangeM: number;
   queueFrames: number;
+  /** How long a switchable radio is deaf and dumb in a hop. */
+  switchMs: number;
   interference: { hops: number } | { metres: number };
   nodes: ScenarioNode[];
   radios: Radio[];

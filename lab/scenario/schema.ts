@@ -4,6 +4,7 @@ import * as z from "zod/mini";
 import { optional, prefault } from "zod/mini";
 import * as setting from "../../daemon/config/settings.ts";
 import { section, table, tables } from "../../daemon/config/settings.ts";
+import { STRATEGY_NAMES } from "../../plugins/index.ts";
 
 export const MAX_SCENARIO_BYTES = 16 * 1024 * 1024;
 export const MAX_NODES = 10_000;
@@ -64,6 +65,7 @@ export const actionSchema = table({
 export const scenarioSchema = table({
   version: prefault(z.literal(1, { error: "this braid reads version 1" }), 1),
   seed: prefault(setting.whole(0, 2 ** 32 - 1), 1),
+  strategy: optional(setting.choice(STRATEGY_NAMES)),
   duration_s: optional(setting.number(0.1, MAX_DURATION_S)),
   generate: optional(
     table({
@@ -88,6 +90,7 @@ export const scenarioSchema = table({
     interference_hops: prefault(setting.whole(1, MAX_NODES), 2),
     interference_m: optional(setting.number(0, 1e7)),
     queue_frames: prefault(setting.whole(1, 10_000), 128),
+    switch_ms: prefault(setting.number(0, 10_000), 5),
   }),
   braid,
   node: tables(
@@ -105,6 +108,7 @@ export const scenarioSchema = table({
     }),
   ),
   link: tables("link", table({ between: pair, ...selection, ...conditions })),
+  demand: tables("demand", table({ from: name, to: name, mbit: setting.number(0.001, 100_000) })),
   event: tables("event", actionSchema),
 });
 

@@ -2,23 +2,13 @@
 
 import type { Clock, Random } from "../../daemon/host/clock.ts";
 import type { TrainPart } from "../../daemon/host/packet-path.ts";
+import { airtimeMs } from "../scenario/airtime.ts";
 import { at, type RadioLink, type Scenario } from "../scenario/scenario.ts";
 import { Tuners } from "./tuners.ts";
 
 const UNICAST_ATTEMPTS = 7;
 const ETHERNET_HEADER_BYTES = 14;
 const TAG_BYTES = 4;
-
-/** As lab/air/airtime.c has it. */
-function airtimeMs(frameBytes: number, rateMbit: number): number {
-  const transmissionUs = (bytes: number, rate: number): number =>
-    20 + 4 * Math.ceil((8 * bytes + 22) / Math.floor(4 * rate));
-  const ackRate = [24, 12].find((rate) => rateMbit >= rate) ?? 6;
-  return (
-    (34 + 67.5 + transmissionUs(frameBytes + 22, rateMbit) + 16 + transmissionUs(14, ackRate)) /
-    1000
-  );
-}
 
 export class SimulatedAir {
   /** From each radio, as they are now. */
@@ -32,7 +22,7 @@ export class SimulatedAir {
   constructor(scenario: Scenario, clock: Clock, random: Random) {
     this.#clock = clock;
     this.#random = random;
-    this.tuners = new Tuners(scenario);
+    this.tuners = new Tuners(scenario, clock);
     this.linksFrom = scenario.radios.map(() => []);
     for (const link of scenario.links) at(this.linksFrom, link.from).push({ ...link });
   }
@@ -43,7 +33,7 @@ export class SimulatedAir {
 
   /** `bytes` are the Ethernet payload's. */
   broadcast(link: RadioLink, bytes: number, arrive: () => void): void {
-    if (this.#passes(link, bytes + ETHERNET_HEADER_BYTES, 1))
+    if (this.#passes(link, bytes + ETHERNET_HEADER_BYTES, "broadcast"))
       this.#clock.after(this.#delayMs(link), arrive);
   }
 
@@ -58,16 +48,17 @@ export class SimulatedAir {
     for (const [place, { bytes, tagged }] of parts.entries()) {
       const frameBytes = bytes + ETHERNET_HEADER_BYTES + (tagged ? TAG_BYTES : 0);
       busyMs += airtimeMs(frameBytes, link.rateMbit);
-      if (!this.#passes(link, frameBytes, this.unicastAttempts)) continue;
+      if (!this.#passes(link, frameBytes, "unicast")) continue;
       const delayMs = busyMs + this.#delayMs(link);
       this.#clock.after(delayMs, () => arrive(place, nowMs + delayMs));
     }
   }
 
-  #passes(link: RadioLink, frameBytes: number, attempts: number): boolean {
+  #passes(link: RadioLink, frameBytes: number, kind: "unicast" | "broadcast"): boolean {
+    const attempts = kind === "unicast" ? this.unicastAttempts : 1;
     return (
       frameBytes <= link.largestFrame &&
-      this.tuners.carries(link) &&
+      this.tuners.carries(link, kind) &&
       (link.loss === 0 || this.#random() >= link.loss ** attempts)
     );
   }

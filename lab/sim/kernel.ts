@@ -1,4 +1,5 @@
 /** A kernel in memory. It outlives the daemon on it, as a real one does. */
+
 import { bundleName, ROUTE_KIND } from "../../daemon/forwarding/kinds.ts";
 import type {
   Kernel,
@@ -9,6 +10,7 @@ import type {
 } from "../../daemon/host/kernel.ts";
 import type { LinkEnds } from "../../daemon/host/packet-path.ts";
 import type { Shaper } from "../../daemon/host/shaper.ts";
+import type { Switchboard } from "../../daemon/host/switchboard.ts";
 import { type Address, FAMILIES, familyOf } from "../../daemon/net/address.ts";
 import {
   type AddressWithLength,
@@ -35,12 +37,19 @@ export class SimulatedKernel implements Kernel {
   readonly packetPath: SimulatedPacketPath;
   readonly sysctls = new Map<string, string>();
   readonly shaper = IDLE_SHAPER;
+  readonly switchboard: Switchboard;
   devices: NetworkInterface[];
   /** Whether the next hop on the uplink answers. */
   uplinkAnswers = true;
   notify: (change: KernelChange) => void = () => {};
 
-  constructor(radios: NetworkInterface[], hasUplink: boolean, frames: Frames) {
+  constructor(
+    radios: NetworkInterface[],
+    hasUplink: boolean,
+    frames: Frames,
+    switchboard: Switchboard,
+  ) {
+    this.switchboard = switchboard;
     this.devices = [
       { name: "lo", index: 1, running: true, mtu: 65_536, mac: undefined, addresses: [] },
       ...radios,

@@ -4,6 +4,7 @@ import type { Clock, Random } from "../../daemon/host/clock.ts";
 import type { Host } from "../../daemon/host/host.ts";
 import type { Log, LogFields } from "../../daemon/host/log.ts";
 import type { SocketEvents, Transport } from "../../daemon/host/transport.ts";
+import { calendarFor } from "../../daemon/linux/calendar.ts";
 import { linuxCrypto } from "../../daemon/linux/crypto.ts";
 import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
 import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
@@ -11,12 +12,21 @@ import type { PluginSources } from "../../daemon/plugin/loader.ts";
 import { Router } from "../../daemon/router/router.ts";
 import { startingState, VirtualRadios } from "../radios/virtual-radios.ts";
 import { configurationOf } from "../scenario/configuration.ts";
-import { KEY_FILE, type Radio, type Scenario, type ScenarioNode } from "../scenario/scenario.ts";
+import {
+  at,
+  KEY_FILE,
+  type Radio,
+  type Scenario,
+  type ScenarioNode,
+} from "../scenario/scenario.ts";
 import type { SimulatedAir } from "./air.ts";
 import { SimulatedKernel } from "./kernel.ts";
 import type { Frames } from "./packet-path.ts";
 
 const MAX_LOG_LINES = 1000;
+
+/** A simulation begins on a Monday at midnight, local time. */
+const START_MS = new Date(2001, 0, 1).getTime();
 
 /** The loopback is 1. */
 const FIRST_RADIO_INDEX = 2;
@@ -72,7 +82,8 @@ export class Machine {
   async start(): Promise<void> {
     if (this.router !== undefined) return;
     const { config, plugins } = await configurationOf(this.node, this.#world.plugins);
-    this.router = new Router(this.#host(), config, plugins);
+    const calendar = await calendarFor(config, () => START_MS + this.#world.clock.nowMs());
+    this.router = new Router({ ...this.#host(), calendar }, config, plugins);
     await this.router.start();
   }
 
@@ -110,14 +121,16 @@ export class Machine {
         stable: true,
       })),
     }));
-    return new SimulatedKernel(radios, this.node.hasUplink, this.#frames);
+    const switchboard = at(this.#world.air.tuners.switchboards, this.node.index);
+    void switchboard.close();
+    return new SimulatedKernel(radios, this.node.hasUplink, this.#frames, switchboard);
   }
 
-  #host(): Host {
+  #host(): Omit<Host, "calendar"> {
     const life = { isOver: false };
     this.#life = life;
     const { clock, random, air, scenario } = this.#world;
-    const at = (level: keyof Log) => (fields: LogFields, message: string) => {
+    const writer = (level: keyof Log) => (fields: LogFields, message: string) => {
       if (this.logs.push({ ...fields, atMs: clock.nowMs(), level, message }) > MAX_LOG_LINES)
         this.logs.shift();
     };
@@ -136,7 +149,12 @@ export class Machine {
         randomBytes: (length) => Uint8Array.from({ length }, () => 256 * random()),
       },
       radios: new VirtualRadios(scenario.isTunable ? this.node.radios : [], ether),
-      log: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
+      log: {
+        debug: writer("debug"),
+        info: writer("info"),
+        warn: writer("warn"),
+        error: writer("error"),
+      },
       transport: this.#transport(),
       kernel: this.kernel,
       echo: { whyNot: () => "the simulator has no ICMP", ping: async () => undefined },

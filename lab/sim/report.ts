@@ -1,14 +1,18 @@
 /** Runs a simulation until its routes settle, and says how it went. */
+
 import { rounded } from "../../daemon/control/documents.ts";
 import { type Audit, audit } from "./audit.ts";
+import { areStrategiesDone, type ChannelReport, channelReport } from "./channels.ts";
 import type { Simulation } from "./simulation.ts";
 
 const STEP_MS = 100;
 const STARTED_AFTER_MS = 300;
 const QUIET_MS = 15_000;
 const PATIENCE_MS = 120_000;
+const STRATEGY_PATIENCE_MS = 600_000;
 
-export interface SimulationReport {
+/** With a strategy, it says where the radios ended up too. */
+export interface SimulationReport extends Partial<ChannelReport> {
   nodes: number;
   links: number;
   seed: number;
@@ -35,6 +39,7 @@ export async function runToReport(
   const { clock, scenario, machines } = simulation;
   const lastEventMs = Math.max(STARTED_AFTER_MS, (scenario.events.at(-1)?.at_s ?? 0) * 1000);
   let lastChangeMs = 0;
+  let choosingAtMs = 0;
   let auditedMs = Number.NEGATIVE_INFINITY;
   let convergedMs: number | undefined;
   for (const { kernel } of machines) {
@@ -43,7 +48,10 @@ export async function runToReport(
     }
   }
 
-  const endMs = durationS === undefined ? lastEventMs + PATIENCE_MS : durationS * 1000;
+  const endMs =
+    durationS === undefined
+      ? lastEventMs + (scenario.strategy ? STRATEGY_PATIENCE_MS : PATIENCE_MS)
+      : durationS * 1000;
   while (clock.nowMs() < endMs) {
     await simulation.advance(Math.min(STEP_MS, endMs - clock.nowMs()));
     const nowMs = clock.nowMs();
@@ -59,7 +67,10 @@ export async function runToReport(
     const isQuiet = nowMs >= Math.max(lastChangeMs, lastEventMs) + QUIET_MS;
     // With loss, some route is always changing.
     const isOver = convergedMs !== undefined && (isQuiet || nowMs >= convergedMs + 2 * QUIET_MS);
-    if (durationS === undefined && isOver) break;
+    if (scenario.strategy && !areStrategiesDone(simulation)) choosingAtMs = nowMs;
+    const areChannelsChosen =
+      !scenario.strategy || nowMs >= Math.max(choosingAtMs, lastEventMs) + 2 * QUIET_MS;
+    if (durationS === undefined && isOver && areChannelsChosen) break;
   }
 
   const { pairs, unreachable, looping } = audit(simulation);
@@ -82,5 +93,6 @@ export async function runToReport(
     unreachable_pairs: unreachable,
     looping_pairs: looping,
     control_bytes_per_s: rounded(sentBytes / machines.length / (clock.nowMs() / 1000)),
+    ...(scenario.strategy && channelReport(simulation)),
   };
 }

@@ -1,4 +1,5 @@
 /** Where each simulated radio is tuned. Like a driver, this outlives the daemon. */
+
 import type { Clock } from "../../daemon/host/clock.ts";
 import {
   areInOneCell,
@@ -7,6 +8,7 @@ import {
   startingState,
 } from "../radios/virtual-radios.ts";
 import { at, type Radio, type RadioLink, type Scenario } from "../scenario/scenario.ts";
+import { SimulatedSwitchboard } from "./switchboard.ts";
 
 export class Tuners {
   readonly states: DriverState[];
@@ -14,24 +16,42 @@ export class Tuners {
   readonly jams = new Map<number, { share: number; nodes: number[] | undefined }>();
   /** Channels on which nothing gets through. */
   readonly deadChannels = new Set<number>();
+  /** By node. */
+  readonly switchboards: SimulatedSwitchboard[];
+  /** By radio, when it last went to a channel other than the one before. */
+  readonly movedAtMs: number[];
   readonly #scenario: Scenario;
+  readonly #clock: Clock;
+  readonly #lastChannels: number[];
   readonly #watchers = new Map<number, () => void>();
 
-  constructor(scenario: Scenario) {
+  constructor(scenario: Scenario, clock: Clock) {
     this.#scenario = scenario;
+    this.#clock = clock;
     this.states = scenario.radios.map((radio) => startingState(scenario, radio));
+    this.switchboards = scenario.nodes.map(() => new SimulatedSwitchboard());
+    this.movedAtMs = scenario.radios.map(() => 0);
+    this.#lastChannels = scenario.radios.map(({ channel }) => channel);
   }
 
-  carries({ from, to }: RadioLink): boolean {
+  carries({ from, to }: RadioLink, kind: "unicast" | "broadcast" = "unicast"): boolean {
     if (!this.#scenario.isTunable) return true;
-    const sender = at(this.states, from);
+    const [sender, receiver] = [at(this.states, from), at(this.states, to)];
+    const channel = receiver.tuning?.channel ?? 0;
+    if (this.deadChannels.has(channel)) return false;
+    if (areInOneCell(sender, receiver)) return true;
+    const { node, mac } = at(this.#scenario.radios, from);
+    const addressee = kind === "unicast" ? at(this.#scenario.radios, to).mac : undefined;
     return (
-      areInOneCell(sender, at(this.states, to)) &&
-      !this.deadChannels.has(sender.tuning?.channel ?? 0)
+      at(this.switchboards, node).sendsOn(channel, mac, addressee) &&
+      areInOneCell({ ...sender, tuning: receiver.tuning }, receiver)
     );
   }
 
   set(radio: Radio, state: DriverState): void {
+    const channel = state.tuning?.channel ?? at(this.#lastChannels, radio.id);
+    if (channel !== this.#lastChannels[radio.id]) this.movedAtMs[radio.id] = this.#clock.nowMs();
+    this.#lastChannels[radio.id] = channel;
     this.states[radio.id] = state;
     this.#watchers.get(radio.node)?.();
   }
@@ -44,10 +64,15 @@ export class Tuners {
     indexOf: (radio: Radio) => number,
   ): Ether {
     return {
+      scenario: this.#scenario,
       nowMs: () => clock.nowMs(),
       sleep: (ms) => new Promise((resolve) => clock.after(ms, resolve)),
       read: ({ id }) => at(this.states, id),
       write: async (radio, state) => this.set(radio, state),
+      hop: async (radio, state) => {
+        this.set(radio, state);
+        return 0;
+      },
       watch: (changed) => this.#watchers.set(node, changed),
       inRangeOf: ({ id }) =>
         at(linksFrom, id)

@@ -2,13 +2,7 @@
 #pragma once
 
 #include "maps.h"
-
-enum class { BEST_EFFORT, GATEWAY_TRAFFIC, EF, AF4, AF3, AF2, AF1, CONTROL };
-
-/* tc_index stays with a packet through the IP stack, and means nothing to firewalls. On the way
- * in it names the radio; on the way out, the class. */
-#define FROM_MESH 0x8000
-#define CLASSIFIED 0x4b00
+#include "marks.h"
 
 /* mac80211 takes this plus 0 to 7 for an 802.11 user priority. */
 #define USER_PRIORITY 256

@@ -15,6 +15,19 @@
 #define IPV4_FRAGMENT_OFFSET 0x1fff
 #define IPV4_MORE_FRAGMENTS 0x2000
 
+#define MAP(name, kind, flags, entries, key_type, value_type) \
+	struct {                                              \
+		__uint(type, kind);                           \
+		__uint(map_flags, flags);                     \
+		__uint(max_entries, entries);                 \
+		__type(key, key_type);                        \
+		__type(value, value_type);                    \
+	} name SEC(".maps")
+
+struct mac {
+	__u8 bytes[ETH_ALEN];
+};
+
 /* An IPv4 address fills the first word. */
 struct address {
 	__u32 words[4];

@@ -15,15 +15,6 @@
 #define MAX_FLOWS 8192
 #define TRAIN_LENGTH 6
 
-#define MAP(name, kind, flags, entries, key_type, value_type) \
-	struct {                                              \
-		__uint(type, kind);                           \
-		__uint(map_flags, flags);                     \
-		__uint(max_entries, entries);                 \
-		__type(key, key_type);                        \
-		__type(value, value_type);                    \
-	} name SEC(".maps")
-
 enum feature {
 	THIN_ACKS = 1,
 	AVOID_INCOMING_RADIO = 2,
@@ -87,10 +78,6 @@ MAP(links, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_LINKS, struct link_key, str
 struct speaker_key {
 	__u32 radio;
 	struct address address;
-};
-
-struct mac {
-	__u8 bytes[ETH_ALEN];
 };
 
 /* The MAC address behind each source of OLSR packets. */

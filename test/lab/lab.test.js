@@ -107,6 +107,9 @@ describe.skipIf(!hasRoot)("the lab", () => {
     expect(stdout).toMatch(
       /show neighbours[\s\S]*show bundles[\s\S]*wlan2[\s\S]*one radio +[\d.]+ Mbit\/s\nthree radios +[\d.]+ Mbit\/s/,
     );
+    expect(stdout).toMatch(
+      /s +n1 36\+149 [\s\S]*\d s +n1 [\s\S]*bottleneck[\s\S]*common channels +[\d.]+ Mbit\/s\nchosen channels +[\d.]+/,
+    );
   });
 });
 

@@ -42,7 +42,9 @@ async function readyLab(document, links, dryRun) {
 
 describe.skipIf(!hasRoot)("in the lab", () => {
   test("the radios keep their contract", async () => {
-    const lab = await buildLab(chain(2, tunable([36])));
+    // Without positions, a signal is as in the radio VM.
+    const node = [{ name: "a" }, { name: "b" }];
+    const lab = await buildLab({ ...tunable([36]), node, link: [{ between: ["a", "b"] }] });
     const [a, b] = lab.scenario.radios.map(({ node, name, mac }) => ({
       name,
       mac,

@@ -256,6 +256,34 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
     });
   });
 
+  describe("under the cluster strategy", () => {
+    onChain(async () => {
+      for (const node of NODES) {
+        const radios = [
+          { name: "wlan0", channel: 6 },
+          { name: "wlan1", channel: node === "n1" ? 44 : 149 },
+        ];
+        await chain.start(node, radios, { plugins: { cluster: { thin_out: true } } });
+      }
+    });
+
+    test("the nodes form a cluster on one channel, and let their common radios rest", async () => {
+      await eventually("one channel", async () => {
+        const channels = await chain.channels();
+        if (!/^(\d{2,}) \1 \1$/.test(channels)) throw new Error(channels);
+        return true;
+      });
+      await chain.waitForLinks([1, 2, 1]);
+      await eventually(
+        "the roles",
+        async () =>
+          (await chain.view("n1", "clusters")).filter(
+            ({ head, resting }) => head === "198.18.0.2" && resting,
+          ).length === 3,
+      );
+    });
+  });
+
   describe("over SAE", () => {
     onChain(async () => {
       for (const node of NODES) {

@@ -30,7 +30,14 @@ import {
 } from "../netlink/codec.ts";
 import { NETLINK_ROUTE, NetlinkClient } from "../netlink/socket.ts";
 import { Attribute, Command, Mode, Nl80211, WIDTH_CODES } from "./nl80211.ts";
-import { readNetwork, readRadioInterface, readRadios, readStation, readSurvey } from "./replies.ts";
+import {
+  readBacklog,
+  readNetwork,
+  readRadioInterface,
+  readRadios,
+  readStation,
+  readSurvey,
+} from "./replies.ts";
 import { joinEncrypted, leaveEncrypted } from "./supplicant.ts";
 
 const POLL_MS = 50;
@@ -169,6 +176,17 @@ export class LinuxRadios implements Radios {
     await ignoring(["ENOTCONN", "ENOLINK", "ENETDOWN"], this.#wifi.request(command, of(fitting)));
   }
 
+  /** nl80211 cannot move one station of a cell, so this leaves and joins, with no farewell and no wait. */
+  async hop(fitting: Fitting, cell: Cell, tuning: Tuning, deferMs: number): Promise<number> {
+    const startMs = performance.now();
+    while (performance.now() - startMs < deferMs && (await this.#heldFrames(fitting)) > 0)
+      await setTimeout(1);
+    const waitedMs = performance.now() - startMs;
+    await ignoring(["ENOLINK"], this.#wifi.request(Command.leaveIbss, of(fitting)));
+    await this.#requestJoin(fitting, cell, tuning);
+    return waitedMs;
+  }
+
   announceSwitch(fitting: Fitting, tuning: Tuning): Promise<void> {
     const count = attribute(Attribute.switchCount, u32(BEACONS_BEFORE_SWITCH));
     return this.#wifi.request(
@@ -291,6 +309,16 @@ export class LinuxRadios implements Radios {
       await this.#wifi.request(Command.setInterface, of(fitting), modeCode(cell.mode));
     }
     await setUp(this.#links, index);
+    await this.#requestJoin(fitting, cell, tuning);
+  }
+
+  /** In mac80211's queues for all of the radio's stations; the hardware's own cannot be seen. */
+  async #heldFrames(fitting: Fitting): Promise<number> {
+    const counts = await this.#wifi.dump(Command.getStation, [of(fitting)], readBacklog);
+    return counts.reduce((sum, count) => sum + count, 0);
+  }
+
+  #requestJoin(fitting: Fitting, cell: Cell, tuning: Tuning): Promise<void> {
     const name = Buffer.from(cell.network);
     const common = [
       of(fitting),

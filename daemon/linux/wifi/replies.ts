@@ -243,3 +243,15 @@ export function readNetwork(reply: Attributes, channel: number): Network | undef
     signalDbm: hundredths(fields.get(InNetwork.signal)),
   };
 }
+
+const Backlog = { byPriority: 31, queue: 6, packets: 2 };
+
+/** The frames that wait for one station. */
+export function readBacklog(reply: Attributes): number {
+  const priorities = readAttributes(
+    readAttributes(reply.get(Attribute.station)).get(Backlog.byPriority),
+  );
+  const waiting = (figures: Buffer): number =>
+    readU32(readAttributes(readAttributes(figures).get(Backlog.queue)).get(Backlog.packets)) ?? 0;
+  return [...priorities.values()].reduce((sum, figures) => sum + waiting(figures), 0);
+}

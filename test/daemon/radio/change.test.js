@@ -459,7 +459,7 @@ describe("a node", () => {
     const node = [{ name: "n2", braid: { forwarding: { packet_path: false } } }];
     const mesh = await simulate(chain(2, { ...tunable([36], { rate_mbit: 12 }), braid, node }), 20);
     expect(view(mesh, "n1", "links")).toMatchObject([
-      { signal_dbm: -30, bitrate_mbit: 12, rate_mbit: expect.closeTo(10.3, 0) },
+      { signal_dbm: -86, bitrate_mbit: 12, rate_mbit: expect.closeTo(10.3, 0) },
     ]);
     for (const channel of [36, 44]) await mesh.act({ action: "jam", channel, share: 0.5 });
     await mesh.advance(20_000);

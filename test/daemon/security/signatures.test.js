@@ -281,7 +281,15 @@ describe("an interface that accepts unsigned routing", () => {
         },
       ];
       const steps = [
-        { kind: "proposal", moves, leaving: [], reliedOn: [], reason: "", bindsMs: 9000 },
+        {
+          kind: "proposal",
+          moves,
+          leaving: [],
+          reliedOn: [],
+          follows: [],
+          reason: "",
+          bindsMs: 9000,
+        },
         { kind: "commit", countdownMs: 0, verifyMs: 9000 },
       ];
       for (const [number, step] of steps.entries())

@@ -1,0 +1,97 @@
+/** The traffic that enters the mesh at this node, by where it leaves: from the flow table, smoothed. */
+import { MAX_DEMANDS } from "../config/model-schema.ts";
+import type { Config } from "../config/schema.ts";
+import type { Flow } from "../host/packet-path.ts";
+import { GATEWAY, type NodeId } from "../model/mesh.ts";
+import type { Address } from "../net/address.ts";
+import { type Report, SELF } from "./report.ts";
+
+const LEAST_MBIT = 0.1;
+
+/** A figure is reported anew when it has moved by this factor. */
+const NOTABLE_FACTOR = 1.3;
+
+/** The model charges for acknowledgements itself, so flows of nothing else do not count. */
+const TCP = 6;
+const LARGEST_ACK_BYTES = 140;
+
+interface Rate {
+  from: NodeId;
+  to: NodeId;
+  mbit: number;
+  reportedMbit: number;
+}
+
+export function declaredDemands({ demand }: Config): Report["demands"] {
+  return demand.map(({ from = SELF, to = SELF, mbit }) => ({ from, to, mbit, isDeclared: true }));
+}
+
+export class DemandMeter {
+  readonly #config: Config;
+  readonly #rates = new Map<string, Rate>();
+  /** Each flow's counter at the last look; undefined before the first. */
+  #counters: Map<string, number> | undefined;
+  #atMs = 0;
+
+  constructor(config: Config) {
+    this.#config = config;
+  }
+
+  get demands(): Report["demands"] {
+    const measured = [...this.#rates.values()]
+      .filter(({ reportedMbit }) => reportedMbit > 0)
+      .sort((a, b) => b.reportedMbit - a.reportedMbit)
+      .map(({ from, to, reportedMbit: mbit }) => ({ from, to, mbit, isDeclared: false }));
+    return [...declaredDemands(this.#config), ...measured].slice(0, MAX_DEMANDS);
+  }
+
+  /**
+   * `flows` is undefined if no data has passed. `ownerOf` gives the node behind an address, SELF, or
+   * GATEWAY for the Internet; only a gateway lets that in.
+   */
+  note(
+    flows: readonly Flow[] | undefined,
+    ownerOf: (address: Address) => NodeId,
+    isGateway: boolean,
+    nowMs: number,
+  ): void {
+    const spanS = (nowMs - this.#atMs) / 1000;
+    const kept = Math.exp(-spanS / this.#config.model.demand_smoothing_s);
+    this.#atMs = nowMs;
+    for (const rate of this.#rates.values()) rate.mbit *= kept;
+    for (const [flow, bytes] of this.#growth(flows)) {
+      const [from, to] = [ownerOf(flow.source), ownerOf(flow.destination)];
+      if (from === to || !(from === SELF || (from === GATEWAY && isGateway))) continue;
+      const rate = this.#rates.get(`${from} ${to}`) ?? { from, to, mbit: 0, reportedMbit: 0 };
+      rate.mbit += ((1 - kept) * 8 * bytes) / spanS / 1e6;
+      this.#rates.set(`${from} ${to}`, rate);
+    }
+    for (const [name, rate] of this.#rates) {
+      const { mbit, reportedMbit } = rate;
+      if (mbit < LEAST_MBIT / 100) this.#rates.delete(name);
+      else if (mbit < LEAST_MBIT / NOTABLE_FACTOR) rate.reportedMbit = 0;
+      else if (
+        mbit >= LEAST_MBIT &&
+        Math.max(mbit / reportedMbit, reportedMbit / mbit) > NOTABLE_FACTOR
+      )
+        rate.reportedMbit = mbit;
+    }
+  }
+
+  /** The first look only sets the counters: they may be from before a restart. */
+  #growth(flows: readonly Flow[] | undefined): [Flow, number][] {
+    const before = this.#counters;
+    if (flows === undefined) return [];
+    const counters = new Map<string, number>();
+    this.#counters = counters;
+    return flows.flatMap((flow): [Flow, number][] => {
+      if (flow.protocol === TCP && flow.bytes <= LARGEST_ACK_BYTES * flow.packets) return [];
+      const name = `${flow.protocol} ${flow.source} ${flow.sourcePort} ${flow.destination} ${flow.destinationPort}`;
+      counters.set(name, flow.bytes);
+      const earlier = before?.get(name) ?? 0;
+      return before === undefined || flow.bytes === earlier
+        ? []
+        : [[flow, flow.bytes - (flow.bytes > earlier ? earlier : 0)]];
+    });
+  }
+}

@@ -1,0 +1,178 @@
+/**
+ * A fixed radio's switchable partner: keeps it joined, the switchboard in place, and the table of
+ * which neighbour listens on which channel. The rest of braid sees only the fixed radio's interface.
+ */
+
+import type { Config } from "../config/schema.ts";
+import { Retrier } from "../forwarding/retrier.ts";
+import type { Host } from "../host/host.ts";
+import { causeOf } from "../host/log.ts";
+import type { Fitting } from "../host/radios.ts";
+import type { Peer } from "../host/switchboard.ts";
+import { FULL_SIZE_BYTES, REFERENCE_MS } from "../measure/airtime.ts";
+import type { LinkMeter } from "../measure/meter.ts";
+import type { Address } from "../net/address.ts";
+import { Rounds } from "../timing/rounds.ts";
+import { whyIllegal } from "./channels.ts";
+import { Dwell } from "./dwell.ts";
+import type { RadioKeeper } from "./keeper.ts";
+import type { MappedRadio, Proposal, Switching } from "./messages.ts";
+import type { ManagedRadio } from "./settings.ts";
+
+const AUDIT_MS = 10_000;
+
+/** A countdown outruns the notice that follows it by less than this. */
+const FOLLOWING_MS = 4000;
+
+export interface SwitcherParts {
+  host: Host;
+  settings: Config["switching"];
+  keeper: RadioKeeper;
+  fixed: ManagedRadio;
+  /** Of the switchable radio's interface. */
+  name: string;
+  /** What each neighbour says of its radios. */
+  neighbourRadios(): Map<Address, MappedRadio[]>;
+  /** Of the fixed radio's links. */
+  meters(): LinkMeter[];
+}
+
+export class Switcher {
+  /** What we tell the mesh; undefined while there is no switching. */
+  description: Switching | undefined;
+  readonly retrier: Retrier;
+  readonly #parts: SwitcherParts;
+  readonly #rounds = new Rounds(() => this.#keep());
+  readonly #followed = new Map<Address, { channel: number; untilMs: number }>();
+  #dwell: Dwell | undefined;
+  #auditAtMs = 0;
+  #written = "";
+
+  constructor(parts: SwitcherParts) {
+    this.#parts = parts;
+    this.retrier = new Retrier(parts.host, () => void this.#rounds.run());
+  }
+
+  get hops(): number {
+    return this.#dwell?.hops ?? 0;
+  }
+
+  /** Each second. */
+  tick(nowMs: number): void {
+    if (this.description === undefined || nowMs >= this.#auditAtMs) void this.#rounds.run();
+    this.writePeers();
+  }
+
+  follow(moves: Proposal["follows"], hasMoved: boolean): void {
+    const untilMs = this.#parts.host.clock.nowMs() + FOLLOWING_MS;
+    for (const { node, channel } of moves)
+      if (hasMoved) this.#followed.set(node, { channel, untilMs });
+      else this.#followed.delete(node);
+    this.writePeers();
+  }
+
+  writePeers(): void {
+    const { host, keeper, fixed, neighbourRadios } = this.#parts;
+    if (this.description === undefined) return;
+    for (const [node, { untilMs }] of this.#followed)
+      if (host.clock.nowMs() >= untilMs) this.#followed.delete(node);
+    const peers = [...neighbourRadios()].flatMap(([node, radios]) =>
+      radios.flatMap(({ switching, tuning }): Peer[] =>
+        switching && tuning
+          ? [{ ...switching, channel: this.#followed.get(node)?.channel ?? tuning.channel }]
+          : [],
+      ),
+    );
+    const { channel } = keeper.choiceFor(fixed).tuning;
+    const table = JSON.stringify([peers, channel]);
+    if (table === this.#written) return;
+    try {
+      host.kernel.switchboard.setPeers(peers, channel);
+      this.#written = table;
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  async stop(): Promise<void> {
+    this.retrier.stop();
+    await this.#rounds.stop();
+    await this.#dwell?.stop();
+  }
+
+  #fail(error: unknown): void {
+    this.#parts.host.log.warn(
+      { interface: this.#parts.name, cause: causeOf(error) },
+      "the switchable radio failed; setting it up again",
+    );
+    this.description = undefined;
+  }
+
+  async #keep(): Promise<void> {
+    const { host, name } = this.#parts;
+    this.#auditAtMs = host.clock.nowMs() + AUDIT_MS;
+    await this.retrier.attempt(`run ${name} as a switchable radio`, async () => {
+      if (this.description !== undefined && (await host.kernel.switchboard.isIntact())) return;
+      this.description = undefined;
+      await this.#dwell?.stop();
+      await this.#open();
+    });
+  }
+
+  #lawfulChannels({ radio }: Fitting): number[] {
+    const { keeper, fixed, settings } = this.#parts;
+    const obstacles = settings.channels.map((channel) =>
+      whyIllegal(radio, { ...fixed.configured, channel }, keeper.inventory.country),
+    );
+    const lawful = settings.channels.filter((_, place) => obstacles[place] === undefined);
+    if (lawful.length === 0) throw new Error(obstacles[0]);
+    return lawful;
+  }
+
+  async #open(): Promise<void> {
+    const { host, keeper, fixed, name, settings } = this.#parts;
+    const fitting = keeper.fitting(name);
+    const interfaces = await host.kernel.interfaces();
+    const [ours, partner] = [fixed.name, name].map((wanted) =>
+      interfaces.find((each) => each.name === wanted),
+    );
+    if (!fitting || !partner?.mac) throw new Error("it is no radio interface; plug it in");
+    if (!ours?.mac) throw new Error(`its fixed radio ${fixed.name} is missing`);
+    const channels = this.#lawfulChannels(fitting);
+    const hop = async (channel: number): Promise<number> => {
+      const tuning = { ...fixed.configured, channel };
+      const obstacle = whyIllegal(
+        keeper.fitting(name)?.radio ?? fitting.radio,
+        tuning,
+        keeper.inventory.country,
+      );
+      if (obstacle !== undefined) throw new Error(obstacle);
+      return host.radios.hop(fitting, fixed.cell, tuning, settings.defer_ms);
+    };
+    await host.radios.join(fitting, fixed.cell, {
+      ...fixed.configured,
+      channel: channels.at(-1) ?? 0,
+    });
+    const bytesPerS = (): number => {
+      const times = this.#parts
+        .meters()
+        .filter(({ isMeasured }) => isMeasured)
+        .map(({ fullFrameMs }) => fullFrameMs);
+      return (1000 * FULL_SIZE_BYTES) / (times.length > 0 ? Math.min(...times) : REFERENCE_MS);
+    };
+    const dwell = new Dwell(
+      { host, settings, hop, bytesPerS, failed: (error) => this.#fail(error) },
+      channels,
+    );
+    const pair = {
+      fixed: { index: ours.index, mac: ours.mac },
+      switchable: { index: partner.index, mac: partner.mac },
+      channels,
+    };
+    await host.kernel.switchboard.open(pair, () => dwell.wake());
+    this.#dwell = dwell;
+    this.description = { fixedMac: ours.mac, switchableMac: partner.mac, channels };
+    this.#written = "";
+    this.writePeers();
+  }
+}
