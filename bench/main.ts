@@ -10,10 +10,14 @@ import { bundles, foreign, radios, unequal } from "./bundles.ts";
 import { cpu } from "./cpu.ts";
 import { failure } from "./failure.ts";
 import { barChart, type Figure, markdownTable, type Row } from "./figure.ts";
+import { model } from "./model.ts";
 import { onPath } from "./peers.ts";
 import { queues } from "./queues.ts";
+import { settling } from "./settling.ts";
 import { start } from "./start.ts";
 import { steadiness } from "./steadiness.ts";
+import { strategies } from "./strategies.ts";
+import { switching } from "./switching.ts";
 
 const FIGURES: Record<string, Figure> = {
   air,
@@ -26,6 +30,10 @@ const FIGURES: Record<string, Figure> = {
   steadiness,
   queues,
   cpu,
+  model,
+  strategies,
+  switching,
+  settling,
 };
 
 function publish(name: string, rows: Row[]): void {
