@@ -106,9 +106,10 @@ function encoded({ radios, demands, position, alias, foreign, ...rest }: Report)
 }
 
 /** What does not fit goes: the slowest links and the last demands. No radio can then be moved by it. */
-export function encodeReport(own: Report): Uint8Array {
+export function encodeReport(own: Report, roomBytes = MAX_PAYLOAD_BYTES): Uint8Array {
   const payload = encoded(own);
-  if (payload.length <= MAX_PAYLOAD_BYTES) return payload;
+  const isEmpty = own.radios.length + own.demands.length === 0;
+  if (payload.length <= Math.min(roomBytes, MAX_PAYLOAD_BYTES) || isEmpty) return payload;
   const fewer = <Item>(items: readonly Item[]): Item[] =>
     items.slice(0, Math.floor(0.8 * items.length));
   const radios = own.radios.map((radio) => ({
@@ -117,11 +118,14 @@ export function encodeReport(own: Report): Uint8Array {
     links: fewer(radio.links.toSorted((a, b) => b.mbit - a.mbit)),
   }));
   const isBare = own.demands.length === 0 && own.radios.every(({ links }) => links.length === 0);
-  return encodeReport({
-    ...own,
-    radios: isBare ? fewer(radios) : radios,
-    demands: fewer(own.demands),
-  });
+  return encodeReport(
+    {
+      ...own,
+      radios: isBare ? fewer(radios) : radios,
+      demands: fewer(own.demands),
+    },
+    roomBytes,
+  );
 }
 
 function radioOf(

@@ -97,7 +97,9 @@ export class LinkProber {
   #load(nowMs: number): Load {
     const { meter } = this;
     const isContended =
-      this.#usualIntervalMs > PROBE_INTERVAL_MS && nowMs - meter.lastDataMs < TRAIN_PATIENCE_MS;
+      meter.trains.rivals > 1 &&
+      this.#usualIntervalMs > PROBE_INTERVAL_MS &&
+      nowMs - meter.lastDataMs < TRAIN_PATIENCE_MS;
     if (isContended) return "contended";
     return meter.isLoaded(nowMs) ? "loaded" : "idle";
   }

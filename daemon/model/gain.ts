@@ -33,13 +33,16 @@ function airtimeShares(
     });
 }
 
-/** What the movers gain, as a mean over all the mesh's nodes, in per cent. */
-export function shareGainPercent(mesh: Mesh, moves: readonly Move[]): number {
+/** What the movers gain, or all those `concerned`, as a mean over all the mesh's nodes, in per cent. */
+export function shareGainPercent(
+  mesh: Mesh,
+  moves: readonly Move[],
+  concerned: Iterable<NodeId> = new Set(moves.map(({ node }) => node)),
+): number {
   const near = nearness(mesh);
   const [before, after] = [airtimeShares(mesh, near), airtimeShares(retuned(mesh, moves), near)];
-  const movers = new Set(moves.map(({ node }) => node));
   return (
-    (100 * sum(movers, (node) => (before(node) > 0 ? after(node) / before(node) - 1 : 0))) /
+    (100 * sum(concerned, (node) => (before(node) > 0 ? after(node) / before(node) - 1 : 0))) /
     mesh.nodes.size
   );
 }

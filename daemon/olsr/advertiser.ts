@@ -35,6 +35,9 @@ const MAX_BODY_BYTES = 1200;
 const WITHDRAWAL_REPEATS = 3;
 
 /** What the node offers beyond its links. */
+/** A message must still fit a small MTU when a neighbour hands it on inside a repair. */
+const REPAIR_OVERHEAD_BYTES = 44;
+
 export interface Offer {
   aliases: readonly Address[];
   networks: readonly Network[];
@@ -211,7 +214,7 @@ export class Advertiser {
   }
 
   get #room(): number {
-    return Math.min(this.#parts.transmitter.bodyRoom(), MAX_BODY_BYTES);
+    return Math.min(this.#parts.transmitter.bodyRoom() - REPAIR_OVERHEAD_BYTES, MAX_BODY_BYTES);
   }
 
   #tcDrafts(): Draft[] {

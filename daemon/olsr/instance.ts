@@ -13,6 +13,7 @@ import { type Content, decodeContent, isAdvertisement, isNeighbourly } from "./c
 import { Greeter } from "./greeter.ts";
 import type { Link } from "./link.ts";
 import { LinkWatch } from "./link-watch.ts";
+import { NamesakeWatch } from "./namesake.ts";
 import type { Neighbour } from "./neighbour.ts";
 import { MAX_LINKS, Neighbourhood, type Sender } from "./neighbourhood.ts";
 import type { Acceptance } from "./node-record.ts";
@@ -25,12 +26,10 @@ import type { Hello } from "./wire/hello.ts";
 import type { Message } from "./wire/packet.ts";
 
 const TICK_MS = 500;
+const REVIEW_PACE: Pace = { delayMs: 2, gapMs: 10, burst: 30, sustainedGapMs: 100 };
 
 /** Word of unsigned routing is hurried on, unless it is about to lapse. */
 const NEWS_FROM_S = 60;
-const CLASH_AFTER = 8;
-const CLASH_WITHIN_MS = 120_000;
-const REVIEW_PACE: Pace = { delayMs: 2, gapMs: 10, burst: 30, sustainedGapMs: 100 };
 
 export interface OlsrEvents {
   /** The links were looked over; their costs and members may have moved. */
@@ -52,6 +51,7 @@ export class OlsrInstance {
   readonly topology = new Topology();
   readonly neighbourhood: Neighbourhood;
   readonly transmitter: Transmitter;
+  readonly namesake: NamesakeWatch;
   readonly advertiser: Advertiser;
   readonly #host: Host;
   readonly #events: OlsrEvents;
@@ -63,7 +63,6 @@ export class OlsrInstance {
   readonly #review: Throttle;
   readonly #tick: Alarm;
   #aliases: readonly Address[] = [];
-  #outdoneAtMs: number[] = [];
   #reachChanged = false;
   #relaysChosenWith: ReadonlyMap<Address, Address> | undefined;
 
@@ -78,6 +77,7 @@ export class OlsrInstance {
     this.settings = settings;
     this.#host = host;
     this.#events = events;
+    this.namesake = new NamesakeWatch(host, address);
     this.#warnings = new WarnOnce(host.log);
     this.#linkWatch = new LinkWatch(host.log);
     const isOurs = (candidate: Address): boolean => this.isOurs(candidate);
@@ -96,6 +96,7 @@ export class OlsrInstance {
       ...parts,
       traffic,
       isOurs,
+      heardNamesake: () => this.namesake.noteMessage(),
       heard: (link, sequence) => this.#heard(link, sequence),
       process: (message, content, way) => this.#process(message, content, way),
     });
@@ -120,17 +121,14 @@ export class OlsrInstance {
       topology,
       learn: (message, content, bornAtMs) => this.#learn(message, content, bornAtMs),
       spreadNews: () => this.#greeter.greetSoon(),
-      republish: () => this.#outdoNamesake(),
+      republish: () => {
+        this.namesake.noteEdition();
+        this.advertiser.publishSoon();
+      },
     });
     this.#review = new Throttle(host.clock, REVIEW_PACE, () => this.#reviewLinks());
     this.#tick = new Alarm(host.clock, () => this.#onTick());
     this.#tick.set(TICK_MS);
-  }
-
-  /** Another node seems to have our main address. */
-  get clash(): boolean {
-    const sinceMs = this.#host.clock.nowMs() - CLASH_WITHIN_MS;
-    return this.#outdoneAtMs.filter((atMs) => atMs > sinceMs).length >= CLASH_AFTER;
   }
 
   reviewSoon(): void {
@@ -212,15 +210,6 @@ export class OlsrInstance {
       neighbour.speaksBraidUntilMs = nowMs + message.validityMs;
     }
     this.#events.neighbourSaid(neighbour, content, port);
-  }
-
-  /** An edition in our name is not ours. After a restart that happens once; a twin does it for ever. */
-  #outdoNamesake(): void {
-    const nowMs = this.#host.clock.nowMs();
-    this.#outdoneAtMs = [...this.#outdoneAtMs, nowMs].slice(-CLASH_AFTER);
-    if (this.clash)
-      this.#warnings.warn("clash", { address: this.address }, "another node has our address");
-    this.advertiser.publishSoon();
   }
 
   #onHello(sender: Sender, message: Message, hello: Hello): void {

@@ -11,6 +11,7 @@ import { SEQUENCE_SPACE, sequenceDistance } from "./sequence.ts";
 /** olsrd follows a jump of up to 8,192 messages and 1,024 versions at once. */
 const MESSAGE_BLOCK = 8000;
 const VERSION_BLOCK = 256;
+const UNDER_WAY = 4096;
 
 const sixteenBits = z.int().check(z.gte(0), z.lt(SEQUENCE_SPACE));
 const reservation = z.object({ version: z.literal(1), message: sixteenBits, tc: sixteenBits });
@@ -21,6 +22,7 @@ export class Numbering {
   #reserved: Reservation;
   #message: number;
   #tc: number;
+  #beforeJump: number | undefined;
 
   constructor(host: Host, address: Address) {
     this.#file = new StoredJson(
@@ -46,10 +48,18 @@ export class Numbering {
     return this.#tc;
   }
 
+  /** False for a number that none of our messages can bear that is still under way. */
+  mayHaveIssued(sequence: number): boolean {
+    return [this.#message, this.#beforeJump ?? this.#message].some((last) => {
+      const distance = sequenceDistance(last, sequence);
+      return distance >= 0 && distance < UNDER_WAY;
+    });
+  }
+
   /** Moves beyond a number from an earlier life. False if we are there already. */
   overtake(sequence: number): boolean {
     if (sequenceDistance(sequence, this.#message) <= 0) return false;
-    this.#message = sequence;
+    [this.#beforeJump, this.#message] = [this.#message, sequence];
     this.#reserve();
     return true;
   }

@@ -22,6 +22,8 @@ export interface ReceiverParts {
   transmitter: Transmitter;
   neighbourhood: Neighbourhood;
   isOurs(address: Address): boolean;
+  /** A message bears our address, and a number that we have not given out. */
+  heardNamesake(): void;
   heard(link: Link, packetSequence: number): void;
   process(message: Message, content: Content, way: Way): void;
 }
@@ -81,6 +83,9 @@ export class Receiver {
 
   #receiveBroadcast(packet: Packet, sender: Sender): void {
     const { neighbourhood, transmitter, isOurs } = this.#parts;
+    const isNamesakes = ({ originator, sequence }: Message): boolean =>
+      originator === transmitter.address && !transmitter.numbering.mayHaveIssued(sequence);
+    if (packet.messages.some(isNamesakes)) this.#parts.heardNamesake();
     // Everything is decoded before anything is believed, so a bad packet leaves no trace.
     const arrivals = packet.messages
       .filter(

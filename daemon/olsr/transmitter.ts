@@ -32,6 +32,9 @@ export const DIRECT_TTL = 0;
 const KEPT_FOR_CHALLENGERS = 64;
 const KEPT_MS = 2000;
 
+/** Its framing, topic and MACs, and those of a repair. */
+const NOTICE_OVERHEAD_BYTES = 130;
+
 export interface TransmitterParts {
   host: Host;
   traffic: ControlTraffic;
@@ -91,6 +94,11 @@ export class Transmitter {
   bodyRoom(ports: readonly Port[] = this.ports): number {
     const mtu = Math.min(MAX_PACKET_BYTES, ...ports.map((port) => port.mtu));
     return this.#packetRoom(mtu) - messageHeaderBytes(this.family);
+  }
+
+  /** For the payload of one of the core's own notices, so that IP need not split it. */
+  noticeRoom(): number {
+    return Math.max(0, this.bodyRoom() - NOTICE_OVERHEAD_BYTES);
   }
 
   openPort(port: Port): void {

@@ -40,7 +40,8 @@ export class Bundling {
   }
 
   get paceNotice(): Uint8Array {
-    return encodePaces(this.#paces, this.#parts.olsr.transmitter.family);
+    const { transmitter } = this.#parts.olsr;
+    return encodePaces(this.#paces, transmitter.family, transmitter.noticeRoom());
   }
 
   get problems(): string[] {

@@ -97,8 +97,8 @@ export class FamilyRouter implements Postbox {
   }
 
   get problems(): string[] {
-    const { clash, address } = this.olsr;
-    const duplicate = clash
+    const { namesake, address } = this.olsr;
+    const duplicate = namesake.isFound
       ? `another node has the address ${address} too; give each its own`
       : undefined;
     return [duplicate, this.announcements.uplink?.problem, ...this.bundling.problems].filter(

@@ -182,22 +182,25 @@ export class Surveyor {
     if (renews) this.#demands = this.#meter.demands;
     const { latitude, longitude } = config.node;
     const figures = new Map<string, Heard>();
-    const notice = encodeReport({
-      radios: config.interface
-        .toSorted((a, b) => (a.name < b.name ? -1 : 1))
-        .flatMap((table) => {
-          const radio = this.#radioOf(table, first);
-          return radio ? { ...radio, links: this.#linksOf(radio, first, figures, renews) } : [];
-        }),
-      demands: this.#demands,
-      isGateway: this.#uplink !== undefined,
-      uplinkMbit: (this.#uplink?.bandwidth?.downKbit ?? 0) / 1000,
-      strategy: strategy(),
-      position:
-        latitude === undefined || longitude === undefined ? undefined : { latitude, longitude },
-      alias: second?.olsr.address,
-      foreign: this.foreign.report(nowMs),
-    });
+    const notice = encodeReport(
+      {
+        radios: config.interface
+          .toSorted((a, b) => (a.name < b.name ? -1 : 1))
+          .flatMap((table) => {
+            const radio = this.#radioOf(table, first);
+            return radio ? { ...radio, links: this.#linksOf(radio, first, figures, renews) } : [];
+          }),
+        demands: this.#demands,
+        isGateway: this.#uplink !== undefined,
+        uplinkMbit: (this.#uplink?.bandwidth?.downKbit ?? 0) / 1000,
+        strategy: strategy(),
+        position:
+          latitude === undefined || longitude === undefined ? undefined : { latitude, longitude },
+        alias: second?.olsr.address,
+        foreign: this.foreign.report(nowMs),
+      },
+      first.transmitter.noticeRoom(),
+    );
     this.#figures = figures;
     if (this.notice !== undefined && Buffer.compare(notice, this.notice) === 0) return;
     if (renews && figures.size > 0) this.#renewAtMs = nowMs + SLOW_GAP_MS;

@@ -27,12 +27,15 @@ export function dampedPace(factor: number, before: number | undefined): number {
   return Math.abs(steps - (before ?? 0)) < NOTABLE_STEPS ? (before ?? 0) : Math.round(steps);
 }
 
-export function encodePaces(paces: Paces, family: Family): Uint8Array {
+export function encodePaces(paces: Paces, family: Family, roomBytes = MAX_BYTES): Uint8Array {
   const writer = new Writer();
   const listed = [...paces]
     .filter(([, steps]) => steps !== 0)
     .sort(([a], [b]) => compareAddresses(a, b));
-  for (const [neighbour, steps] of listed.slice(0, MAX_BYTES / (addressSize(family) + 1))) {
+  for (const [neighbour, steps] of listed.slice(
+    0,
+    Math.min(roomBytes, MAX_BYTES) / (addressSize(family) + 1),
+  )) {
     writer.address(neighbour).u8(steps);
   }
   return writer.finish();

@@ -111,6 +111,7 @@ export function channelWish(clusters: Clusters, head: NodeId, channel: number): 
       gainPercent: shareGainPercent(
         assumingReach(mesh, first.channel, new Set(moves.map(({ node }) => node))),
         moves,
+        members,
       ),
     }
   );

@@ -62,9 +62,11 @@ describe("Köbel's requirements", () => {
       channel,
       share: 0.3,
     }));
-    const mesh = plan(
+    const start = modelUnder(
+      "priority",
       chain(3, { defaults: { channels: [36, 44, 149] }, node: [gateway("n3")], event }),
     );
+    const mesh = retuned(start, new Plan(start, SETTINGS).moves);
     expect(channelsBetween(mesh, "n2", "n3")).toEqual(expect.arrayContaining([161, 165]));
     expect(channelsBetween(mesh, "n1", "n2")).toHaveLength(1);
   });

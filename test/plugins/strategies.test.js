@@ -116,7 +116,7 @@ describe("the operator", () => {
 
   test("can schedule a survey of all channels", async () => {
     const radios = { scan_interval_s: 0, survey_schedule: "1 0 * * *" };
-    const mesh = await simulate(chain(1, { defaults: { tunable: true }, braid: { radios } }), 55);
+    const mesh = await simulate(chain(2, { defaults: { tunable: true }, braid: { radios } }), 55);
     expect(view(mesh, "n1", "survey")).toHaveLength(1);
     await mesh.advance(60_000);
     expect(view(mesh, "n1", "survey")).toHaveLength(9);

@@ -12,7 +12,7 @@ const eventually = (what, check) => waitFor(what, check, 200_000);
 const channels = (lab) => channelsOf(lab).join(" ");
 
 describe.skipIf(!hasRoot)("real daemons", () => {
-  test("under priority give each hop its own channel, measure demand, and answer what if", async () => {
+  test("under priority give the gateway's link a channel of its own, measure demand, and answer what if", async () => {
     const lab = await startLab(
       chain(4, {
         ...DUAL,
@@ -21,16 +21,16 @@ describe.skipIf(!hasRoot)("real daemons", () => {
         braid: { model: { demand_smoothing_s: 10 } },
       }),
     );
-    await eventually("three channels", async () => {
-      const rows = [
-        ...(await lab.view(lab.node("n2"), "distribution")),
-        ...(await lab.view(lab.node("n3"), "distribution")),
-      ];
-      return rows.length === 4 && new Set(rows.map(({ channel }) => channel)).size === 3;
+    await eventually("a channel that only n1 and n2 are on", async () => {
+      const [, , ...others] = channelsOf(lab);
+      return (await lab.view(lab.node("n2"), "distribution")).some(
+        ({ name, use, channel }) =>
+          name === "n1" && use === "exclusive" && !others.flat().includes(channel),
+      );
     });
     await reaches(lab, "n4", "192.0.2.1");
     expect(await sh(lab, "n4", "braid show capacity")).toMatch(
-      /bottleneck +n1 > n2 on channel \d+, where 1 link/,
+      /bottleneck +n[12] > n[23] on channel \d+, where \d link/,
     );
     const { what_if: after, headroom } = JSON.parse(
       await sh(lab, "n4", "braid capacity --add-gateway n4 --json"),

@@ -270,7 +270,8 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
     test("the nodes form a cluster on one channel, and let their common radios rest", async () => {
       await eventually("one channel", async () => {
         const channels = await chain.channels();
-        if (!/^(\d{2,}) \1 \1$/.test(channels)) throw new Error(channels);
+        if (!/^(\d{2,}) \1 \1$/.test(channels))
+          throw new Error(`${channels}; ${JSON.stringify(await chain.view("n2", "strategy"))}`);
         return true;
       });
       await chain.waitForLinks([1, 2, 1]);

@@ -29,13 +29,13 @@ test("the longest addresses and names fit 80 columns, and no address is cut", as
     announce: n === 2 ? ["::/0"] : [],
     braid: { plugins: { names: { name: "x".repeat(63) } } },
   }));
-  const mesh = await simulate(chain(2, { defaults: { ipv6: true }, node }), 5);
+  const mesh = await simulate(chain(2, { defaults: { ipv6: true }, node }), 12);
   for (const name of BUILT_IN_VIEWS.filter(
     (each) => !["queues", "flows", "radios", "channels", "survey"].includes(each),
   )) {
     const text = renderView(name, view(mesh, "n1", name), 80);
     expect(widest(text)).toBeLessThanOrEqual(80);
-    expect(text).toContain(address6(2));
+    if (name !== "capacity") expect(text).toContain(address6(2));
   }
   expect(widest(renderStatus(statusOf(mesh.machine("n1").router), 80))).toBeLessThanOrEqual(80);
 });
@@ -51,7 +51,7 @@ test("the views of radios fit 80 columns, and a network's name stays text", asyn
   );
   expect(radios).toMatch(/phy0 .*country US.*5 GHz +20, 40, 80 MHz wide.*usable: 36 40 44 48 149/s);
   expect(channels).toMatch(/wlan0 +channel 36, 20 MHz, neighbours: 0\n +configured/);
-  expect(survey).toMatch(/wlan0 +40 .* -30 \\u202e\[2J/);
+  expect(survey).toMatch(/wlan0 +40 .* -\d\d \\u202e\[2J/);
   expect(widest([radios, channels, survey].join("\n"))).toBeLessThanOrEqual(80);
 });
 

@@ -61,6 +61,13 @@ test("each step of a change survives the wire", () => {
       moves,
       leaving: addresses,
       reliedOn: addresses,
+      follows: fc.array(
+        fc.record({
+          node: addresses.map(([node = "198.18.0.9"]) => node),
+          channel: fc.integer({ min: 1, max: 177 }),
+        }),
+        { maxLength: 3 },
+      ),
       reason: fc.string(),
       byHand: flag,
       isForced: flag,
