@@ -32,8 +32,9 @@ const scenario = scenarioOf({
 });
 const simulation = await Simulation.create(scenario, pluginSources("."));
 const settling = await settle(simulation);
-console.log(`${strategy} has settled after ${settling.settledS} s; a quiet hour follows`);
+console.log(`${strategy}: ${JSON.stringify(settling)}; a quiet hour follows`);
 const quietMoves = (await moversWithin(simulation, QUIET_MS)).length;
+console.log(`${strategy}: ${quietMoves} radios moved in it; a newcomer follows`);
 const outcome: Outcome = {
   ...settling,
   quietMoves,

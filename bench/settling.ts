@@ -14,6 +14,7 @@ export async function settling(): Promise<Row[]> {
         new Worker(builtFile("settling-worker.js", "nothing"), { workerData }),
         "message",
       );
+      console.log(`${workerData}: ${JSON.stringify(outcome)}`);
       return [workerData, outcome];
     }),
   );
