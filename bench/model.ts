@@ -45,6 +45,13 @@ const CASES: [string, Document][] = [
   ["all download, 4×4 grid", grid(4, [36])],
   ["the same, 2 radios", grid(4, [36, 149])],
   ["the same, under priority", grid(4, [36, 149], { strategy: "priority" })],
+  ["unseen: one flow, 6 hops, 2 radios", across(7, 2)],
+  ["unseen: all download, chain of 9", chain(9, 1, GATEWAY)],
+  ["unseen: all download, 3×3 grid, 3 radios", grid(3, [36, 44, 149])],
+  [
+    "unseen: all download, 5×4 grid",
+    grid(5, [36], { generate: { shape: "grid", width: 5, height: 4 } }),
+  ],
 ];
 
 function compare(

@@ -27,7 +27,7 @@ export type CapacityRequest = z.infer<typeof capacityRequest>;
 export function capacityRow(mesh: Mesh, wholeDomains = false): CapacityRow {
   const { isAssumed, flows, resources, headroom, throughputMbit, jain } = capacityOf(
     mesh,
-    wholeDomains ? "domain" : "clique",
+    wholeDomains ? "domain" : "contention",
   );
   const nameOf = (id: NodeId | undefined): string | null => mesh.nodes.get(id ?? "")?.name ?? null;
   const domainRow = ({ from, to, channel, links, foreign, utilisation }: Resource): DomainRow => ({

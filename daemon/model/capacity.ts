@@ -1,6 +1,6 @@
 /** What a mesh can carry, and where it runs out first. Rates are those of TCP's payload. */
 import { type Constraint, jainIndex, maxMinRates } from "./fairness.ts";
-import { type Lane, loadOf, type Sharing, utilisation } from "./load.ts";
+import { loadOf, type Sharing, usesOf, utilisation } from "./load.ts";
 import { GATEWAY, type Mesh, type NodeId, sum } from "./mesh.ts";
 import { downloads, type Flow, routed } from "./routes.ts";
 
@@ -29,14 +29,6 @@ export interface Capacity {
   jain: number;
 }
 
-function airConstraint({ domain, link }: Lane): Constraint {
-  const uses = new Map<number, number>();
-  for (const lane of domain)
-    for (const flow of lane.hop.flows)
-      uses.set(flow, (uses.get(flow) ?? 0) + lane.share / lane.link.mbit / (1 - link.foreign));
-  return uses;
-}
-
 function uplinks(mesh: Mesh, flows: readonly Flow[]): { resource: Resource; uses: Constraint }[] {
   return [...mesh.nodes.values()].flatMap(({ id, uplinkMbit }) => {
     const places = flows.flatMap(({ from, path }, place) =>
@@ -58,7 +50,7 @@ function uplinks(mesh: Mesh, flows: readonly Flow[]): { resource: Resource; uses
   });
 }
 
-export function capacityOf(mesh: Mesh, sharing: Sharing = "clique"): Capacity {
+export function capacityOf(mesh: Mesh, sharing: Sharing = "contention"): Capacity {
   const isAssumed = mesh.demands.length === 0;
   // A gateway's own traffic to the Internet does not touch the mesh.
   const flows = routed(mesh, isAssumed ? downloads(mesh, 1) : mesh.demands).filter(
@@ -66,10 +58,7 @@ export function capacityOf(mesh: Mesh, sharing: Sharing = "clique"): Capacity {
   );
   const lanes = [...loadOf(mesh, flows, sharing).values()].flatMap((hop) => hop.lanes);
   const exits = uplinks(mesh, flows);
-  const rates = maxMinRates(flows.length, [
-    ...lanes.map(airConstraint),
-    ...exits.map(({ uses }) => uses),
-  ]);
+  const rates = maxMinRates(flows.length, [...lanes.map(usesOf), ...exits.map(({ uses }) => uses)]);
   const air = lanes.map((lane): Resource => {
     const { from, to, channel, foreign } = lane.link;
     return {
@@ -77,7 +66,7 @@ export function capacityOf(mesh: Mesh, sharing: Sharing = "clique"): Capacity {
       to,
       channel,
       foreign,
-      links: lane.domain.length,
+      links: lane.domain.length + lane.outer.length,
       utilisation: utilisation(lane),
     };
   });

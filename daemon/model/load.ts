@@ -9,8 +9,18 @@ const BALANCING_ROUNDS = 24;
 /** A scheduler starves no link of a bundle altogether. */
 const LEAST_SHARE = 0.02;
 
-/** The papers count all of a link's domain against it; `clique` only links that all take turns. */
-export type Sharing = "domain" | "clique";
+/**
+ * The papers count all of a link's `domain` against it. With a perfect schedule, only a `clique` of
+ * links that all take turns would count. Under `contention`, the rest of the domain sends together
+ * with those only by chance, and each link's probes take their part.
+ */
+export type Sharing = "domain" | "clique" | "contention";
+
+/** Fitted to the lab. */
+const OUTER_WEIGHT = 0.5;
+
+/** Both ends probe a busy link 20 times a second, and each probe and answer takes 0.16 ms. */
+const PROBING_SHARE = 0.013;
 
 /** The flows from one node to a neighbour. */
 export interface Hop {
@@ -26,15 +36,31 @@ export interface Lane {
   share: number;
   /** Those that it shares the air with, itself included. */
   domain: Lane[];
+  /** Those that count only in part. */
+  outer: Lane[];
+  /** The share of the time that foreign networks and probes leave. */
+  free: number;
 }
 
 function airtime({ link, hop, share }: Lane): number {
   return (hop.mbit * share) / link.mbit;
 }
 
-/** D'Elia's total utilisation, of the time that foreign networks leave. Beyond 1 it cannot be scheduled. */
+/** D'Elia's total utilisation, of the time that is free. Beyond 1 it cannot be scheduled. */
 export function utilisation(lane: Lane): number {
-  return sum(lane.domain, airtime) / (1 - lane.link.foreign);
+  return (sum(lane.domain, airtime) + OUTER_WEIGHT * sum(lane.outer, airtime)) / lane.free;
+}
+
+/** How much of this lane's time each flow takes, for each Mbit/s. */
+export function usesOf({ domain, outer, free }: Lane): Map<number, number> {
+  const uses = new Map<number, number>();
+  const add = ({ hop, share, link }: Lane, weight: number): void => {
+    for (const flow of hop.flows)
+      uses.set(flow, (uses.get(flow) ?? 0) + (weight * share) / link.mbit / free);
+  };
+  for (const lane of domain) add(lane, 1);
+  for (const lane of outer) add(lane, OUTER_WEIGHT);
+  return uses;
 }
 
 export function hopName(from: NodeId, to: NodeId): string {
@@ -78,6 +104,8 @@ export function loadOf(
       hop,
       share: link.mbit * (1 - link.foreign),
       domain: [],
+      outer: [],
+      free: 1 - link.foreign,
     }));
     normalise(hop.lanes);
     hops.set(hopName(from, to), hop);
@@ -95,9 +123,15 @@ export function loadOf(
     mesh,
     lanes.map(({ link }) => link),
   );
-  const sets = sharing === "clique" ? cliquesWithin(domains, lanes.map(airtime)) : domains;
-  for (const [place, lane] of lanes.entries())
-    lane.domain = sets[place]?.flatMap((other) => lanes[other] ?? []) ?? [];
+  const sets = sharing === "domain" ? domains : cliquesWithin(domains, lanes.map(airtime));
+  const lanesAt = (places: readonly number[] = []): Lane[] =>
+    places.flatMap((other) => lanes[other] ?? []);
+  for (const [place, lane] of lanes.entries()) {
+    lane.domain = lanesAt(sets[place]);
+    if (sharing !== "contention" || lane.link.channel === undefined) continue;
+    lane.outer = lanesAt(domains[place]).filter((other) => !lane.domain.includes(other));
+    lane.free /= 1 + PROBING_SHARE * (lane.domain.length + OUTER_WEIGHT * lane.outer.length);
+  }
   balance([...hops.values()], rounds);
   return hops;
 }

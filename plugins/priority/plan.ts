@@ -102,7 +102,8 @@ export class Plan {
     const hasTraffic = gatewaysOf(mesh).length > 0 || mesh.demands.length > 0;
     return (
       hasTraffic &&
-      capacityOf(retuned(mesh, moves)).headroom < (1 - TOLERATED_LOSS) * capacityOf(mesh).headroom
+      capacityOf(retuned(mesh, moves), "clique").headroom <
+        (1 - TOLERATED_LOSS) * capacityOf(mesh, "clique").headroom
     );
   }
 

@@ -46,7 +46,7 @@ describe("Köbel's requirements", () => {
     expect(
       new Set(["a", "b", "c"].flatMap((leaf) => channelsBetween(mesh, "hub", leaf))).size,
     ).toBe(3);
-    expect(capacityOf(mesh).throughputMbit).toBeCloseTo(3 * 23.8, 0);
+    expect(capacityOf(mesh, "clique").throughputMbit).toBeCloseTo(3 * 23.8, 0);
   });
 
   test("shared channels: neighbours that outnumber the radios are dealt out evenly", () => {

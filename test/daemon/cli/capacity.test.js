@@ -10,12 +10,12 @@ describe("braid capacity, of a file", () => {
     expect(stdout).toMatch(
       /bottleneck +n1 > n2 on channel 36, where 2 links must take turns; 13% used/,
     );
-    expect(stdout).toMatch(/headroom +all demands can grow by 692%, to 15.8 Mbit\/s in all/);
+    expect(stdout).toMatch(/headroom +all demands can grow by 672%, to 15.4 Mbit\/s in all/);
   });
 
   test.each([
     [["--add-radio", "all"], 2, "another radio, on channel 40, for all nodes"],
-    [["--add-gateway", "n3"], 1.5, "n3 becomes a gateway"],
+    [["--add-gateway", "n3"], 1.52, "n3 becomes a gateway"],
     [["--channel", "44", "--from", "36"], 1, "channel 36 becomes 44 on all nodes"],
   ])("answers %j", async (flags, factor, change) => {
     const { throughput_mbit, what_if } = await json(...flags);

@@ -66,6 +66,8 @@ describe("collision domains by distance, with the P2P study's vectors", () => {
 
   test("links that truly take turns are fewer than a domain", () => {
     expect(rates(line(10, { demands: [flow(0, 9)] }), "clique")).toEqual([25]);
+    // Four links in full and three by half, and the probes of as many.
+    expect(rates(line(10, { demands: [flow(0, 9)] }), "contention")).toEqual([16.97]);
   });
 });
 
