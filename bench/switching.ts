@@ -3,10 +3,11 @@ import type { Lab } from "../lab/netns/lab.ts";
 import { waitForChoice } from "../lab/netns/strategies.ts";
 import { throughputMbit, waitForRoutes } from "../lab/netns/traffic.ts";
 import type { Row } from "./figure.ts";
-import { chain, type Document, inTurns, mean, onStage } from "./stage.ts";
+import { chain, type Document, mean, onStage } from "./stage.ts";
 
 const RUNS = 5;
 const SECONDS = 8;
+const CALM_MS = 8000;
 
 /** The thesis gives the rates; its figure of the nodes and flows is lost. */
 const FLOWS = [
@@ -54,18 +55,27 @@ const ONE_FLOW: Work = {
     }),
 };
 
-/** Side by side while they settle, and then one after another. */
-function measureAll(work: Work, setups: readonly (readonly [string, number])[]): Promise<number[]> {
-  const alone = inTurns();
-  return Promise.all(
-    setups.map(([strategy, switchMs]) =>
-      onStage({ ...work.document({ switch_ms: switchMs }), strategy }, "braid", async (lab) => {
-        await alone(() => lab.startDaemons().then(() => waitForRoutes(lab)));
-        await waitForChoice(lab, 12_000);
-        return alone(() => work.measure(lab));
-      }),
-    ),
-  );
+/** One after another: the hops of one lab's nine daemons take much of a core. */
+async function measureAll(
+  work: Work,
+  setups: readonly (readonly [string, number])[],
+): Promise<number[]> {
+  const results: number[] = [];
+  for (const [strategy, switchMs] of setups) {
+    const mbit = await onStage(
+      { ...work.document({ switch_ms: switchMs }), strategy },
+      "braid",
+      async (lab) => {
+        await lab.startDaemons();
+        await waitForRoutes(lab);
+        await waitForChoice(lab, strategy === "common" ? 0 : CALM_MS);
+        return work.measure(lab);
+      },
+    );
+    console.log(`${strategy}, hops of ${switchMs} ms: ${mbit.toFixed(1)} Mbit/s`);
+    results.push(mbit);
+  }
+  return results;
 }
 
 export async function switching(): Promise<Row[]> {

@@ -46,7 +46,7 @@ export class BpfMap {
 
 function explain(error: unknown): string {
   if (codeOf(error) === "EPERM")
-    return "loading BPF is not permitted; braid needs CAP_BPF and CAP_NET_ADMIN";
+    return "loading BPF is not permitted; braid needs CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN";
   if (codeOf(error) === "ENOSYS") return "the kernel was built without the bpf system call";
   const [complaint] = String(Reflect.get(Object(error), "detail") ?? "").split("\n");
   return [causeOf(error).split("\n")[0], complaint].filter(Boolean).join(": ");
