@@ -105,27 +105,22 @@ function encoded({ radios, demands, position, alias, foreign, ...rest }: Report)
   }).finish();
 }
 
-/** What does not fit goes: the slowest links and the last demands. No radio can then be moved by it. */
+/** What does not fit goes: the last demands, and then the slowest links. Without those, no radio can be moved by it. */
 export function encodeReport(own: Report, roomBytes = MAX_PAYLOAD_BYTES): Uint8Array {
   const payload = encoded(own);
   const isEmpty = own.radios.length + own.demands.length === 0;
   if (payload.length <= Math.min(roomBytes, MAX_PAYLOAD_BYTES) || isEmpty) return payload;
   const fewer = <Item>(items: readonly Item[]): Item[] =>
     items.slice(0, Math.floor(0.8 * items.length));
+  if (own.demands.length > 0)
+    return encodeReport({ ...own, demands: fewer(own.demands) }, roomBytes);
   const radios = own.radios.map((radio) => ({
     ...radio,
     choices: [],
     links: fewer(radio.links.toSorted((a, b) => b.mbit - a.mbit)),
   }));
-  const isBare = own.demands.length === 0 && own.radios.every(({ links }) => links.length === 0);
-  return encodeReport(
-    {
-      ...own,
-      radios: isBare ? fewer(radios) : radios,
-      demands: fewer(own.demands),
-    },
-    roomBytes,
-  );
+  const isBare = own.radios.every(({ links }) => links.length === 0);
+  return encodeReport({ ...own, radios: isBare ? fewer(radios) : radios }, roomBytes);
 }
 
 function radioOf(

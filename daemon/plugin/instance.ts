@@ -127,7 +127,7 @@ export class PluginInstance {
         this.guard(() => checkedVerdict(review(mesh, families()[0]?.olsr.address ?? ""))),
       propose: ({ moves, gainPercent }) => moveRadios(radios, this.name, moves, gainPercent),
       isEngaged: () => radios.participant.isEngaged || radios.assignment.excursion !== undefined,
-      shun: (channel) => surveyor.foreign.shun(channel, this.#host.clock.nowMs()),
+      shun: (channel) => surveyor.shun(channel),
     });
     this.strategy = strategy;
     this.noticeHandlers.push(() => strategy.noteNews());

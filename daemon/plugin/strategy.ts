@@ -11,7 +11,7 @@ import type { MoveResult, Verdict, Wish } from "./contract.ts";
 const FIRST_REVIEW_MS = 9000;
 
 /** Reviews cost more in a large mesh, and news comes oftener. */
-const GAP_MS = { least: 2000, forEachNode: 20 };
+const GAP_MS = { least: 2000, forEachNode: 20, forEachTaken: 10 };
 const BUSY_RETRY_MS = 1500;
 const MAX_BUSY_RETRIES = 40;
 const FIRST_PAUSE_MS = 5000;
@@ -145,7 +145,7 @@ export class StrategyRunner {
         `${held.name} of ${mesh.nodes.get(held.node)?.name ?? held.node} has just moved, or its window is closed`,
       );
     } else if (nowMs < this.#barredUntilMs(wish)) {
-      this.#enter("settled", "it has made this change before, and waits before it does again");
+      this.#enter("settled", "it has tried this change before, and waits before it does again");
       this.#alarm.setNoLaterThan(this.#barredUntilMs(wish) - nowMs);
     } else if (nowMs < this.#retryAtMs) {
       this.#alarm.setNoLaterThan(this.#retryAtMs - nowMs);
@@ -156,8 +156,11 @@ export class StrategyRunner {
 
   #review(mesh: Mesh, nowMs: number): void {
     this.#hasNews = false;
-    this.#reviewAtMs = nowMs + Math.max(GAP_MS.least, GAP_MS.forEachNode * mesh.nodes.size);
     const [before, verdict] = [this.#wish, this.#parts.review(mesh)];
+    const tookMs = this.#parts.host.clock.nowMs() - nowMs;
+    this.#reviewAtMs =
+      nowMs +
+      Math.max(GAP_MS.least, GAP_MS.forEachNode * mesh.nodes.size, GAP_MS.forEachTaken * tookMs);
     const wish = verdict !== "undecided" && verdict?.moves.length ? verdict : undefined;
     this.#wish = wish;
     this.#isUndecided = verdict === "undecided";
@@ -177,8 +180,10 @@ export class StrategyRunner {
       if (this.#hasNews) this.noteNews();
       return;
     }
-    if (outcome === "changed") this.#remember(wish);
+    if (outcome === "changed") this.#changes++;
     else for (const { channel } of wish.moves) shun(channel);
+    // What the operator's settings demand is made as often as it takes, as long as it works.
+    if (Number.isFinite(wish.gainPercent) || outcome !== "changed") this.#remember(wish);
     this.#enter("deciding", cause || undefined);
     this.#wish = undefined;
     this.#reviewAtMs = host.clock.nowMs() + GAP_MS.least;
@@ -190,10 +195,7 @@ export class StrategyRunner {
     return this.#made.get(JSON.stringify(moves))?.untilMs ?? 0;
   }
 
-  /** What the operator's settings demand is made as often as it takes. */
-  #remember({ moves, gainPercent }: Wish): void {
-    this.#changes++;
-    if (!Number.isFinite(gainPercent)) return;
+  #remember({ moves }: Wish): void {
     const [name, nowMs] = [JSON.stringify(moves), this.#parts.host.clock.nowMs()];
     const last = this.#made.get(name);
     const pauseMs =

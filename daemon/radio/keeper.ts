@@ -86,6 +86,11 @@ export class RadioKeeper {
     void this.#rounds.run();
   }
 
+  /** In this run or an earlier one, since the machine has booted. */
+  get hasJoinedAny(): boolean {
+    return this.#joined.size > 0;
+  }
+
   request(): void {
     this.#throttle.request();
   }

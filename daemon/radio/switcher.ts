@@ -13,7 +13,7 @@ import { FULL_SIZE_BYTES, REFERENCE_MS } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import type { Address } from "../net/address.ts";
 import { Rounds } from "../timing/rounds.ts";
-import { whyIllegal } from "./channels.ts";
+import { findChannel, whyIllegal } from "./channels.ts";
 import { Dwell } from "./dwell.ts";
 import type { RadioKeeper } from "./keeper.ts";
 import type { MappedRadio, Proposal, Switching } from "./messages.ts";
@@ -47,6 +47,8 @@ export class Switcher {
   #dwell: Dwell | undefined;
   #auditAtMs = 0;
   #written = "";
+  #outsideAtHop: number | undefined;
+  #isAdjusted = false;
 
   constructor(parts: SwitcherParts) {
     this.#parts = parts;
@@ -109,14 +111,41 @@ export class Switcher {
   }
 
   async #keep(): Promise<void> {
-    const { host, name } = this.#parts;
+    const { host, name, keeper } = this.#parts;
     this.#auditAtMs = host.clock.nowMs() + AUDIT_MS;
+    // In the middle of a hop it is in no network either.
+    const hasLeft = this.hops === this.#outsideAtHop && !keeper.fitting(name)?.device.tuning;
+    this.#outsideAtHop = hasLeft || keeper.fitting(name)?.device.tuning ? undefined : this.hops;
     await this.retrier.attempt(`run ${name} as a switchable radio`, async () => {
-      if (this.description !== undefined && (await host.kernel.switchboard.isIntact())) return;
+      if (this.description !== undefined && !hasLeft && (await host.kernel.switchboard.isIntact()))
+        return;
       this.description = undefined;
       await this.#dwell?.stop();
+      // Without its partner, the fixed radio must send for itself.
+      await host.kernel.switchboard.close();
       await this.#open();
     });
+    if (this.description !== undefined && !this.#isAdjusted)
+      await this.#adjust(this.description.channels);
+  }
+
+  /** The operator's limits hold for both radios. */
+  async #adjust(channels: readonly number[]): Promise<void> {
+    const { host, keeper, fixed, name } = this.#parts;
+    const { powerDbm, rates, configured } = fixed;
+    const fitting = keeper.fitting(name);
+    if (fitting === undefined) return;
+    const lawfulDbm = channels.flatMap(
+      (channel) => findChannel(fitting.radio, channel)?.maxPowerDbm ?? [],
+    );
+    this.#isAdjusted = await this.retrier.attempt(
+      `set the power and rates of ${name}`,
+      async () => {
+        if (powerDbm !== undefined)
+          await host.radios.setPower(fitting, Math.min(powerDbm, ...lawfulDbm));
+        if (rates.legacyMbit ?? rates.mcs) await host.radios.setRates(fitting, configured, rates);
+      },
+    );
   }
 
   #lawfulChannels({ radio }: Fitting): number[] {
@@ -171,6 +200,7 @@ export class Switcher {
     };
     await host.kernel.switchboard.open(pair, () => dwell.wake());
     this.#dwell = dwell;
+    this.#isAdjusted = false;
     this.description = { fixedMac: ours.mac, switchableMac: partner.mac, channels };
     this.#written = "";
     this.writePeers();

@@ -188,10 +188,9 @@ export class RadioControl {
 
   async start(): Promise<void> {
     await this.keeper.start();
-    if (this.managed.length === 0) return;
-    this.#alarm.set(TICK_MS);
+    if (this.managed.length > 0) this.#alarm.set(TICK_MS);
     // An earlier run may have had a switchable radio.
-    if (this.switcher === undefined)
+    if (this.switcher === undefined && this.keeper.hasJoinedAny)
       await this.keeper.retrier.attempt("remove old hooks", () =>
         this.#parts.host.kernel.switchboard.close(),
       );

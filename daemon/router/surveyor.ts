@@ -48,7 +48,7 @@ export interface SurveyorParts {
 
 export class Surveyor {
   notice: Uint8Array | undefined;
-  readonly foreign = new ForeignLoad();
+  readonly #foreign = new ForeignLoad();
   readonly #parts: SurveyorParts;
   readonly #alarm: Alarm;
   readonly #meter: DemandMeter;
@@ -73,6 +73,12 @@ export class Surveyor {
   /** Radios or their neighbours have changed. */
   review(): void {
     if (this.notice !== undefined && this.#parts.strategy() !== undefined) this.#report();
+  }
+
+  /** A change to it has failed. If one of our radios is there, the fault was not the channel's. */
+  shun(channel: number): void {
+    if (channel > 0 && !this.#channelsInUse().includes(channel))
+      this.#foreign.shun(channel, this.#parts.host.clock.nowMs());
   }
 
   stop(): void {
@@ -133,6 +139,17 @@ export class Surveyor {
     });
   }
 
+  #channelsInUse(): number[] {
+    const { config, radios } = this.#parts;
+    return config.interface.flatMap(({ name }) => {
+      const managed = radios.managed.find((each) => each.name === name);
+      return (
+        (managed ? radios.keeper.choiceFor(managed) : radios.keeper.fitting(name)?.device)?.tuning
+          ?.channel ?? []
+      );
+    });
+  }
+
   #round(): void {
     const { host, config, radios, strategy } = this.#parts;
     const nowMs = host.clock.nowMs();
@@ -140,8 +157,10 @@ export class Surveyor {
     const networks = radios.managed.map(({ cell }) => cell.network);
     for (const [name, { channels }] of radios.sensing.hearings) {
       const inUse = radios.keeper.fitting(name)?.device.tuning?.channel;
+      // What a radio hears on its sibling's channel is mostly the mesh itself.
       for (const [channel, heard] of channels)
-        this.foreign.note(channel, heard, channel === inUse, networks);
+        if (channel === inUse || !this.#channelsInUse().includes(channel))
+          this.#foreign.note(channel, heard, channel === inUse, networks);
     }
     if (config.model.measure_demand && nowMs - this.#meteredAtMs >= DEMAND_EVERY_MS)
       this.#measureDemand(nowMs).catch((error: unknown) =>
@@ -197,7 +216,7 @@ export class Surveyor {
         position:
           latitude === undefined || longitude === undefined ? undefined : { latitude, longitude },
         alias: second?.olsr.address,
-        foreign: this.foreign.report(nowMs),
+        foreign: this.#foreign.report(nowMs),
       },
       first.transmitter.noticeRoom(),
     );

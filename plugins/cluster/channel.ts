@@ -95,9 +95,24 @@ export function chooseChannel(
 export function channelWish(clusters: Clusters, head: NodeId, channel: number): Wish | undefined {
   const { mesh } = clusters;
   const members = clusters.membersOf(head);
+  const strays = new Set<NodeId>();
   const wanted = members.flatMap((id) => {
     const node = nodeOf(mesh, id);
-    const { own } = radiosOf(node);
+    const { own, common } = radiosOf(node);
+    if (
+      own &&
+      common?.configured &&
+      channel &&
+      common.channel === channel &&
+      common.configured !== channel
+    ) {
+      // A newcomer has found the cluster with its common radio, which is wanted elsewhere.
+      strays.add(id);
+      return [
+        { node: id, name: common.name, channel: common.configured },
+        { node: id, name: own.name, channel },
+      ];
+    }
     const to = channel || (members.length === 1 && own?.configured);
     return own && to && own.channel !== to && canTake(node, to)
       ? { node: id, name: own.name, channel: to }
@@ -105,6 +120,8 @@ export function channelWish(clusters: Clusters, head: NodeId, channel: number): 
   });
   const moves = withoutParting(mesh, wanted);
   const [first] = moves;
+  if (moves.some(({ node }) => strays.has(node)))
+    return { moves, gainPercent: Number.POSITIVE_INFINITY };
   return (
     first && {
       moves,

@@ -66,8 +66,8 @@ export class Allocator {
   stepOf(self: NodeId): { moves: readonly Move[]; gainPercent: number } | undefined {
     if (!this.#demands.has(self)) return undefined;
     const target = this.#renamed(this.allocate());
-    const gainAmong = (nodes: readonly NodeId[]): number =>
-      this.#congestion(this.#current, nodes) / this.#congestion(target, nodes) - 1;
+    const gainAmong = (nodes: readonly NodeId[], allocation = target): number =>
+      this.#congestion(this.#current, nodes) / this.#congestion(allocation, nodes) - 1;
     const everyone = [...this.#demands.keys()];
     const isGeneral = gainAmong(everyone) >= LEAST_GAIN;
     const movers = isGeneral ? everyone : [self, ...nodeOf(this.#mesh, self).neighbours.keys()];
@@ -81,7 +81,11 @@ export class Allocator {
       }),
     );
     const gainers = isGeneral ? [...this.#mesh.nodes.keys()] : [...this.#near(self)];
-    const gain = moves[0]?.node === self ? gainAmong(gainers) : 0;
+    const stepped = new Map([
+      ...this.#current,
+      ...moves.map(({ node, channel }) => [node, channel] as const),
+    ]);
+    const gain = moves[0]?.node === self ? gainAmong(gainers, stepped) : 0;
     return gain >= LEAST_GAIN
       ? { moves, gainPercent: (100 * gain * gainers.length) / this.#mesh.nodes.size }
       : undefined;

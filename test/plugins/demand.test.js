@@ -68,3 +68,36 @@ test("local balancing evens out the number of nodes, and leaves no single radio 
   expect(new Set(fixedChannels(mesh)).size).toBe(3);
   expectWhole(mesh);
 });
+
+test("a node whose switchable radio is unplugged sends on its fixed one, and takes the other back with its power", async () => {
+  const braid = {
+    interface: [{ name: "wlan0", channel: 36, mode: "ibss", switchable: "wlan1", power_dbm: 7 }],
+  };
+  const mesh = await simulate(
+    chain(2, {
+      ...DUAL,
+      strategy: "demand",
+      braid,
+      demand: [
+        { from: "n1", to: "n2", mbit: 5 },
+        { from: "n2", to: "n1", mbit: 5 },
+      ],
+    }),
+    30,
+  );
+  expect(new Set(fixedChannels(mesh)).size).toBe(2);
+  const { tuners } = mesh.air;
+  const radio = mesh.scenario.nodes[1].radios[1];
+  const plugged = tuners.states[radio.id];
+  expect(plugged.powerDbm).toBe(7);
+
+  tuners.set(radio, { ...plugged, tuning: undefined, isGone: true });
+  await mesh.advance(120_000);
+  expect(new Set(fixedChannels(mesh)).size).toBe(1);
+  expectWhole(mesh);
+
+  tuners.set(radio, { ...plugged, tuning: undefined, powerDbm: 20 });
+  await mesh.advance(120_000);
+  expect(tuners.states[radio.id].powerDbm).toBe(7);
+  expectWhole(mesh);
+});

@@ -93,6 +93,23 @@ test("common brings all to the same channels, and static back to their own", asy
   expect(channels(mesh)).toBe("36,149 36,149 36,44");
 });
 
+test("common does not try a channel that fails over and over", async () => {
+  const mesh = await simulate(
+    chain(2, {
+      ...DUAL,
+      strategy: "common",
+      braid: { plugins: { common: { channels: "44, 149" } } },
+    }),
+  );
+  mesh.air.tuners.deadChannels.add(44);
+  await mesh.advance(500_000);
+  const rollbacks = mesh
+    .machine("n1")
+    .logs.filter(({ message }) => message === "channel change rolled back");
+  expect(rollbacks).toHaveLength(1);
+  expectWhole(mesh);
+});
+
 describe("the operator", () => {
   const document = (braid) => chain(4, { ...DUAL, strategy: "priority", node: [GATEWAY], braid });
   const UNMOVED = Array(4).fill("36,149").join(" ");

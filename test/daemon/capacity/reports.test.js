@@ -71,10 +71,10 @@ describe("a report", () => {
     fc.assert(
       fc.property(reportsAmong(many, 300), (report) => {
         const payload = encodeReport(report);
-        const { radios } = decodeReport(payload);
+        const { radios, demands } = decodeReport(payload);
         expect(payload.length).toBeLessThanOrEqual(1024);
         if (radios.some(({ links }, place) => links.length < report.radios[place].links.length))
-          expect(radios.flatMap(({ choices }) => choices)).toEqual([]);
+          expect(radios.flatMap(({ choices }) => choices).concat(demands)).toEqual([]);
       }),
       { numRuns: 30 },
     );
