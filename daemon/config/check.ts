@@ -92,9 +92,10 @@ function* protocolFaults({ olsr, routing }: Config): Generator<Fault> {
   if (!olsr.ipv4 && !olsr.ipv6) {
     yield { path: ["olsr", "ipv6"], message: "ipv4 and ipv6 are both off; turn one on" };
   }
-  if (routing.table === LOCAL_TABLE) {
+  for (const key of ["table", "default_table"] as const) {
+    if (routing[key] !== LOCAL_TABLE) continue;
     const message = "table 255 is the kernel's own; use 254, or a number below 253";
-    yield { path: ["routing", "table"], message };
+    yield { path: ["routing", key], message };
   }
 }
 

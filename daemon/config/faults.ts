@@ -25,8 +25,9 @@ export function valueAt(document: unknown, path: Path): unknown {
 
 function nearest(word: string, known: readonly string[]): string | undefined {
   const typed = word.toLowerCase().replaceAll("-", "_");
-  const [best] = known.toSorted((a, b) => distance(typed, a) - distance(typed, b));
-  if (best !== undefined && distance(typed, best) <= Math.max(2, best.length / 3)) return best;
+  const apart = (key: string): number => distance(typed, key.toLowerCase());
+  const [best] = known.toSorted((a, b) => apart(a) - apart(b));
+  if (best !== undefined && apart(best) <= Math.max(2, best.length / 3)) return best;
   return known.find((key) => typed.length >= 3 && (key.startsWith(typed) || typed.startsWith(key)));
 }
 
@@ -38,20 +39,20 @@ export function suggestion(word: string, known: readonly string[]): string {
   return `choose from ${shortened(known.join(", "), 300)}.`;
 }
 
-/** The settings of a table, looking through defaults and lists. */
-export function shapeOf(schema: z.core.$ZodType | undefined): Record<string, z.core.$ZodType> {
+/** What kind of value a schema takes, looking through defaults. */
+export function definitionOf(
+  schema: z.core.$ZodType | undefined,
+): z.core.$ZodTypes["_zod"]["def"] | undefined {
   const definition = schema?._zod.def as z.core.$ZodTypes["_zod"]["def"] | undefined;
-  switch (definition?.type) {
-    case "object":
-      return definition.shape;
-    case "array":
-      return shapeOf(definition.element);
-    case "optional":
-    case "prefault":
-      return shapeOf(definition.innerType);
-    default:
-      return {};
-  }
+  const isWrapper = definition?.type === "optional" || definition?.type === "prefault";
+  return isWrapper ? definitionOf(definition.innerType) : definition;
+}
+
+/** The settings of a table, or of each table in a list. */
+export function shapeOf(schema: z.core.$ZodType | undefined): Record<string, z.core.$ZodType> {
+  const definition = definitionOf(schema);
+  if (definition?.type === "array") return shapeOf(definition.element);
+  return definition?.type === "object" ? definition.shape : {};
 }
 
 function dotted(path: Path): string {
@@ -100,7 +101,7 @@ export function checkAgainst<Value>(
     }
     const value = valueAt(document, issue.path);
     const isQuotedNumber =
-      typeof value === "string" && /number/.test(issue.message) && /^[\d.]+$/.test(value);
+      typeof value === "string" && /number/.test(issue.message) && /^\d+(\.\d+)?$/.test(value);
     const mend = isQuotedNumber ? "write the number without quotes" : issue.message;
     return [{ path, message: `${name} is ${shown(value)}; ${mend}` }];
   });

@@ -60,6 +60,8 @@ const announcement = table({
   downlink_kbit: optional(kbit, "See `uplink_kbit`."),
 });
 
+const rulePriority = setting.whole(1, 2 ** 32 - 1);
+
 const routing = section({
   metric: preset(
     setting.choice(METRICS),
@@ -74,7 +76,20 @@ const routing = section({
   table: preset(
     setting.whole(1, 2 ** 32 - 1),
     254,
-    "The kernel's routing table; 254 is `main`. Any other needs an `ip rule` of yours.",
+    "The kernel's routing table; 254 is `main`. Any other needs `rule_priority`, or an `ip rule` of yours.",
+  ),
+  default_table: optional(
+    setting.whole(1, 2 ** 32 - 1),
+    "The table for default routes; by default `table`.",
+  ),
+  rule_priority: optional(
+    rulePriority,
+    "Has braid keep a rule of this priority that leads to `table`.",
+  ),
+  default_rule_priority: optional(rulePriority, "The same for `default_table`."),
+  relayed_rule_priority: optional(
+    rulePriority,
+    "The same, but only for packets that come from the mesh.",
   ),
   kernel_metric: preset(
     setting.whole(1, 2 ** 32 - 1),
@@ -302,7 +317,7 @@ const log = section({
   format: preset(
     setting.choice(["auto", "text", "json"]),
     "auto",
-    "`auto` is text on a terminal and in the journal, and pino's JSON elsewhere.",
+    "`auto` is text on a terminal and under systemd or procd, and pino's JSON elsewhere.",
   ),
 });
 

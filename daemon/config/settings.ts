@@ -6,6 +6,7 @@ import {
   familyOf,
   isRouterAddress,
   parseAddress,
+  parseEndpoint,
 } from "../net/address.ts";
 import {
   type AddressWithLength,
@@ -122,6 +123,13 @@ export function address(family: Family) {
 
 export function anyAddress() {
   return parsed(`use an IP address, such as "${EXAMPLE_ADDRESS[4]}"`, parseAddress);
+}
+
+export function listenAddress() {
+  return parsed(
+    'use an address and a port, such as "127.0.0.1:8080" or "[::1]:8080"',
+    (text) => parseEndpoint(text) && text,
+  );
 }
 
 export function addressWithLength(family: Family) {

@@ -1,18 +1,14 @@
 /** Reads TOML, and finds the line of any value in it. */
 import { parse, TomlError } from "smol-toml";
-import { printable } from "../text/printable.ts";
-import { UserError } from "../text/user-error.ts";
-import { type Fault, MAX_FAULTS_SHOWN, type Path, valueAt } from "./faults.ts";
+import type { UserError } from "../text/user-error.ts";
+import { type Fault, type Path, valueAt } from "./faults.ts";
+import { type ConfigFile, errorFor, faultAt, TYPOGRAPHY_MENDS } from "./file.ts";
 
 /** How far one value may run on. Beyond it, a fault is given a nearby line. */
 const MAX_VALUE_LINES = 200;
 
 const MENDS: readonly [RegExp, string][] = [
-  [/[“”‘’„«»]/, 'use straight quotes: "'],
-  [
-    /[\u00a0\u2000-\u200b\u3000\ufeff]/,
-    "the line has an invisible or non-breaking space; type it again",
-  ],
+  ...TYPOGRAPHY_MENDS,
   [/^\s*(;|\/\/)/, "start a comment with #"],
   [/^\s*\[+[^\]]*$|^\s*\[\[[^\]]*\]\s*$/, "close the brackets"],
   [/^[^"]*"[^"]*$/, "close the quotes"],
@@ -27,7 +23,7 @@ function syntaxMend(line: string, cause: string): string {
   return MENDS.find(([pattern]) => pattern.test(line))?.[1] ?? "write key = value, or a [table]";
 }
 
-export class TomlFile {
+export class TomlFile implements ConfigFile {
   readonly document: unknown;
   readonly #name: string;
   readonly #lines: string[];
@@ -41,18 +37,12 @@ export class TomlFile {
       if (!(error instanceof TomlError)) throw error;
       const cause = error.message.split("\n")[0]?.replace("Invalid TOML document: ", "") ?? "";
       const mend = syntaxMend(this.#lines[error.line - 1] ?? "", cause);
-      throw new UserError(printable(`${name}:${error.line}: ${cause}; ${mend}`));
+      throw faultAt(name, error.line, `${cause}; ${mend}`);
     }
   }
 
   errorFor(faults: readonly Fault[]): UserError {
-    const lines = faults
-      .slice(0, MAX_FAULTS_SHOWN)
-      .map(({ path, message }) => ({ line: this.#lineOf(path), message }))
-      .sort((a, b) => a.line - b.line)
-      .map(({ line, message }) => printable(`${this.#name}:${line}: ${message}`));
-    if (faults.length > lines.length) lines.push(`and ${faults.length - lines.length} more`);
-    return new UserError(lines.join("\n"));
+    return errorFor(this.#name, faults, (path) => this.#lineOf(path));
   }
 
   /**

@@ -23,6 +23,18 @@ export function parseAddress(text: string): Address | undefined {
   return ipaddr.IPv6.parse(text).toRFC5952String();
 }
 
+export interface Endpoint {
+  address: Address;
+  port: number;
+}
+
+/** Reads `127.0.0.1:80` or `[::1]:80`. */
+export function parseEndpoint(text: string): Endpoint | undefined {
+  const [, ipv4, ipv6, digits] = /^(?:([\d.]+)|\[(.*:.*)\]):(\d{1,5})$/.exec(text) ?? [];
+  const [address, port] = [parseAddress(ipv4 ?? ipv6 ?? ""), Number(digits)];
+  return address !== undefined && port >= 1 && port <= 65_535 ? { address, port } : undefined;
+}
+
 const ipv4Text = memoised((bits: number) =>
   [24, 16, 8, 0].map((shift) => (bits >> shift) & 255).join("."),
 );

@@ -73,3 +73,20 @@ export function comparePrefixes(a: Prefix, b: Prefix): number {
   const [first, second] = [splitPrefix(a), splitPrefix(b)];
   return compareAddresses(first.address, second.address) || first.length - second.length;
 }
+
+export function contains(prefix: Prefix, address: Address): boolean {
+  const { length } = splitPrefix(prefix);
+  return familyOf(prefix) === familyOf(address) && networkOf({ address, length }) === prefix;
+}
+
+/** In the order of `comparePrefixes`, and many times faster for thousands. */
+export function sortedByPrefix<Item>(
+  items: Iterable<Item>,
+  prefixOf: (item: Item) => Prefix,
+): Item[] {
+  const keyed = Array.from(items, (item) => {
+    const { address, length } = splitPrefix(prefixOf(item));
+    return { item, key: String.fromCharCode(familyOf(address), ...addressBytes(address), length) };
+  });
+  return keyed.sort((a, b) => (a.key < b.key ? -1 : 1)).map(({ item }) => item);
+}
