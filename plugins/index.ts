@@ -14,6 +14,10 @@ export const STRATEGY_NAMES = Object.keys(STRATEGIES);
 export const SWITCHING_STRATEGIES: readonly string[] = ["balance", "demand"];
 
 export const BUILT_IN_PLUGINS: Readonly<Record<string, () => Promise<unknown>>> = {
+  jsoninfo: () => import("./jsoninfo/plugin.ts"),
+  netjson: () => import("./netjson/plugin.ts"),
+  prometheus: () => import("./prometheus/plugin.ts"),
+  txtinfo: () => import("./txtinfo/plugin.ts"),
   names: () => import("./names/plugin.ts"),
   ...STRATEGIES,
 };

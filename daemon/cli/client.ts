@@ -17,7 +17,8 @@ function explain(error: NodeJS.ErrnoException, socket: string): string {
 /** With a `command`, it has the daemon do something. */
 export function ask<Document>(socket: string, name: string, command?: object): Promise<Document> {
   return new Promise((resolve, reject) => {
-    const fail = (message: string): void => reject(new UserError(printable(message)));
+    const fail = (...lines: string[]): void =>
+      reject(new UserError(lines.map(printable).join("\n")));
     const target = {
       socketPath: socket,
       path: `/v1/${encodeURIComponent(name)}`,
@@ -28,7 +29,7 @@ export function ask<Document>(socket: string, name: string, command?: object): P
       try {
         const body = JSON.parse(Buffer.concat(await response.toArray()).toString());
         if (response.statusCode === 200) resolve(body);
-        else fail(String(body.error));
+        else fail(...(body.faults ?? [body.error]).map(String));
       } catch {
         fail(`the answer on ${socket} is cut short, or not braid's`);
       }

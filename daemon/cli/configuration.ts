@@ -5,8 +5,10 @@ import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { BUILT_IN_PLUGINS } from "../../plugins/index.ts";
 import { checkConfig } from "../config/check.ts";
+import type { ConfigFile } from "../config/file.ts";
 import { type Config, MAX_CONFIG_BYTES } from "../config/schema.ts";
 import { TomlFile } from "../config/toml.ts";
+import { isUci } from "../config/uci-syntax.ts";
 import { causeOf } from "../host/log.ts";
 import { scheduleFaults } from "../linux/calendar.ts";
 import { linuxFiles } from "../linux/files.ts";
@@ -16,7 +18,8 @@ import { parseKeys } from "../security/key-file.ts";
 import { readUserFile } from "./input.ts";
 
 export interface Configuration {
-  file: TomlFile;
+  text: string;
+  file: ConfigFile;
   config: Config;
   plugins: LoadedPlugin[];
 }
@@ -34,7 +37,7 @@ export function pluginSources(namedIn: string): PluginSources {
 }
 
 /** A daemon must start on one good key beside a bad line: it may be its operator's only way in. */
-export function checkKeyFile(file: TomlFile, path: string, needs: "one key" | "no fault"): void {
+function checkKeyFile(file: ConfigFile, path: string, needs: "one key" | "no fault"): void {
   try {
     const text = linuxFiles.read(path);
     if (text === undefined)
@@ -50,15 +53,35 @@ export function checkKeyFile(file: TomlFile, path: string, needs: "one key" | "n
   }
 }
 
-export async function readConfiguration(path: string): Promise<Configuration> {
-  const file = new TomlFile(path, readUserFile(path, MAX_CONFIG_BYTES));
+export function readConfiguration(path: string): Promise<Configuration> {
+  return parseConfiguration(path, readUserFile(path, MAX_CONFIG_BYTES));
+}
+
+export async function configFile(path: string, text: string): Promise<ConfigFile> {
+  return isUci(text)
+    ? new (await import("../config/uci.ts")).UciFile(path, text)
+    : new TomlFile(path, text);
+}
+
+export async function parseConfiguration(path: string, text: string): Promise<Configuration> {
+  const file = await configFile(path, text);
   const checked = checkConfig(file.document);
   if ("faults" in checked) throw file.errorFor(checked.faults);
   const { security } = checked.value;
   security.key_file &&= resolve(dirname(path), security.key_file);
   if (security.key_file !== undefined) checkKeyFile(file, security.key_file, "one key");
-  const { plugins, faults } = await loadPlugins(checked.value, pluginSources(path));
+  const { plugins, faults } = await loadPlugins(checked.value, pluginSources(path), file.typed);
   faults.push(...(await scheduleFaults(checked.value)));
   if (faults.length > 0) throw file.errorFor(faults);
-  return { file, config: checked.value, plugins };
+  return { text, file, config: checked.value, plugins };
+}
+
+/** A daemon starts without a plugin that it cannot load; a check or a reload takes that for a fault. */
+export function checkStrictly({ file, config, plugins }: Configuration): void {
+  const faults = plugins.flatMap(({ name, plugin }) =>
+    plugin instanceof Error ? [{ path: ["plugins", name, "path"], message: plugin.message }] : [],
+  );
+  if (faults.length > 0) throw file.errorFor(faults);
+  const { key_file: keyFile } = config.security;
+  if (keyFile !== undefined) checkKeyFile(file, keyFile, "no fault");
 }

@@ -13,7 +13,8 @@ const CAUSES: Record<string, string> = {
 
 /** Pipes have no size, so the limit is enforced while reading. */
 function readAtMost(path: string, maxBytes: number): Buffer {
-  const descriptor = openSync(path, "r");
+  // Under SSH, standard input may be a socket, which cannot be opened again.
+  const descriptor = path === "/dev/stdin" ? 0 : openSync(path, "r");
   try {
     const chunks: Buffer[] = [];
     for (let total = 0; total <= maxBytes; ) {
@@ -25,7 +26,7 @@ function readAtMost(path: string, maxBytes: number): Buffer {
     }
     throw new Error(`it is over the limit of ${maxBytes / 2 ** 20} MiB`);
   } finally {
-    closeSync(descriptor);
+    if (descriptor !== 0) closeSync(descriptor);
   }
 }
 

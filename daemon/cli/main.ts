@@ -1,5 +1,7 @@
 /** The command line. Each command's code is loaded only when it is run. */
-import yargs from "yargs";
+
+import yargs, { type FallbackCompletionFunction } from "yargs";
+import { BUILT_IN_VIEWS } from "../control/documents.ts";
 import { VERSION } from "../version.ts";
 import { reportingErrors } from "./errors.ts";
 import { labCommands, withExecSeparator } from "./lab.ts";
@@ -13,11 +15,16 @@ import {
   SOCKET,
   STATE_DIR,
 } from "./options.ts";
+import { withSetupCommands } from "./setup-commands.ts";
 
 // `braid show routes | head` is no error.
 process.stdout.on("error", () => {});
 
-const program = yargs(withExecSeparator(process.argv.slice(2)))
+/** The words are "braid", the command, and the one being typed. */
+const complete: FallbackCompletionFunction = (_word, { _: words }, usual, done) =>
+  words.at(-2) === "show" ? done([...BUILT_IN_VIEWS]) : usual();
+
+const program = withSetupCommands(yargs(withExecSeparator(process.argv.slice(2))))
   .scriptName("braid")
   .locale("en")
   .usage("$0 COMMAND")
@@ -29,7 +36,16 @@ const program = yargs(withExecSeparator(process.argv.slice(2)))
   .command(
     "run",
     "Run the daemon in the foreground",
-    { config: CONFIG, socket: SOCKET, "state-dir": STATE_DIR },
+    {
+      config: CONFIG,
+      socket: SOCKET,
+      "state-dir": STATE_DIR,
+      "fall-back": {
+        type: "boolean",
+        default: false,
+        describe: "If the file is faulty, run on the last good configuration",
+      },
+    },
     async (options) => (await import("./run.ts")).run(options),
   )
   .command("check", "Check a configuration file", { config: CONFIG }, async (options) =>
@@ -113,6 +129,7 @@ const program = yargs(withExecSeparator(process.argv.slice(2)))
     async (options) => (await import("./sim.ts")).sim(options),
   )
   .command("lab", "Run real daemons over emulated air", labCommands)
+  .completion("completion", "Print a completion script for bash or zsh", complete)
   .demandCommand(1, "name a command")
   .recommendCommands()
   .strict()

@@ -3,8 +3,8 @@ export const CONFIG = {
   type: "string",
   alias: "c",
   requiresArg: true,
-  default: "/etc/braid/braid.toml",
-  describe: "The configuration file",
+  default: process.env.BRAID_CONFIG || "/etc/braid/braid.toml",
+  describe: "The configuration file; BRAID_CONFIG sets the default",
 } as const;
 
 export const SOCKET = {
@@ -17,8 +17,8 @@ export const SOCKET = {
 export const STATE_DIR = {
   type: "string",
   requiresArg: true,
-  default: "/var/lib/braid",
-  describe: "Where state survives a reboot",
+  default: process.env.BRAID_STATE_DIR || "/var/lib/braid",
+  describe: "Where state survives a reboot; BRAID_STATE_DIR sets the default",
 } as const;
 
 export const JSON_OUTPUT = { type: "boolean", default: false, describe: "Print JSON" } as const;
@@ -91,6 +91,12 @@ export const CAPACITY_OPTIONS = {
   seed: SCENARIO_OPTIONS.seed,
   socket: SOCKET,
   json: JSON_OUTPUT,
+} as const;
+
+export const FORMAT = {
+  choices: ["toml", "uci"],
+  requiresArg: true,
+  describe: "The form of the configuration",
 } as const;
 
 export function ledgerPath(socket: string): string {

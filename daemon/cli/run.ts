@@ -1,113 +1,112 @@
 /** The daemon's process: start, signals, and exit. */
-
-import { hostname } from "node:os";
+import { statSync } from "node:fs";
 import { resolve } from "node:path";
+import { MAX_CONFIG_BYTES } from "../config/schema.ts";
 import { answer } from "../control/api.ts";
 import { listen, refuseIfServed } from "../control/listener.ts";
-import type { Radios } from "../host/radios.ts";
-import { blamed, culprit } from "../linux/blame.ts";
-import { calendarFor } from "../linux/calendar.ts";
-import { linuxClock } from "../linux/clock.ts";
-import { linuxCrypto } from "../linux/crypto.ts";
-import { LinuxEcho } from "../linux/echo.ts";
-import { linuxFiles } from "../linux/files.ts";
-import { LinuxKernel } from "../linux/kernel.ts";
+import { answerReload } from "../control/reload-api.ts";
+import { causeOf } from "../host/log.ts";
+import { culprit } from "../linux/blame.ts";
 import { lockNetworkNamespace } from "../linux/lock.ts";
 import { createLog } from "../linux/log.ts";
-import { linuxTransport } from "../linux/transport.ts";
-import { LinuxRadios } from "../linux/wifi/radios.ts";
-import { Router, type StopReason } from "../router/router.ts";
+import { feedWatchdog, notify } from "../linux/systemd.ts";
+import { Reloader } from "../reload/reloader.ts";
+import type { StopReason } from "../router/router.ts";
+import { UserError } from "../text/user-error.ts";
 import { VERSION } from "../version.ts";
-import { readConfiguration } from "./configuration.ts";
-import { ledgerPath } from "./options.ts";
+import { type Configuration, checkStrictly, parseConfiguration } from "./configuration.ts";
+import { Daemon, linuxPorts } from "./daemon.ts";
+import { readUserFile } from "./input.ts";
 
 const SIGNALS: Record<string, StopReason> = { SIGTERM: "stop", SIGINT: "stop", SIGUSR2: "restart" };
 
-/** The lab names its folder and the node's number, and then stands in for the drivers. */
-async function radiosOf(kernel: LinuxKernel): Promise<Radios> {
-  const [, folder, node] = /^(.+):(\d+)$/.exec(process.env.BRAID_LAB_RADIOS ?? "") ?? [];
-  if (folder === undefined) return new LinuxRadios();
-  const indexOf = async (name: string): Promise<number | undefined> =>
-    (await kernel.interfaces()).find((each) => each.name === name)?.index;
-  return (await import("../../lab/netns/radios.ts")).labRadios(folder, Number(node), indexOf);
-}
-
-export async function run(options: {
+interface Options {
   config: string;
   socket: string;
   stateDir: string;
-}): Promise<void> {
-  // Node would open its debugger to every local user.
-  process.on("SIGUSR1", () => {});
-  const { config, plugins } = await readConfiguration(options.config);
+  fallBack: boolean;
+}
+
+/** A pipe gives its text once, and a second read could wait for ever. */
+function readerOf(path: string): () => string {
+  let reads = 0;
+  return () => {
+    if (reads++ > 0 && statSync(path, { throwIfNoEntry: false })?.isFile() === false)
+      throw new UserError(`${path} is no ordinary file, and cannot be read again`);
+    return readUserFile(path, MAX_CONFIG_BYTES);
+  };
+}
+
+export async function run(options: Options): Promise<void> {
+  // Node would open its debugger to every local user; and it would end at SIGHUP.
+  for (const signal of ["SIGUSR1", "SIGHUP"]) process.on(signal, () => {});
+  const output = createLog();
+  const ports = await linuxPorts(output, options);
+  const { log } = ports;
+  const daemon: Daemon = new Daemon(ports, () => reloader.problems);
+  const reloader = new Reloader<Configuration>({
+    host: ports,
+    path: resolve(options.config),
+    read: readerOf(options.config),
+    async load(text, strictness) {
+      const configuration = await parseConfiguration(options.config, text);
+      if (strictness === "reload") checkStrictly(configuration);
+      return configuration;
+    },
+    leftoversS: () => daemon.leftoversS(),
+    fail: (error) => crash(error),
+    pause: () => daemon.stop("restart"),
+    run(configuration) {
+      output.configure(configuration.config.log);
+      return daemon.run(configuration);
+    },
+  });
+  const first = await reloader.choose(options.fallBack);
+  output.configure(first.config.log);
   await refuseIfServed(options.socket);
   lockNetworkNamespace();
 
-  const log = createLog(config.log);
-  const kernel = new LinuxKernel(config.routing.kernel_metric);
-  const host = {
-    clock: linuxClock,
-    calendar: await calendarFor(config, Date.now),
-    random: Math.random,
-    log,
-    transport: linuxTransport,
-    kernel,
-    radios: await radiosOf(kernel),
-    crypto: linuxCrypto,
-    echo: new LinuxEcho(),
-    files: linuxFiles,
-    hostname: hostname(),
-    stateDirectory: resolve(options.stateDir),
-    ledgerPath: ledgerPath(options.socket),
-  };
-  let ready: (router: Router) => void = () => {};
-  const started = new Promise<Router>((resolveStarted) => {
-    ready = resolveStarted;
+  const listener = await listen(options.socket, async (method, target, body) => {
+    const router = await daemon.started;
+    return (
+      (await answerReload(reloader, method, target, body)) ?? answer(router, method, target, body)
+    );
   });
-  const listener = await listen(options.socket, async (method, target, body) =>
-    answer(await started, method, target, body),
-  );
-  const watched = plugins.map(({ name, plugin, settings }) => {
-    const isBuiltIn = config.plugins[name]?.path === undefined;
-    return {
-      name,
-      settings,
-      plugin: isBuiltIn || plugin instanceof Error ? plugin : blamed(name, plugin),
-    };
-  });
-  const router = new Router(host, config, watched);
   const exit = async (status: number): Promise<void> => {
     listener.close();
-    await log.drain();
+    await output.drain();
     process.exit(status);
   };
-
-  process.on("uncaughtException", (error) => {
-    const plugin = router.plugins.instances.find(({ name }) => name === culprit());
-    if (plugin !== undefined) {
-      plugin.fail(error);
-      return;
-    }
-    log.error(
-      { cause: error?.stack ?? String(error) },
-      "braid has a bug and exits; its routes stay",
-    );
+  const crash = (error: unknown): void => {
+    const cause = (error instanceof Error && error.stack) || String(error);
+    log.error({ cause }, "braid has a bug and exits; its routes stay");
     void exit(1);
+  };
+  process.on("uncaughtException", (error) => {
+    const plugin = daemon.router?.plugins.instances.find(({ name }) => name === culprit());
+    if (plugin === undefined) crash(error);
+    else plugin.fail(error);
   });
-  // The terminal of an SSH session may close; that must not take the mesh with it.
-  process.on("SIGHUP", () =>
-    log.info({}, "ignoring SIGHUP; restart braid to apply a new configuration"),
-  );
   const stopReason = new Promise<StopReason>((resolveReason) => {
     for (const [signal, reason] of Object.entries(SIGNALS))
       process.on(signal, () => resolveReason(reason));
   });
 
   log.info({ version: VERSION, config: options.config }, "starting");
-  await router.start();
-  ready(router);
+  feedWatchdog();
+  const starting = reloader.start(first);
+  process.on("SIGHUP", () =>
+    reloader.reload().then(
+      ({ changes }) => changes.length === 0 && log.info({}, "the configuration has not changed"),
+      (error: unknown) =>
+        log.error({ cause: causeOf(error) }, "not reloading; the running configuration stays"),
+    ),
+  );
+  await starting;
+  notify(["READY=1"]);
   const reason = await stopReason;
-  await router.stop(reason);
+  await reloader.stop();
+  await daemon.stop(reason);
   log.info({}, reason === "stop" ? "stopped" : "exiting for a restart; forwarding goes on");
   await exit(0);
 }

@@ -1,18 +1,7 @@
 import type { Status } from "../control/documents.ts";
 import { counted } from "../text/printable.ts";
 import { ask, printJson } from "./client.ts";
-import { amount, renderFacts } from "./table.ts";
-
-function duration(seconds: number): string {
-  const [minutes, hours, days] = [60, 3600, 86_400].map((unit) => Math.floor(seconds / unit));
-  if (days) return `${days} d ${(hours ?? 0) % 24} h`;
-  if (hours) return `${hours} h ${(minutes ?? 0) % 60} min`;
-  return minutes ? `${minutes} min ${seconds % 60} s` : `${seconds} s`;
-}
-
-function labelled(label: string, lines: string[]): [string, string][] {
-  return lines.map((line, index) => [index === 0 ? label : "", line]);
-}
+import { amount, duration, labelled, renderFacts } from "./table.ts";
 
 function securityLines({ security, control_traffic: traffic }: Status): string[] {
   const { keys, unsigned_interfaces: open, mesh_moves_radios: movesRadios } = security;

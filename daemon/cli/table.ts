@@ -103,3 +103,14 @@ export function amount(value: number | null, unit: string): string | null {
 export function percent(share: number | null): string | null {
   return share === null ? null : `${Math.round(100 * share)}%`;
 }
+
+export function duration(seconds: number): string {
+  const [minutes, hours, days] = [60, 3600, 86_400].map((unit) => Math.floor(seconds / unit));
+  if (days) return `${days} d ${(hours ?? 0) % 24} h`;
+  if (hours) return `${hours} h ${(minutes ?? 0) % 60} min`;
+  return minutes ? `${minutes} min ${seconds % 60} s` : `${seconds} s`;
+}
+
+export function labelled(label: string, lines: string[]): [string, string][] {
+  return lines.map((line, index) => [index === 0 ? label : "", line]);
+}

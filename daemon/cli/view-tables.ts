@@ -1,10 +1,16 @@
 /** The columns of each view. */
 
-import type { BundleLinkRow, BundleRow, RouteRow, ViewRows } from "../control/documents.ts";
+import type {
+  BundleLinkRow,
+  BundleRow,
+  EventRow,
+  RouteRow,
+  ViewRows,
+} from "../control/documents.ts";
 import type { ViewRow } from "../plugin/contract.ts";
 import { capacityTable } from "./capacity-tables.ts";
 import { channelTable, radioTable, surveyTable } from "./radio-tables.ts";
-import { amount, type Column, renderTable } from "./table.ts";
+import { amount, type Column, duration, renderFacts, renderTable } from "./table.ts";
 
 const decimals = (value: number | null): string | undefined => value?.toFixed(2);
 
@@ -37,6 +43,22 @@ function bundleTable(bundles: BundleRow[], width?: number): string {
     { title: "RECEIVED", kind: "number", cell: (row) => amount(row.received_bytes, "B") },
   ];
   return renderTable(columns, rows, width);
+}
+
+function eventList(events: EventRow[], width?: number): string {
+  const line = ({ age_s, level, event, about, reason }: EventRow): [string, string] => {
+    const details = Object.entries(about)
+      .map((pair) => pair.join(" "))
+      .join(", ");
+    const words = [
+      level === "info" ? "" : `${level}: `,
+      event,
+      details && ` (${details})`,
+      reason && `: ${reason}`,
+    ];
+    return [`${duration(age_s)} ago`, words.join("")];
+  };
+  return renderFacts(events.map(line), width);
 }
 
 type Renderer<Rows> = (rows: Rows, width?: number) => string;
@@ -111,6 +133,7 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
     },
     { title: "SCORE", kind: "number", cell: (row) => decimals(row.score) },
   ),
+  events: eventList,
   bundles: bundleTable,
   radios: radioTable,
   channels: channelTable,

@@ -1,44 +1,16 @@
 /** What the control socket answers to each request. */
 
-import type * as z from "zod/mini";
 import { suggestion } from "../config/faults.ts";
 import { BadQuestion } from "../model/what-if.ts";
 import { channelRequest } from "../radio/selection.ts";
 import type { Router } from "../router/router.ts";
 import { answerWhatIf, type CapacityRequest, capacityRequest } from "./capacity-views.ts";
+import { type Answer, command } from "./command.ts";
 import { BUILT_IN_VIEWS } from "./documents.ts";
 import { setChannel } from "./radio-views.ts";
 import { statusOf } from "./status.ts";
 import { VIEWS } from "./views.ts";
-
-export interface Answer {
-  status: number;
-  body: object;
-}
-
-/** Reads a request's body, and has `obey` answer it. */
-async function command<Request>(
-  schema: z.ZodMiniType<Request>,
-  example: string,
-  body: string,
-  obey: (request: Request) => Promise<Answer>,
-): Promise<Answer> {
-  let document: unknown;
-  try {
-    document = JSON.parse(body);
-  } catch {
-    return { status: 400, body: { error: `the body is no JSON; send one such as ${example}` } };
-  }
-  const { data, error } = schema.safeParse(document);
-  if (data !== undefined) return obey(data);
-  const fields = error?.issues.flatMap((issue) =>
-    "keys" in issue ? issue.keys : issue.path.map(String),
-  );
-  return {
-    status: 400,
-    body: { error: `missing, unknown or of the wrong type: ${fields?.join(", ") || "the body"}` },
-  };
-}
+import { explain, whyRequest } from "./why.ts";
 
 async function whatIf({ surveyor, host }: Router, request: CapacityRequest): Promise<Answer> {
   const mesh = surveyor.wholeMesh();
@@ -74,6 +46,10 @@ export async function answer(
   if (method === "POST" && path === "/v1/capacity")
     return command(capacityRequest, '{"add_radio": ["all"]}', body, (request) =>
       whatIf(router, request),
+    );
+  if (method === "POST" && path === "/v1/why")
+    return command(whyRequest, '{"destination": "198.18.0.2"}', body, (request) =>
+      explain(router, request),
     );
   if (method !== "GET") return { status: 405, body: { error: "use GET" } };
   const views = [...BUILT_IN_VIEWS, ...router.plugins.viewNames];

@@ -16,6 +16,7 @@ export const BUILT_IN_VIEWS = [
   "channels",
   "survey",
   "capacity",
+  "events",
 ] as const;
 
 export function rounded(value: number): number {
@@ -202,7 +203,17 @@ export interface GatewayRow {
   downlink_kbit: number | null;
 }
 
+export interface EventRow {
+  age_s: number;
+  level: string;
+  event: string;
+  reason: string | null;
+  /** What it concerns: an interface, a neighbour, a channel. */
+  about: Record<string, string | number | boolean>;
+}
+
 export interface ViewRows {
+  events: EventRow[];
   radios: RadioRow[];
   channels: ChannelRow[];
   survey: SurveyRow[];

@@ -1,11 +1,13 @@
 /** The control socket: HTTP and JSON on a Unix socket that only its owner can open. */
+
 import { lstatSync, mkdirSync, rmSync } from "node:fs";
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { connect } from "node:net";
 import { dirname } from "node:path";
 import { causeOf } from "../host/log.ts";
+import { takingTurns } from "../linux/turns.ts";
 import { UserError } from "../text/user-error.ts";
-import type { Answer } from "./api.ts";
+import type { Answer } from "./command.ts";
 
 const MAX_PATH_BYTES = 107;
 const MAX_CLIENTS = 32;
@@ -58,6 +60,19 @@ async function bodyOf(request: IncomingMessage): Promise<string | undefined> {
   return body.toString();
 }
 
+interface Encoded {
+  status: number;
+  bytes: Buffer;
+}
+
+function encoded({ status, body }: Answer): Encoded {
+  return { status, bytes: Buffer.from(`${JSON.stringify(body)}\n`) };
+}
+
+function failure(status: number, error: string): Encoded {
+  return encoded({ status, body: { error } });
+}
+
 export interface Listener {
   close(): void;
 }
@@ -72,22 +87,27 @@ export async function listen(
     );
   }
   await refuseIfServed(path);
-  const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, async (request, response) => {
-    let reply: Answer;
+  const reply = async (method: string, target: string, body: string): Promise<Encoded> => {
     try {
-      const body = await bodyOf(request);
-      // A channel change takes its time, and has deadlines of its own.
-      request.socket.setTimeout(0);
-      reply =
-        body === undefined
-          ? { status: 413, body: { error: `the body is over ${MAX_BODY_BYTES} bytes` } }
-          : await answer(request.method ?? "", request.url ?? "", body);
+      return encoded(await answer(method, target, body));
     } catch (error) {
-      reply = { status: 500, body: { error: causeOf(error) } };
+      return failure(500, causeOf(error));
     }
-    request.socket.setTimeout(CLIENT_TIMEOUT_MS);
-    response.writeHead(reply.status, { "content-type": "application/json", connection: "close" });
-    response.end(`${JSON.stringify(reply.body)}\n`);
+  };
+  const look = takingTurns((target) => reply("GET", target, ""));
+  const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, async (request, response) => {
+    const { method = "", url = "", socket } = request;
+    const body = await bodyOf(request).catch(() => undefined);
+    // A channel change takes its time, and has deadlines of its own.
+    socket.setTimeout(0);
+    const given =
+      body === undefined
+        ? failure(413, `the body is over ${MAX_BODY_BYTES} bytes`)
+        : await (method === "GET" ? look(url) : reply(method, url, body));
+    const { status, bytes } = given ?? failure(503, "too many questions wait; try again");
+    socket.setTimeout(CLIENT_TIMEOUT_MS);
+    response.writeHead(status, { "content-type": "application/json", connection: "close" });
+    response.end(bytes);
   });
   server.maxConnections = MAX_CLIENTS;
   server.timeout = CLIENT_TIMEOUT_MS;

@@ -49,9 +49,13 @@ export function statusOf(router: Router): Status {
       mesh_moves_radios: router.radios.trustsMesh,
     },
     problems: [
+      ...host.problems(),
       ...(keyring?.problems ?? []),
       ...router.radios.problems,
       ...[plugins.strategy?.strategy?.problem ?? []].flat(),
+      ...plugins.instances.flatMap(({ servers }) =>
+        servers.flatMap(({ problem }) => problem ?? []),
+      ),
       ...families.flatMap(({ problems }) => problems),
       ...router.prober.problems,
       ...sync.retrier.problems,

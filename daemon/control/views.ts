@@ -4,17 +4,19 @@ import { bundleEtt, ettOf, type Strand } from "../forwarding/bundles.ts";
 import { DEVICE_NAME } from "../host/packet-path.ts";
 import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
 import { compareAddresses } from "../net/address.ts";
-import { comparePrefixes } from "../net/prefix.ts";
+import { sortedByPrefix } from "../net/prefix.ts";
 import type { Link } from "../olsr/link.ts";
 import type { Neighbour } from "../olsr/neighbour.ts";
 import { PERFECT } from "../olsr/wire/quality.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { Router } from "../router/router.ts";
 import { costOf, linksOf } from "../routing/graph.ts";
+import type { Route } from "../routing/routes.ts";
 import { capacityRow } from "./capacity-views.ts";
 import type {
   BundleLinkRow,
   BundleRow,
+  EventRow,
   LinkRow,
   NeighbourRow,
   RouteRow,
@@ -99,7 +101,7 @@ function links(router: Router, family: FamilyRouter, nowMs: number): LinkRow[] {
     });
 }
 
-function bundles(router: Router, family: FamilyRouter): BundleRow[] {
+export function bundles(router: Router, family: FamilyRouter): BundleRow[] {
   const row = (strand: Strand, share: number): BundleLinkRow => {
     const report = strand.meter && router.host.kernel.packetPath.report(strand.meter.target);
     return {
@@ -137,29 +139,33 @@ function bundles(router: Router, family: FamilyRouter): BundleRow[] {
   });
 }
 
-function routes(router: Router, family: FamilyRouter): RouteRow[] {
+export function routeRow(router: Router, family: FamilyRouter): (route: Route) => RouteRow {
   const { sync, plugins } = router;
   const names = new Map(family.transmitter.ports.map(({ index, name }) => [index, name]));
   if (sync.keeper.device !== undefined) names.set(sync.keeper.device.index, DEVICE_NAME);
-  return [...family.table.routes.values()]
-    .sort((a, b) => comparePrefixes(a.destination, b.destination))
-    .map(({ destination, kind, path, bandwidth }) => {
-      const wanted = sync.tables.wantedRoutes.get(destination);
-      return {
-        destination,
-        kind,
-        node: path.node,
-        name: plugins.nameOf(path.node),
-        next_hop: path.nextHop,
-        next_hop_name: plugins.nameOf(path.nextHop),
-        cost: rounded(path.cost),
-        hops: path.hops,
-        interface: (wanted && names.get(wanted.interfaceIndex)) ?? null,
-        installed: wanted !== undefined && sync.tables.routes.has(wanted),
-        uplink_kbit: bandwidth?.upKbit ?? null,
-        downlink_kbit: bandwidth?.downKbit ?? null,
-      };
-    });
+  return ({ destination, kind, path, bandwidth }) => {
+    const wanted = sync.tables.wantedRoutes.get(destination);
+    return {
+      destination,
+      kind,
+      node: path.node,
+      name: plugins.nameOf(path.node),
+      next_hop: path.nextHop,
+      next_hop_name: plugins.nameOf(path.nextHop),
+      cost: rounded(path.cost),
+      hops: path.hops,
+      interface: (wanted && names.get(wanted.interfaceIndex)) ?? null,
+      installed: wanted !== undefined && sync.tables.routes.has(wanted),
+      uplink_kbit: bandwidth?.upKbit ?? null,
+      downlink_kbit: bandwidth?.downKbit ?? null,
+    };
+  };
+}
+
+function routes(router: Router, family: FamilyRouter): RouteRow[] {
+  return sortedByPrefix(family.table.routes.values(), ({ destination }) => destination).map(
+    routeRow(router, family),
+  );
 }
 
 function topology(router: Router, { olsr, table }: FamilyRouter, nowMs: number): TopologyRow[] {
@@ -178,6 +184,18 @@ function topology(router: Router, { olsr, table }: FamilyRouter, nowMs: number):
   );
 }
 
+function events({ host }: Router): EventRow[] {
+  return host.events.map(({ atMs, level, message, fields: { cause, reason, ...rest } }) => ({
+    age_s: Math.floor((host.clock.nowMs() - atMs) / 1000),
+    level,
+    event: message,
+    reason: (cause ?? reason)?.toString() ?? null,
+    about: Object.fromEntries(
+      Object.entries(rest).flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])),
+    ),
+  }));
+}
+
 function inEachFamily<Row>(read: (router: Router, family: FamilyRouter, nowMs: number) => Row[]) {
   return (router: Router): Row[] =>
     router.families.flatMap((family) => read(router, family, router.host.clock.nowMs()));
@@ -190,6 +208,7 @@ export const VIEWS = {
   bundles: inEachFamily(bundles),
   routes: inEachFamily(routes),
   topology: inEachFamily(topology),
+  events,
   labels: labelRows,
   queues: queueRows,
   flows: flowRows,

@@ -18,8 +18,12 @@ export async function cleanUp(kernel: Kernel, ledger: Ledger): Promise<CleanupRe
       report.routesRemoved++;
     }
   };
+  const removeRules = async (): Promise<void> => {
+    for (const rule of await kernel.rules.list()) await kernel.rules.remove(rule);
+  };
   const steps: [string, () => unknown][] = [
     ["remove the routes", removeRoutes],
+    ["remove the rules", removeRules],
     ["remove the queues", () => kernel.shaper.removeOthers([])],
     ["remove the switchable radio's queues", () => kernel.switchboard.close()],
     ["remove the packet path", () => kernel.packetPath.close()],

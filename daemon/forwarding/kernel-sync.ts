@@ -5,7 +5,7 @@
 
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
-import type { KernelChange, NetworkInterface } from "../host/kernel.ts";
+import type { KernelChange, KernelRule, NetworkInterface } from "../host/kernel.ts";
 import { DEVICE_NAME } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import type { Address, Family } from "../net/address.ts";
@@ -16,12 +16,13 @@ import { Addresses } from "./addresses.ts";
 import type { Bundle } from "./bundles.ts";
 import { type CleanupReport, cleanUp } from "./cleanup.ts";
 import { DeviceKeeper } from "./device.ts";
+import { RULE_KIND } from "./kinds.ts";
 import { Ledger } from "./ledger.ts";
-import type { Inheritance } from "./reconciler.ts";
+import { type Inheritance, Reconciler } from "./reconciler.ts";
 import { Retrier } from "./retrier.ts";
 import { applySysctls } from "./sysctls.ts";
 import { KernelTables } from "./tables.ts";
-import type { Decisions } from "./wanted.ts";
+import { type Decisions, wantedRules } from "./wanted.ts";
 
 const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
 
@@ -56,6 +57,8 @@ export class KernelSync {
   readonly #decider: Decider;
   readonly #ledger: Ledger;
   readonly #addresses: Addresses;
+  readonly #rules: Reconciler<KernelRule>;
+  #wantedRules: KernelRule[] = [];
   readonly #throttle: Throttle;
   readonly #audit: Alarm;
   /** When we could first hear; on a slow router, loading the packet path takes seconds. */
@@ -74,6 +77,7 @@ export class KernelSync {
     this.#ledger = new Ledger(host);
     this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
     this.tables = new KernelTables(kernel, this.retrier);
+    this.#rules = new Reconciler(kernel.rules, RULE_KIND, this.retrier);
     this.#throttle = new Throttle(clock, PACE, () => void this.#rounds.run());
     this.#audit = new Alarm(clock, () => this.request("devices"));
   }
@@ -85,8 +89,19 @@ export class KernelSync {
       : Number.NEGATIVE_INFINITY;
   }
 
+  /** Until the routes and rules of an earlier run go that this one has not taken over; 0 if there are none. */
+  get leftoversMs(): number {
+    if (!this.tables.routes.hasInherited && !this.#rules.hasInherited) return 0;
+    const nowMs = this.#host.clock.nowMs();
+    return Math.max(1, (this.#listeningSinceMs ?? nowMs) + this.#keptMs - nowMs);
+  }
+
+  get #keptMs(): number {
+    return this.#decider.hasStrangers() ? KEPT_AMONG_STRANGERS_MS : KEPT_MS;
+  }
+
   async start(): Promise<void> {
-    this.#host.kernel.watch((change) => this.request(change));
+    this.#host.kernel.watch((change) => this.request(change), this.#config.routing.kernel_metric);
     await this.tables.routes.read();
     if (this.tables.routes.hasInherited)
       this.#host.log.info({}, "adopting the routes of an earlier run");
@@ -116,7 +131,9 @@ export class KernelSync {
       (await this.retrier.attempt("read the kernel's state", () => this.#read(stale)));
     await this.#write();
     if (isRead && stale.has("devices")) this.retrier.forgetAbandoned(startMs);
-    this.#audit.setNoLaterThan(this.tables.hasInherited ? FROZEN_MS / 3 : AUDIT_INTERVAL_MS);
+    this.#audit.setNoLaterThan(
+      this.tables.hasInherited || this.#rules.hasInherited ? FROZEN_MS / 3 : AUDIT_INTERVAL_MS,
+    );
   }
 
   async #read(stale: ReadonlySet<KernelChange>): Promise<void> {
@@ -139,6 +156,8 @@ export class KernelSync {
     this.#listeningSinceMs ??= this.#host.clock.nowMs();
     const families = await this.#decider.useInterfaces(interfaces);
     const mesh = [...radios, DEVICE_NAME].sort();
+    await this.#rules.read();
+    this.#wantedRules = wantedRules(this.#config.routing, families, mesh);
     const others = interfaces.map(({ name }) => name).filter((name) => !mesh.includes(name));
     await applySysctls({ families, mesh, others }, kernel, this.#ledger, this.retrier);
   }
@@ -147,20 +166,21 @@ export class KernelSync {
     const nowMs = this.#host.clock.nowMs();
     const ageMs = nowMs - (this.#listeningSinceMs ?? nowMs);
     if (ageMs < FROZEN_MS) return "frozen";
-    const keptMs = this.#decider.hasStrangers() ? KEPT_AMONG_STRANGERS_MS : KEPT_MS;
-    return ageMs < keptMs ? "kept" : "disowned";
+    return ageMs < this.#keptMs ? "kept" : "disowned";
   }
 
   async #write(): Promise<void> {
-    const { table, kernel_metric: metric } = this.#config.routing;
     const wishes = {
       device: this.keeper.device,
       decisions: this.#decider.decisions(),
       meters: this.#decider.meters(),
       shares: (bundle: Bundle) => this.#decider.shares(bundle),
-      routing: { table, metric },
+      routing: this.#config.routing,
     };
-    await this.tables.write(wishes, this.#inheritance());
+    const inheritance = this.#inheritance();
+    await this.#rules.put(this.#wantedRules, inheritance);
+    await this.tables.write(wishes, inheritance);
+    await this.#rules.prune(inheritance);
     this.#decider.written();
   }
 }

@@ -1,5 +1,5 @@
 /** How each kind of kernel object is named, and when two are the same. */
-import type { KernelRoute } from "../host/kernel.ts";
+import type { KernelRoute, KernelRule } from "../host/kernel.ts";
 import {
   type KernelBundle,
   type KernelLabel,
@@ -25,6 +25,12 @@ export const ROUTE_KIND: Kind<KernelRoute> = {
     a.gateway === b.gateway &&
     a.source === b.source &&
     a.mtu === b.mtu,
+};
+
+export const RULE_KIND: Kind<KernelRule> = {
+  name: ({ family, priority, table, fromInterface = "anywhere" }) =>
+    `the IPv${family} rule ${priority} from ${fromInterface} to table ${table}`,
+  same: () => true,
 };
 
 export const LINK_KIND: Kind<KernelLink> = {

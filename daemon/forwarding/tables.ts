@@ -1,4 +1,5 @@
 /** The kernel's tables, written in an order in which nothing ever points at what is not there. */
+import type { Config } from "../config/schema.ts";
 import type { Kernel, KernelRoute } from "../host/kernel.ts";
 import type { KernelBundle, KernelLabel, KernelLink, KernelPrefix } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
@@ -13,17 +14,17 @@ export interface Wishes {
   decisions: readonly Decisions[];
   meters: readonly LinkMeter[];
   shares(bundle: Bundle): number[];
-  routing: Pick<KernelRoute, "table" | "metric">;
+  routing: Config["routing"];
 }
 
 export class KernelTables {
   readonly routes: Reconciler<KernelRoute>;
   readonly labels: Reconciler<KernelLabel>;
+  readonly prefixes: Reconciler<KernelPrefix>;
   /** What was last asked of the kernel, by destination. */
   wantedRoutes = new Map<string, KernelRoute>();
   readonly #bundles: Reconciler<KernelBundle>;
   readonly #links: Reconciler<KernelLink>;
-  readonly #prefixes: Reconciler<KernelPrefix>;
   readonly #kernel: Kernel;
 
   constructor(kernel: Kernel, retrier: Retrier) {
@@ -33,7 +34,7 @@ export class KernelTables {
     this.labels = new Reconciler(packetPath.labels, LABEL_KIND, retrier);
     this.#bundles = new Reconciler(packetPath.bundles, BUNDLE_KIND, retrier);
     this.#links = new Reconciler(packetPath.links, LINK_KIND, retrier);
-    this.#prefixes = new Reconciler(packetPath.prefixes, PREFIX_KIND, retrier);
+    this.prefixes = new Reconciler(packetPath.prefixes, PREFIX_KIND, retrier);
   }
 
   get hasInherited(): boolean {
@@ -76,7 +77,7 @@ export class KernelTables {
       tables.flatMap(({ labels }) => labels),
       inheritance,
     );
-    await this.#prefixes.put(
+    await this.prefixes.put(
       tables.flatMap(({ prefixes }) => prefixes),
       inheritance,
     );
@@ -85,6 +86,6 @@ export class KernelTables {
   }
 
   get #maps() {
-    return [this.#prefixes, this.labels, this.#bundles, this.#links];
+    return [this.prefixes, this.labels, this.#bundles, this.#links];
   }
 }

@@ -1,5 +1,6 @@
 /** Turns routes and bundles into the kernel objects that carry them out. Pure. */
-import type { KernelRoute } from "../host/kernel.ts";
+import type { Config } from "../config/schema.ts";
+import type { KernelRoute, KernelRule } from "../host/kernel.ts";
 import {
   type BundleMember,
   type KernelBundle,
@@ -11,9 +12,9 @@ import {
 } from "../host/packet-path.ts";
 import { overheadBytes } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
-import { type Address, familyOf } from "../net/address.ts";
+import { type Address, type Family, familyOf } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
-import { hostPrefix } from "../net/prefix.ts";
+import { hostPrefix, isInternet } from "../net/prefix.ts";
 import type { Route } from "../routing/routes.ts";
 import type { Bundle, Strand } from "./bundles.ts";
 
@@ -89,7 +90,7 @@ export function wantedBundle(bundle: Bundle, shares: readonly number[]): KernelB
 /** Through braid0 for the bundles in `installed`, and over the primary link for the rest. */
 export function wantedRoutes(
   decisions: Decisions,
-  { table, metric }: Pick<KernelRoute, "table" | "metric">,
+  { table, default_table: defaultTable = table, kernel_metric: metric }: Config["routing"],
   device: Device | undefined,
   installed: ReadonlySet<Bundle>,
 ): KernelRoute[] {
@@ -126,7 +127,7 @@ export function wantedRoutes(
     const gateway = isDirect ? undefined : exit.gateway;
     (isDirect ? direct : indirect).push({
       destination,
-      table,
+      table: isInternet(destination) ? defaultTable : table,
       metric,
       interfaceIndex,
       gateway,
@@ -136,4 +137,21 @@ export function wantedRoutes(
   }
   // IPv6 accepts a gateway only once there is a route to it.
   return [...direct, ...indirect];
+}
+
+export function wantedRules(
+  routing: Config["routing"],
+  families: readonly Family[],
+  meshInterfaces: readonly string[],
+): KernelRule[] {
+  const { table, default_table: defaultTable = table } = routing;
+  const rule = (priority: number | undefined, to: number, fromInterface?: string): KernelRule[] =>
+    priority === undefined
+      ? []
+      : families.map((family) => ({ family, priority, table: to, fromInterface }));
+  return [
+    ...rule(routing.rule_priority, table),
+    ...rule(routing.default_rule_priority, defaultTable),
+    ...meshInterfaces.flatMap((name) => rule(routing.relayed_rule_priority, defaultTable, name)),
+  ];
 }

@@ -3,9 +3,11 @@
 import type { Calendar, Clock, Random } from "./clock.ts";
 import type { Crypto } from "./crypto.ts";
 import type { Echo } from "./echo.ts";
+import type { LoggedEvent } from "./events.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Log } from "./log.ts";
 import type { Radios } from "./radios.ts";
+import type { Servers } from "./servers.ts";
 import type { Transport } from "./transport.ts";
 
 /** Small text files. */
@@ -24,6 +26,10 @@ export interface Host {
   calendar: Calendar;
   random: Random;
   log: Log;
+  events: readonly LoggedEvent[];
+  /** What is amiss with the process, beyond the router's sight. */
+  problems(): string[];
+  servers: Servers;
   transport: Transport;
   kernel: Kernel;
   radios: Radios;

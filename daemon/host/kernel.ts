@@ -33,6 +33,20 @@ export interface KernelRoute {
   mtu: number | undefined;
 }
 
+/** A policy rule that leads to one of braid's tables. */
+export interface KernelRule {
+  family: Family;
+  priority: number;
+  table: number;
+  /** Only for packets that came in there. */
+  fromInterface: string | undefined;
+}
+
+/** A route of any origin. */
+export interface FoundRoute extends KernelRoute {
+  isOurs: boolean;
+}
+
 /** A default route of the system's own. */
 export interface Uplink {
   family: Family;
@@ -52,11 +66,15 @@ export interface Kernel {
   readSysctl(path: string): string | undefined;
   writeSysctl(path: string, value: string): void;
   readonly routes: KernelTable<KernelRoute>;
+  readonly rules: KernelTable<KernelRule>;
+  /** The route that a packet from this host would take. */
+  lookUp(address: Address): Promise<FoundRoute | undefined>;
   readonly packetPath: PacketPath;
   readonly shaper: Shaper;
   readonly switchboard: Switchboard;
   uplinks(): Promise<Uplink[]>;
   /** Whether the host answered the last ARP or ND request; undefined while that is open. It is then asked again. */
   askNeighbour(interfaceIndex: number, address: Address): Promise<boolean | undefined>;
-  watch(changed: (change: KernelChange) => void): void;
+  /** Replaces any earlier watch. Someone else's route with `routeMetric` may have taken the place of one of ours. */
+  watch(changed: (change: KernelChange) => void, routeMetric: number): void;
 }

@@ -120,7 +120,8 @@ export interface Radios {
   hop(fitting: Fitting, cell: Cell, tuning: Tuning, deferMs: number): Promise<number>;
   /** Tells the whole cell to move a moment from now. */
   announceSwitch(fitting: Fitting, tuning: Tuning): Promise<void>;
-  setPower(fitting: Fitting, dbm: number): Promise<void>;
+  /** Without a power, or without any rates, the driver chooses again. */
+  setPower(fitting: Fitting, dbm: number | undefined): Promise<void>;
   setRates(fitting: Fitting, tuning: Tuning, rates: Rates): Promise<void>;
   stations(fitting: Fitting): Promise<Station[]>;
   /** Forgets all about one station, which then associates anew by itself. */

@@ -26,8 +26,13 @@ export class StoredJson<Value> {
     });
   }
 
-  write(value: Value): void {
-    this.#attempt("write", () => this.#files.write(this.#path, `${JSON.stringify(value)}\n`));
+  /** False if that failed. */
+  write(value: Value): boolean {
+    const write = (): true => {
+      this.#files.write(this.#path, `${JSON.stringify(value)}\n`);
+      return true;
+    };
+    return this.#attempt("write", write) ?? false;
   }
 
   remove(): void {

@@ -53,16 +53,23 @@ function explain(error: unknown): string {
 }
 
 export class BpfProgram {
+  readonly mapDescriptors: number[];
   readonly #addon: BpfAddon;
   readonly #descriptors: Record<string, number>;
   readonly #file: string;
 
-  /** Shares the maps of the programs with these IDs, where they fit. */
-  constructor(attachedIds: number[], file = "packet-path.o") {
+  /** Shares the maps of the programs with these IDs, and those with these descriptors, where they fit. */
+  constructor(attachedIds: number[], file = "packet-path.o", earlierMaps: number[] = []) {
     this.#file = file;
     try {
       this.#addon = bpfAddon();
-      this.#descriptors = this.#addon.load(builtFile(file, "clang and libbpf-dev"), attachedIds);
+      const { programs, maps } = this.#addon.load(
+        builtFile(file, "clang and libbpf-dev"),
+        attachedIds,
+        earlierMaps,
+      );
+      this.#descriptors = { ...programs, ...maps };
+      this.mapDescriptors = Object.values(maps);
     } catch (error) {
       throw new Error(explain(error));
     }

@@ -5,6 +5,18 @@ import type { Files } from "../host/host.ts";
 
 const MAX_BYTES = 16 * 1024 * 1024;
 
+/** Or a power cut could undo the renaming. */
+function syncFolder(path: string): void {
+  const descriptor = fs.openSync(path, "r");
+  try {
+    fs.fsyncSync(descriptor);
+  } catch {
+    // Some file systems cannot, and the file itself is written.
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
 export const linuxFiles: Files = {
   read(path) {
     const stats = fs.statSync(path, { throwIfNoEntry: false });
@@ -22,9 +34,10 @@ export const linuxFiles: Files = {
     fs.mkdirSync(dirname(path), { recursive: true });
     try {
       fs.rmSync(temporary, { force: true });
-      fs.writeFileSync(temporary, text, { flag: "wx", flush: true });
+      fs.writeFileSync(temporary, text, { flag: "wx", mode: 0o600, flush: true });
       fs.chmodSync(temporary, stats?.mode ?? 0o644);
       fs.renameSync(temporary, path);
+      syncFolder(dirname(path));
     } finally {
       fs.rmSync(temporary, { force: true });
     }

@@ -1,6 +1,6 @@
 /** The kernel port, over rtnetlink. */
 
-import type { Kernel, KernelChange, NetworkInterface, Uplink } from "../host/kernel.ts";
+import type { FoundRoute, Kernel, KernelChange, NetworkInterface, Uplink } from "../host/kernel.ts";
 import type { Address } from "../net/address.ts";
 import { type AddressWithLength, isInternet } from "../net/prefix.ts";
 import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.ts";
@@ -10,6 +10,7 @@ import { NETLINK_ROUTE, NetlinkClient, subscribe } from "./netlink/socket.ts";
 import { askNeighbour } from "./next-hops.ts";
 import { LinuxPacketPath } from "./packet-path.ts";
 import { LinuxRoutes, readRoute } from "./routes.ts";
+import { linuxRules } from "./rules.ts";
 import { LinuxShaper } from "./shaper.ts";
 import { LinuxSwitchboard } from "./switchboard.ts";
 import { readSysctl, writeSysctl } from "./sysctl.ts";
@@ -20,8 +21,10 @@ const GROUPS = {
   trafficControl: 4,
   ipv4Addresses: 5,
   ipv4Routes: 7,
+  ipv4Rules: 8,
   ipv6Addresses: 9,
   ipv6Routes: 11,
+  ipv6Rules: 19,
   ipv4Settings: 24,
   ipv6Settings: 25,
 };
@@ -31,18 +34,13 @@ export class LinuxKernel implements Kernel {
   /** Its own, so that a thousand new routes do not hold up a change of rate. */
   readonly #shaperNetlink = new NetlinkClient(NETLINK_ROUTE);
   readonly routes = new LinuxRoutes(this.#netlink);
+  readonly rules = linuxRules(this.#netlink);
   readonly packetPath = new LinuxPacketPath(this.#netlink);
   readonly shaper = new LinuxShaper(this.#shaperNetlink, () => this.packetPath.classifier);
   readonly switchboard = new LinuxSwitchboard(this.#shaperNetlink);
   readonly readSysctl = readSysctl;
   readonly writeSysctl = writeSysctl;
-  readonly #routeMetric: number | undefined;
   #subscription: { close(): void } | undefined;
-
-  /** Someone else's route with `routeMetric` may have taken the place of one of ours. */
-  constructor(routeMetric?: number) {
-    this.#routeMetric = routeMetric;
-  }
 
   interfaces(): Promise<NetworkInterface[]> {
     return listInterfaces(this.#netlink);
@@ -60,6 +58,10 @@ export class LinuxKernel implements Kernel {
     return removeAddress(this.#netlink, interfaceIndex, address);
   }
 
+  lookUp(address: Address): Promise<FoundRoute | undefined> {
+    return this.routes.lookUp(address);
+  }
+
   uplinks(): Promise<Uplink[]> {
     return this.routes.uplinks();
   }
@@ -68,13 +70,14 @@ export class LinuxKernel implements Kernel {
     return askNeighbour(this.#netlink, interfaceIndex, address);
   }
 
-  watch(changed: (change: KernelChange) => void): void {
+  watch(changed: (change: KernelChange) => void, routeMetric: number): void {
     const onEvent = (event: NetlinkMessage): void => {
       const change = [this.#netlink.port, this.#shaperNetlink.port].includes(event.port)
         ? undefined
-        : this.#classify(event);
+        : this.#classify(event, routeMetric);
       if (change !== undefined) changed(change);
     };
+    this.#subscription?.close();
     this.#subscription = subscribe(NETLINK_ROUTE, Object.values(GROUPS), onEvent, () =>
       changed("devices"),
     );
@@ -86,11 +89,11 @@ export class LinuxKernel implements Kernel {
     this.#shaperNetlink.close();
   }
 
-  #classify({ type, payload }: NetlinkMessage): KernelChange | undefined {
+  #classify({ type, payload }: NetlinkMessage, routeMetric: number): KernelChange | undefined {
     if (type === Rtm.newRoute || type === Rtm.deleteRoute) {
       const route = readRoute(payload);
       if (route && !route.isOurs && isInternet(route.destination)) return "devices";
-      return route && (route.isOurs || route.metric === this.#routeMetric) ? "routes" : undefined;
+      return route && (route.isOurs || route.metric === routeMetric) ? "routes" : undefined;
     }
     if (type === Rtm.newNeighbour || type === Rtm.deleteNeighbour || type === Rtm.getNeighbour) {
       return readU32(payload.subarray(4)) === this.packetPath.device ? "devices" : undefined;

@@ -7,11 +7,25 @@ import { UserError } from "../text/user-error.ts";
 import { codeOf } from "./errors.ts";
 import { socketsAddon } from "./native.ts";
 
-const CAP_NET_ADMIN = 12n;
+const NEEDED = {
+  CAP_NET_BIND_SERVICE: 10n,
+  CAP_NET_ADMIN: 12n,
+  CAP_NET_RAW: 13n,
+  CAP_PERFMON: 38n,
+  CAP_BPF: 39n,
+};
+const CAP_SYS_ADMIN = 21n;
+
+export function missingCapabilities(): string[] {
+  const effective = /^CapEff:\s*(\w+)/m.exec(readFileSync("/proc/self/status", "utf8"))?.[1];
+  const has = (bit: bigint): boolean => ((BigInt(`0x${effective ?? 0}`) >> bit) & 1n) === 1n;
+  return Object.entries(NEEDED).flatMap(([name, bit]) =>
+    has(bit) || (bit >= NEEDED.CAP_PERFMON && has(CAP_SYS_ADMIN)) ? [] : name,
+  );
+}
 
 export function mayAdministerNetwork(): boolean {
-  const effective = /^CapEff:\s*(\w+)/m.exec(readFileSync("/proc/self/status", "utf8"))?.[1];
-  return ((BigInt(`0x${effective ?? 0}`) >> CAP_NET_ADMIN) & 1n) === 1n;
+  return !missingCapabilities().includes("CAP_NET_ADMIN");
 }
 
 /** Holds the lock until the process ends. */

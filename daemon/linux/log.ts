@@ -7,38 +7,50 @@ import { printable } from "../text/printable.ts";
 const MAX_BUFFERED_BYTES = 1 << 20;
 const SYSLOG_PRIORITY: Record<string, number> = { debug: 7, info: 6, warn: 4, error: 3 };
 
-export function asText(json: string, toJournal: boolean): string {
+/** Who reads the lines. The journal and procd add the time themselves. */
+export type Reader = "journal" | "procd" | "other";
+
+function readerOf(): Reader {
+  if (process.stdout.isTTY) return "other";
+  if (process.env.BRAID_SUPERVISOR === "procd") return "procd";
+  return process.env.JOURNAL_STREAM === undefined ? "other" : "journal";
+}
+
+export function asText(json: string, reader: Reader): string {
   const { level, time, msg, ...fields } = JSON.parse(json) as Record<string, unknown>;
   const details = Object.entries(fields).map(([key, value]) => {
     const isWord = /^[\w.:/,-]+$/.test(String(value));
     return ` ${key}=${isWord ? value : JSON.stringify(value)}`;
   });
-  // The journal adds the time itself, and reads the priority from the start of the line.
-  const start = toJournal
-    ? `<${SYSLOG_PRIORITY[String(level)]}>`
-    : `${time} ${String(level).padEnd(5)} `;
+  const start = {
+    journal: `<${SYSLOG_PRIORITY[String(level)]}>`,
+    procd: level === "info" ? "" : `${level}: `,
+    other: `${time} ${String(level).padEnd(5)} `,
+  }[reader];
   return `${printable(`${start}${msg}${details.join("")}`)}\n`;
 }
 
 export interface LinuxLog extends Log {
+  configure(settings: Config["log"]): void;
   /** Resolves once every line is written. */
   drain(): Promise<void>;
 }
 
-export function createLog({ level, format }: Config["log"]): LinuxLog {
+export function createLog(): LinuxLog {
   const output = pino.destination({ dest: 1, sync: false, maxLength: MAX_BUFFERED_BYTES });
   // A full disk or a closed terminal is no reason to stop routing.
   output.on("error", () => {});
-  const toJournal = process.env.JOURNAL_STREAM !== undefined && !process.stdout.isTTY;
-  const isText = format === "text" || (format === "auto" && (toJournal || process.stdout.isTTY));
+  const reader = readerOf();
+  let format: Config["log"]["format"] = "auto";
+  const isText = (): boolean =>
+    format === "text" || (format === "auto" && (reader !== "other" || process.stdout.isTTY));
   const logger = pino(
     {
-      level,
       base: null,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },
-    { write: (line) => output.write(isText ? asText(line, toJournal) : line) },
+    { write: (line) => output.write(isText() ? asText(line, reader) : line) },
   );
   const at =
     (name: keyof Log): Log["info"] =>
@@ -49,6 +61,9 @@ export function createLog({ level, format }: Config["log"]): LinuxLog {
     info: at("info"),
     warn: at("warn"),
     error: at("error"),
+    configure(settings) {
+      [logger.level, format] = [settings.level, settings.format];
+    },
     drain: () =>
       new Promise((resolve) => {
         output.once("finish", resolve).end();

@@ -8,6 +8,7 @@ export interface SocketsAddon {
   openUdp(address: Uint8Array, port: number, device: number, group: Uint8Array): number;
   holdTcpPort(port: number): number;
   connectUnix(path: string): number;
+  sendUnix(address: Uint8Array, message: Uint8Array, descriptors: Uint8Array): void;
   muteOverflow(protocol: number, port: number): number;
   dropCount(descriptor: number): number;
   openFrames(): number;
@@ -15,7 +16,11 @@ export interface SocketsAddon {
 }
 
 export interface BpfAddon {
-  load(path: string, attachedProgramIds: number[]): Record<string, number>;
+  load(
+    path: string,
+    attachedProgramIds: number[],
+    earlierMaps: number[],
+  ): Record<"programs" | "maps", Record<string, number>>;
   programId(descriptor: number): number;
   lookup(map: number, key: Uint8Array): Buffer | undefined;
   nextKey(map: number, key: Uint8Array): Buffer | undefined;

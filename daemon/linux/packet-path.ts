@@ -1,4 +1,5 @@
 /** The packet path on Linux: braid0, the hooks, and the maps that steer them. */
+
 import { setImmediate } from "node:timers/promises";
 import type {
   Flow,
@@ -24,6 +25,7 @@ import type { NetlinkClient } from "./netlink/socket.ts";
 import { listNextHops, putNextHop, removeNextHop } from "./next-hops.ts";
 import { loneProbe, readReport, trainFrames } from "./probe-frames.ts";
 import type { Classifier } from "./shaper.ts";
+import { keepDescriptors, keptDescriptors } from "./systemd.ts";
 
 const FLOWS_IN_A_TURN = 512;
 
@@ -84,7 +86,7 @@ export class LinuxPacketPath implements PacketPath {
 
   async open(settings: PacketPathSettings): Promise<number> {
     const links = await listLinks(this.#netlink);
-    this.#program ??= new BpfProgram(await this.#earlierPrograms(links));
+    this.#program ??= await this.#load(links);
     const { device, peer } = await ensurePair(this.#netlink, links, settings.mtu);
     this.#map("settings").set(
       layout.SETTINGS_KEY,
@@ -200,13 +202,19 @@ export class LinuxPacketPath implements PacketPath {
     return this.#loaded.map(name);
   }
 
-  async #earlierPrograms(links: readonly LinuxLink[]): Promise<number[]> {
+  async #load(links: readonly LinuxLink[]): Promise<BpfProgram> {
     const ids = new Set<number>();
     for (const { index } of links) {
       const id = await attachedProgram(this.#netlink, index);
       if (id !== undefined) ids.add(id);
     }
-    return [...ids];
+    const program = new BpfProgram(
+      [...ids],
+      "packet-path.o",
+      ids.size > 0 ? keptDescriptors("maps") : [],
+    );
+    keepDescriptors("maps", program.mapDescriptors);
+    return program;
   }
 
   async #hook(index: number, name: string): Promise<void> {

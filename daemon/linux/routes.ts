@@ -1,9 +1,9 @@
 /** braid's routes in the kernel, told from all others by their protocol number. */
-import type { KernelRoute, Uplink } from "../host/kernel.ts";
+import type { FoundRoute, KernelRoute, Uplink } from "../host/kernel.ts";
 import type { KernelTable } from "../host/table.ts";
-import { addressBytes, familyOf } from "../net/address.ts";
+import { type Address, addressBytes, familyOf } from "../net/address.ts";
 import { isInternet, splitPrefix } from "../net/prefix.ts";
-import { ignoring } from "./errors.ts";
+import { codeOf, ignoring } from "./errors.ts";
 import { attribute, Flag, nested, readAttributes, readU32, u32 } from "./netlink/codec.ts";
 import { addressFrom, familyFrom, Rtm, socketFamily } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
@@ -27,8 +27,11 @@ const UNICAST = 1;
 const ONLINK = 0x4;
 const CLONED = 0x200;
 
+/** Asks for the route itself and its table, rather than what would become of a packet. */
+const MATCHING_ROUTE = 0x3000;
+
 /** Any route, ours or not. */
-export function readRoute(payload: Buffer): (KernelRoute & { isOurs: boolean }) | undefined {
+export function readRoute(payload: Buffer): FoundRoute | undefined {
   const family = familyFrom(payload[0]);
   if (family === undefined || payload.length < HEADER_BYTES) return undefined;
   if (payload.readUInt32LE(8) & CLONED) return undefined;
@@ -85,6 +88,26 @@ export class LinuxRoutes implements KernelTable<KernelRoute> {
     return this.#netlink.dump(Rtm.getRoute, Buffer.alloc(HEADER_BYTES), (payload) =>
       payload[5] === ROUTE_PROTOCOL ? readRoute(payload) : undefined,
     );
+  }
+
+  async lookUp(address: Address): Promise<FoundRoute | undefined> {
+    const bytes = addressBytes(address);
+    const header = Buffer.of(socketFamily(address), 8 * bytes.length, 0, 0, 0, 0, 0, 0);
+    try {
+      return readRoute(
+        await this.#netlink.ask(
+          Rtm.getRoute,
+          header,
+          u32(MATCHING_ROUTE),
+          attribute(Rta.destination, bytes),
+        ),
+      );
+    } catch (error) {
+      // No route, or one of the kinds unreachable, prohibit and blackhole.
+      if (["ENETUNREACH", "EHOSTUNREACH", "EACCES", "EINVAL"].includes(codeOf(error) ?? ""))
+        return undefined;
+      throw error;
+    }
   }
 
   /** The system's own default routes, in any table. */

@@ -52,8 +52,8 @@ function queueState(qdisc: Qdisc): QueueState | undefined {
 export class LinuxShaper implements Shaper {
   readonly #netlink: NetlinkClient;
   readonly #classifier: () => Classifier;
-  /** Those that have this run's settings. */
-  readonly #configured = new Set<number>();
+  /** The settings that each interface was last given. */
+  readonly #configured = new Map<number, QueueSettings>();
   #hasFqCodel = true;
 
   constructor(netlink: NetlinkClient, classifier: () => Classifier) {
@@ -71,7 +71,7 @@ export class LinuxShaper implements Shaper {
     const isWhole =
       leaves.length === TRAFFIC_CLASSES.length &&
       (await attachedProgram(this.#netlink, index, HANDLE)) === classifier.id;
-    if (isWhole && this.#configured.has(index)) return true;
+    if (isWhole && this.#configured.get(index) === settings) return true;
 
     if (handle === 0) await createHtb(this.#netlink, index, HANDLE);
     // A class that is there keeps its rate, which an earlier run may have found.
@@ -88,7 +88,7 @@ export class LinuxShaper implements Shaper {
     );
     await this.#createQueues(index, settings);
     await attachClassifier(this.#netlink, index, HANDLE, classifier.descriptor);
-    this.#configured.add(index);
+    this.#configured.set(index, settings);
     return true;
   }
 

@@ -108,6 +108,11 @@ export class Link {
     this.#hysteresis?.noteSilence(this.missedHellos(nowMs));
   }
 
+  /** Until it is forgotten, if nothing more is heard. */
+  remainingMs(nowMs: number): number {
+    return Math.max(0, Math.round(this.#keptUntilMs - nowMs));
+  }
+
   isForgotten(nowMs: number): boolean {
     return nowMs >= this.#keptUntilMs;
   }

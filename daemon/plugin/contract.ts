@@ -2,7 +2,13 @@
  * All that a plugin may rely on. docs/plugins.md explains it. Additions keep the version; a
  * plugin written for version 1 runs in every later release.
  */
+import type { Status, ViewRows } from "../control/documents.ts";
+import type { Reply, Request } from "../host/servers.ts";
 import type { Mesh } from "../model/mesh.ts";
+import type { LinkState } from "./link-state.ts";
+
+export type * from "./link-state.ts";
+export type { Reply, Request, Status, ViewRows };
 
 export const CONTRACT_VERSION = 1;
 
@@ -13,6 +19,8 @@ export type Setting = { help: string } & (
   | { type: "string"; default?: string; pattern?: RegExp; expected?: string }
   | { type: "number"; default?: number; min?: number; max?: number }
   | { type: "boolean"; default?: boolean }
+  /** An IP address; and one with a port, such as "127.0.0.1:80". */
+  | { type: "address" | "listen"; default?: string }
 );
 
 /** A protobufjs message type fits as it is. */
@@ -82,7 +90,39 @@ export interface Wish {
 /** Undefined if all is as it should be. */
 export type Verdict = Wish | "undecided" | undefined;
 
-export interface PluginContext<Settings> {
+export interface ServerSettings {
+  listen: string;
+  accept: string | undefined;
+}
+
+/** The settings of a plugin that serves on TCP. */
+export function serverSettings(port: number): Record<keyof ServerSettings, Setting> {
+  return {
+    listen: {
+      type: "listen",
+      default: `127.0.0.1:${port}`,
+      help: "Where it serves. Whoever reaches that can read it.",
+    },
+    accept: { type: "address", help: "Answer only this host, and loopback." },
+  };
+}
+
+/** For a plugin that serves one family's link state, as each olsrd does. */
+export const IPV6_SETTING: Setting = {
+  type: "boolean",
+  default: false,
+  help: "Serve IPv6's tables on a node that routes IPv4 too.",
+};
+
+export interface Inspection {
+  /** The documents of `braid status --json` and `braid show NAME --json`. */
+  status(): Status;
+  view<Name extends keyof ViewRows>(name: Name): Promise<ViewRows[Name]>;
+  /** By default IPv4's, if the node routes that. Undefined while it has no address in the family. */
+  linkState(family?: 4 | 6): LinkState | undefined;
+}
+
+export interface PluginContext<Settings> extends Inspection {
   readonly settings: Settings;
   readonly hostname: string;
   readonly log: Record<
@@ -122,6 +162,14 @@ export interface PluginContext<Settings> {
 
   /** Talks to the same plugin on other nodes. A second channel needs a name. */
   channel<Value>(codec: Codec<Value>, name?: string): Channel<Value>;
+  /**
+   * Answers HTTP's GET; undefined is "not found". With `answersLines`, also a bare path from netcat.
+   * A port that is not to be had is tried again.
+   */
+  serve(
+    settings: ServerSettings & { answersLines?: boolean },
+    answer: (request: Request) => Reply | undefined | Promise<Reply | undefined>,
+  ): void;
   /** Adds `braid show NAME`. */
   addView(name: string, rows: () => ViewRow[]): void;
   /** Supplies the names that views show beside addresses. */

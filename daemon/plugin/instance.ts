@@ -9,8 +9,18 @@ import type { ControlTraffic } from "../olsr/traffic.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { RadioControl } from "../router/radio-control.ts";
 import type { Surveyor } from "../router/surveyor.ts";
-import type { Channel, Codec, PluginContext, SendOptions, ViewRow } from "./contract.ts";
+import type {
+  Channel,
+  Codec,
+  Inspection,
+  PluginContext,
+  Reply,
+  Request,
+  SendOptions,
+  ViewRow,
+} from "./contract.ts";
 import { meshRadios, moveRadios } from "./radios.ts";
+import { PluginServer } from "./server.ts";
 import { checkedVerdict, StrategyRunner } from "./strategy.ts";
 
 const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
@@ -21,6 +31,7 @@ export interface Mesh {
   traffic: ControlTraffic;
   radios: RadioControl;
   surveyor: Surveyor;
+  inspection: Inspection;
   families(): FamilyRouter[];
 }
 
@@ -37,6 +48,7 @@ export class PluginInstance {
   readonly readers = new Map<string, (payload: Uint8Array, from: Address) => void>();
   readonly noticeHandlers: (() => unknown)[] = [];
   readonly views = new Map<string, () => ViewRow[]>();
+  readonly servers: PluginServer[] = [];
   nameOf: ((node: Address) => string | undefined) | undefined;
   strategy: StrategyRunner | undefined;
   readonly #host: Host;
@@ -72,6 +84,7 @@ export class PluginInstance {
     if (this.#stopped) return;
     this.#stopped = true;
     for (const timer of this.#timers) timer.cancel();
+    for (const server of this.servers.splice(0)) server.stop();
     this.readers.clear();
     this.strategy?.stop();
     this.strategy = undefined;
@@ -84,6 +97,7 @@ export class PluginInstance {
     const at = (level: keyof typeof log) => (fields: LogFields, text: string) =>
       log[level]({ ...fields, plugin: this.name }, text);
     return {
+      ...this.#mesh.inspection,
       settings,
       hostname,
       random,
@@ -104,6 +118,7 @@ export class PluginInstance {
       mesh: () => this.#mesh.surveyor.mesh(),
       chooseChannels: (review) => this.#chooseChannels(review),
       channel: (codec, name) => this.#channel(codec, name),
+      serve: (...values) => this.#serve(...values),
       addView: (name, rows) => {
         if (this.#runner.isViewTaken(checked(name))) throw new Error(`the view "${name}" exists`);
         this.views.set(name, rows);
@@ -133,6 +148,18 @@ export class PluginInstance {
     this.noticeHandlers.push(() => strategy.noteNews());
     this.views.set("strategy", () => [strategy.row]);
     return () => strategy.noteNews();
+  }
+
+  #serve(...[settings, answer]: Parameters<PluginContext<unknown>["serve"]>): void {
+    const guarded = async (request: Request): Promise<Reply | undefined> => {
+      return this.guard(async () => {
+        const given = await answer(request);
+        if (given && !/^[ -~]+$/.test(given.type)) throw new TypeError("a reply needs a MIME type");
+        return given && { type: given.type, body: String(given.body) };
+      })?.catch(() => undefined);
+    };
+    if (!this.#stopped)
+      this.servers.push(new PluginServer(this.#host, this.name, settings, guarded));
   }
 
   #catching<Result>(action: () => Result): Result | undefined {

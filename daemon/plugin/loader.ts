@@ -1,6 +1,8 @@
 /** Finds the plugins that a configuration names, and checks their settings. */
+
 import type * as z from "zod/mini";
 import { checkAgainst, type Fault, suggestion } from "../config/faults.ts";
+import type { ConfigFile } from "../config/file.ts";
 import type { Config } from "../config/schema.ts";
 import * as setting from "../config/settings.ts";
 import { causeOf } from "../host/log.ts";
@@ -34,6 +36,10 @@ function schemaOf(declared: Setting): z.ZodMiniType {
       );
     case "boolean":
       return setting.flag();
+    case "address":
+      return setting.anyAddress();
+    case "listen":
+      return setting.listenAddress();
     default:
       throw new Error("it declares a setting of an unknown type");
   }
@@ -53,6 +59,7 @@ export function settingsTable(plugin: Plugin): z.ZodMiniType<Record<string, unkn
 export async function loadPlugins(
   config: Config,
   sources: PluginSources,
+  typed: ConfigFile["typed"] = (_, given) => given,
 ): Promise<{ plugins: LoadedPlugin[]; faults: Fault[] }> {
   const plugins: LoadedPlugin[] = [];
   const faults: Fault[] = [];
@@ -68,7 +75,8 @@ export async function loadPlugins(
     }
     try {
       const plugin = asPlugin(await load());
-      const checked = checkAgainst(settingsTable(plugin), given, ["plugins", name]);
+      const schema = settingsTable(plugin);
+      const checked = checkAgainst(schema, typed(schema, given), ["plugins", name]);
       if (plugin.needsSwitchableRadio && !config.interface.some(({ switchable }) => switchable))
         faults.push({
           path: ["plugins", name],

@@ -53,6 +53,10 @@ export interface Choice {
 const EXCURSIONS = ["trial", "inquiry", "search"] as const;
 export type Excursion = (typeof EXCURSIONS)[number];
 
+export function assignmentPath({ stateDirectory }: Pick<Host, "stateDirectory">): string {
+  return `${stateDirectory}/channels.json`;
+}
+
 export class Assignment {
   readonly #file: StoredJson<Stored>;
   readonly #radios: readonly ManagedRadio[];
@@ -62,7 +66,7 @@ export class Assignment {
   #stored: Stored;
 
   constructor(host: Host, radios: readonly ManagedRadio[], changed: () => void) {
-    this.#file = new StoredJson(host, `${host.stateDirectory}/channels.json`, schema);
+    this.#file = new StoredJson(host, assignmentPath(host), schema);
     this.#radios = radios;
     this.#changed = changed;
     const stored = this.#file.read() ?? { version: 1, radios: [], kept: [], meshSize: 0 };

@@ -22,7 +22,12 @@ const PACE: Pace = { delayMs: 5, gapMs: 50, burst: 30, sustainedGapMs: 1000 };
 const AUDIT_MS = 10_000;
 
 /** The kernel does not say which mesh an interface is in, so we note what we joined. */
-const joins = z.object({ version: z.literal(1), joined: z.record(z.string(), z.string()) });
+const joins = z.object({
+  version: z.literal(1),
+  joined: z.record(z.string(), z.string()),
+  /** The powers and rates that we have set, to hand back when the configuration no longer does. */
+  limited: z.optional(z.array(z.string())),
+});
 
 export interface KeeperParts {
   host: Host;
@@ -56,6 +61,7 @@ export class RadioKeeper {
   readonly #audit: Alarm;
   readonly #file: StoredJson<z.infer<typeof joins>>;
   readonly #joined: Map<string, string>;
+  readonly #limited: Set<string>;
   /** The joins for which power and rates have been set. */
   readonly #adjusted = new Map<string, string>();
   /** Announced switches that we wait for, rather than rejoin. */
@@ -74,7 +80,9 @@ export class RadioKeeper {
     this.#throttle = new Throttle(host.clock, PACE, () => void this.#rounds.run());
     this.#audit = new Alarm(host.clock, () => this.request());
     this.#file = new StoredJson(host, `${host.ledgerPath}.radios`, joins);
-    this.#joined = new Map(Object.entries(this.#file.read()?.joined ?? {}));
+    const stored = this.#file.read();
+    this.#joined = new Map(Object.entries(stored?.joined ?? {}));
+    this.#limited = new Set(stored?.limited);
   }
 
   /** Resolves once the interfaces exist, so that the node's address never depends on a race. */
@@ -285,7 +293,24 @@ export class RadioKeeper {
   #noteJoin(name: string, join: string): void {
     if (this.#joined.get(name) === join) return;
     this.#joined.set(name, join);
-    this.#file.write({ version: 1, joined: Object.fromEntries(this.#joined) });
+    this.#store();
+  }
+
+  #store(): void {
+    this.#file.write({
+      version: 1,
+      joined: Object.fromEntries(this.#joined),
+      limited: [...this.#limited],
+    });
+  }
+
+  async #limit(what: string, isWanted: boolean, set: () => Promise<void>): Promise<boolean> {
+    if (!isWanted && !this.#limited.has(what)) return true;
+    if (!(await this.retrier.attempt(`set ${what}`, set))) return false;
+    if (isWanted) this.#limited.add(what);
+    else this.#limited.delete(what);
+    this.#store();
+    return true;
   }
 
   async #adjust(managed: ManagedRadio, fitting: Fitting, tuning: Tuning): Promise<void> {
@@ -295,16 +320,14 @@ export class RadioKeeper {
     if (this.#adjusted.get(name) === join) return;
     const lawfulDbm =
       findChannel(fitting.radio, tuning.channel)?.maxPowerDbm ?? Number.POSITIVE_INFINITY;
-    const isPowerSet =
-      powerDbm === undefined ||
-      (await this.retrier.attempt(`set the power of ${name}`, () =>
-        radios.setPower(fitting, Math.min(powerDbm, lawfulDbm)),
-      ));
-    const areRatesSet =
-      (rates.legacyMbit === undefined && rates.mcs === undefined) ||
-      (await this.retrier.attempt(`set the rates of ${name}`, () =>
-        radios.setRates(fitting, tuning, rates),
-      ));
+    const isPowerSet = await this.#limit(`the power of ${name}`, powerDbm !== undefined, () =>
+      radios.setPower(fitting, powerDbm && Math.min(powerDbm, lawfulDbm)),
+    );
+    const areRatesSet = await this.#limit(
+      `the rates of ${name}`,
+      !!(rates.legacyMbit ?? rates.mcs),
+      () => radios.setRates(fitting, tuning, rates),
+    );
     if (isPowerSet && areRatesSet) this.#adjusted.set(name, join);
     if (powerDbm !== undefined) await this.#list();
   }

@@ -3,6 +3,9 @@
 import { AIR_TOPIC } from "../capacity/report.ts";
 import { probingSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
+import { linkStateOf } from "../control/olsr-tables.ts";
+import { statusOf } from "../control/status.ts";
+import { VIEWS } from "../control/views.ts";
 import { Mail } from "../extension/mail.ts";
 import type { Bundle } from "../forwarding/bundles.ts";
 import { KernelSync } from "../forwarding/kernel-sync.ts";
@@ -40,18 +43,27 @@ export class Router {
   readonly startedAtMs: number;
   readonly #mail: Mail;
   readonly #byFamily = new Map<Family, FamilyRouter>();
-  readonly #identities = new Map<Family, Identity>();
+  readonly #identities: Map<Family, Identity>;
   #pluginNotices: ReadonlyMap<string, Uint8Array> = new Map();
   #interfaceIndexes = "";
 
-  constructor(host: Host, config: Config, plugins: readonly LoadedPlugin[]) {
+  /** `earlier` is the one that this replaces in a reload. */
+  constructor(host: Host, config: Config, plugins: readonly LoadedPlugin[], earlier?: Router) {
     this.host = host;
     this.config = config;
-    this.startedAtMs = host.clock.nowMs();
+    this.startedAtMs = earlier?.startedAtMs ?? host.clock.nowMs();
+    // A node whose first radio is unplugged keeps its address through a reload that leaves that alone.
+    const naming = ({ node, interface: [first] }: Config): string =>
+      JSON.stringify([node.address, node.address6, first?.name, first?.address, first?.address6]);
+    this.#identities = new Map(
+      earlier && naming(earlier.config) === naming(config) ? earlier.#identities : [],
+    );
     this.interfaces = new InterfaceWatch(config, host.log);
     const { key_file: keyFile } = config.security;
     this.keyring =
-      keyFile === undefined ? undefined : new Keyring(host, keyFile, () => this.#keysChanged());
+      keyFile === undefined
+        ? undefined
+        : new Keyring(host, keyFile, () => this.#keysChanged(), earlier?.keyring);
     this.sync = new KernelSync(host, config, {
       useInterfaces: (interfaces) => this.#useInterfaces(interfaces),
       decisions: () => this.families.map((family) => family.decide()),
@@ -106,6 +118,11 @@ export class Router {
       radios: this.radios,
       surveyor: this.surveyor,
       families: () => this.families,
+      inspection: {
+        status: () => statusOf(this),
+        view: async (name) => (await VIEWS[name](this)) as never,
+        linkState: (family) => linkStateOf(this, family),
+      },
       setNotices: (notices) => {
         this.#pluginNotices = notices;
         this.#publishNotices();

@@ -111,8 +111,10 @@ export class RoutingTable {
       : chooseGateway(gateways, hysteresis ? before : undefined, costTo);
     const gateway = this.gateway?.path.node;
     if (gateway === before || isGateway) return;
+    const isStillThere = gateways.some(({ path }) => path.node === before);
+    const cause = isStillThere ? "it is better than the last" : "the last is gone";
     if (gateway === undefined) this.#host.log.warn({ was: before }, "no gateway is left");
-    else this.#host.log.info({ gateway }, "gateway chosen");
+    else this.#host.log.info({ gateway, was: before, cause: before && cause }, "gateway chosen");
   }
 
   /** Nodes that choose next hops by different metrics can loop, so we take on the strangers'. */

@@ -13,6 +13,16 @@ export interface Path {
   nextHop: Address;
   cost: number;
   hops: number;
+  /** The path to the node before the last; undefined for one hop. */
+  previous: Path | undefined;
+}
+
+/** From the next hop to the end. */
+export function nodesAlong(path: Path): Address[] {
+  const nodes: Address[] = [];
+  for (let part: Path | undefined = path; part !== undefined; part = part.previous)
+    nodes.push(part.node);
+  return nodes.reverse();
 }
 
 /** Sums of the same costs in another order differ by rounding, and must still tie. */
@@ -42,6 +52,7 @@ export function shortestPaths<Edge extends { to: Address }>(
         nextHop: way?.nextHop ?? edge.to,
         cost,
         hops: (way?.hops ?? 0) + 1,
+        previous: way,
       };
       const known = best.get(edge.to);
       if (!Number.isFinite(cost) || (known !== undefined && !isBetter(path, known))) continue;

@@ -30,11 +30,13 @@ export class Keyring {
   /** The last keys on file that had one in common with those before. */
   #trusted: Uint8Array[] = [];
 
-  constructor(host: Host, path: string, changed: () => void) {
+  /** `earlier` is the one from before a reload, which must not drop its lifeline. */
+  constructor(host: Host, path: string, changed: () => void, earlier?: Keyring) {
     this.#host = host;
     this.#path = path;
     this.#changed = changed;
     this.#alarm = new Alarm(host.clock, () => this.#read());
+    if (earlier !== undefined && earlier.#path === path) this.#trusted = earlier.#trusted;
     this.#read();
   }
 

@@ -185,7 +185,7 @@ export class VirtualRadios implements port.Radios {
     });
   }
 
-  setPower(fitting: port.Fitting, powerDbm: number): Promise<void> {
+  setPower(fitting: port.Fitting, powerDbm = MAX_POWER_DBM): Promise<void> {
     return this.#change(this.#radioOf(fitting), { powerDbm });
   }
 

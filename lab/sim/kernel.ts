@@ -1,21 +1,23 @@
 /** A kernel in memory. It outlives the daemon on it, as a real one does. */
 
-import { bundleName, ROUTE_KIND } from "../../daemon/forwarding/kinds.ts";
+import { bundleName, ROUTE_KIND, RULE_KIND } from "../../daemon/forwarding/kinds.ts";
 import type {
+  FoundRoute,
   Kernel,
   KernelChange,
   KernelRoute,
+  KernelRule,
   NetworkInterface,
   Uplink,
 } from "../../daemon/host/kernel.ts";
 import type { LinkEnds } from "../../daemon/host/packet-path.ts";
 import type { Shaper } from "../../daemon/host/shaper.ts";
 import type { Switchboard } from "../../daemon/host/switchboard.ts";
-import { type Address, FAMILIES, familyOf } from "../../daemon/net/address.ts";
+import { type Address, FAMILIES } from "../../daemon/net/address.ts";
 import {
   type AddressWithLength,
+  contains,
   hostPrefix,
-  networkOf,
   splitPrefix,
 } from "../../daemon/net/prefix.ts";
 import { UPLINK } from "../scenario/scenario.ts";
@@ -34,6 +36,7 @@ const IDLE_SHAPER: Shaper = {
 
 export class SimulatedKernel implements Kernel {
   readonly routes = new MemoryTable<KernelRoute>(ROUTE_KIND.name);
+  readonly rules = new MemoryTable<KernelRule>(RULE_KIND.name);
   readonly packetPath: SimulatedPacketPath;
   readonly sysctls = new Map<string, string>();
   readonly shaper = IDLE_SHAPER;
@@ -125,15 +128,19 @@ export class SimulatedKernel implements Kernel {
     );
   }
 
+  async lookUp(address: Address): Promise<FoundRoute | undefined> {
+    const route = this.routeTo(address);
+    return route && { ...route, isOurs: true };
+  }
+
   /** The longest match. */
   routeTo(address: Address): KernelRoute | undefined {
     const exact = this.hostRoute(address);
     if (exact !== undefined) return exact;
     const length = (route: KernelRoute): number => splitPrefix(route.destination).length;
     return [...this.routes.items.values()]
-      .filter(({ destination }) => familyOf(destination) === familyOf(address))
       .filter(({ destination }) => destination !== hostPrefix(splitPrefix(destination).address))
-      .filter((route) => networkOf({ address, length: length(route) }) === route.destination)
+      .filter(({ destination }) => contains(destination, address))
       .sort((a, b) => length(b) - length(a))[0];
   }
 

@@ -1,6 +1,7 @@
 /** One simulated router: the real core, on ports that live in memory. */
 
 import type { Clock, Random } from "../../daemon/host/clock.ts";
+import { EventLog } from "../../daemon/host/events.ts";
 import type { Host } from "../../daemon/host/host.ts";
 import type { Log, LogFields } from "../../daemon/host/log.ts";
 import type { SocketEvents, Transport } from "../../daemon/host/transport.ts";
@@ -52,6 +53,8 @@ export class Machine {
   kernel: SimulatedKernel;
   readonly files = new Map([[KEY_FILE.name, KEY_FILE.text]]);
   readonly logs: LogLine[] = [];
+  /** By port. There is no TCP: call one to ask it. */
+  readonly servers = new Map<number, Parameters<Host["servers"]["open"]>[1]>();
   router: Router | undefined;
   readonly #world: Surroundings;
   readonly #frames: Frames;
@@ -138,6 +141,12 @@ export class Machine {
       nowMs: () => clock.nowMs(),
       after: (delayMs, action) => clock.after(delayMs, () => life.isOver || action()),
     };
+    const log = new EventLog(clock, {
+      debug: writer("debug"),
+      info: writer("info"),
+      warn: writer("warn"),
+      error: writer("error"),
+    });
     const ether = air.tuners.etherOf(this.node.index, ownClock, air.linksFrom, (radio) =>
       this.indexOf(radio),
     );
@@ -149,11 +158,14 @@ export class Machine {
         randomBytes: (length) => Uint8Array.from({ length }, () => 256 * random()),
       },
       radios: new VirtualRadios(scenario.isTunable ? this.node.radios : [], ether),
-      log: {
-        debug: writer("debug"),
-        info: writer("info"),
-        warn: writer("warn"),
-        error: writer("error"),
+      log,
+      events: log.events,
+      problems: () => [],
+      servers: {
+        open: async ({ port }, answer) => {
+          this.servers.set(port, answer);
+          return { close: () => this.servers.delete(port) };
+        },
       },
       transport: this.#transport(),
       kernel: this.kernel,

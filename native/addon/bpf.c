@@ -28,8 +28,20 @@ static int describe_map(int fd, struct bpf_map_info *info)
 	return bpf_obj_get_info_by_fd(fd, info, &size);
 }
 
-/* Shares the maps of a program that is already attached, wherever name and shape agree, so that
- * the new program carries on with the old one's state. Any failure just means a fresh map. */
+/* Shares an earlier program's map if name and shape agree, so that the new program carries on
+ * with the old one's state. Any failure just means a fresh map. */
+static void adopt_map(struct bpf_object *object, int fd)
+{
+	struct bpf_map_info old;
+	struct bpf_map *map =
+		describe_map(fd, &old) ? NULL : bpf_object__find_map_by_name(object, old.name);
+	if (map && !bpf_map__is_internal(map) && bpf_map__type(map) == old.type &&
+	    bpf_map__key_size(map) == old.key_size && bpf_map__value_size(map) == old.value_size &&
+	    bpf_map__max_entries(map) == old.max_entries)
+		bpf_map__reuse_fd(map, fd);
+}
+
+/* Finding the maps by way of their program takes CAP_SYS_ADMIN. */
 static void adopt_maps(struct bpf_object *object, int program_id)
 {
 	__u32 ids[MAX_ADOPTED_MAPS];
@@ -42,17 +54,25 @@ static void adopt_maps(struct bpf_object *object, int program_id)
 	int failed = bpf_obj_get_info_by_fd(program_fd, &program, &size);
 	close(program_fd);
 	for (__u32 i = 0; !failed && i < program.nr_map_ids && i < MAX_ADOPTED_MAPS; i++) {
-		struct bpf_map_info old;
 		int fd = bpf_map_get_fd_by_id(ids[i]);
 		if (fd < 0)
 			continue;
-		struct bpf_map *map =
-			describe_map(fd, &old) ? NULL : bpf_object__find_map_by_name(object, old.name);
-		if (map && bpf_map__type(map) == old.type && bpf_map__key_size(map) == old.key_size &&
-		    bpf_map__value_size(map) == old.value_size &&
-		    bpf_map__max_entries(map) == old.max_entries)
-			bpf_map__reuse_fd(map, fd);
+		adopt_map(object, fd);
 		close(fd);
+	}
+}
+
+static void adopt_each(napi_env env, napi_value numbers, struct bpf_object *object,
+		       void (*adopt)(struct bpf_object *, int))
+{
+	uint32_t count = 0;
+	napi_get_array_length(env, numbers, &count);
+	for (uint32_t i = 0; i < count; i++) {
+		napi_value element;
+		int number;
+		if (napi_get_element(env, numbers, i, &element) == napi_ok &&
+		    napi_get_value_int32(env, element, &number) == napi_ok)
+			adopt(object, number);
 	}
 }
 
@@ -61,45 +81,41 @@ static void export_descriptor(napi_env env, napi_value into, const char *name, i
 	napi_set_named_property(env, into, name, make_int(env, fcntl(fd, F_DUPFD_CLOEXEC, 3)));
 }
 
-/* load(path, attachedProgramIds) -> { name: descriptor } for every program and map. */
+/* load(path, attachedProgramIds, earlierMaps) -> { programs, maps }, each { name: descriptor }. */
 static napi_value load(napi_env env, napi_callback_info call)
 {
-	napi_value arguments[2], descriptors;
+	napi_value arguments[3], result, programs, maps;
 	char path[4096];
-	uint32_t attached;
-	if (!read_arguments(env, call, 2, arguments) ||
-	    !read_text(env, arguments[0], path, sizeof path))
+	if (!read_arguments(env, call, 3, arguments) ||
+	    !read_text(env, arguments[0], path, sizeof path) ||
+	    napi_create_object(env, &result) != napi_ok ||
+	    napi_create_object(env, &programs) != napi_ok || napi_create_object(env, &maps) != napi_ok)
 		return NULL;
-	if (napi_get_array_length(env, arguments[1], &attached) != napi_ok)
-		return throw_errno(env, EINVAL, "expected an array");
 
 	complaints[0] = 0;
 	libbpf_set_print(keep_complaint);
 	struct bpf_object *object = bpf_object__open_file(path, NULL);
 	if (!object)
 		return throw_errno(env, errno, complaints);
-	for (uint32_t i = 0; i < attached; i++) {
-		napi_value element;
-		int id;
-		if (napi_get_element(env, arguments[1], i, &element) == napi_ok &&
-		    napi_get_value_int32(env, element, &id) == napi_ok)
-			adopt_maps(object, id);
-	}
+	adopt_each(env, arguments[2], object, adopt_map);
+	adopt_each(env, arguments[1], object, adopt_maps);
 	int failure = bpf_object__load(object);
-	if (failure || napi_create_object(env, &descriptors) != napi_ok) {
+	if (failure) {
 		bpf_object__close(object);
-		return throw_errno(env, failure ? -failure : ENOMEM, complaints);
+		return throw_errno(env, -failure, complaints);
 	}
 
 	struct bpf_program *program;
 	struct bpf_map *map;
 	bpf_object__for_each_program(program, object)
-		export_descriptor(env, descriptors, bpf_program__name(program),
+		export_descriptor(env, programs, bpf_program__name(program),
 				  bpf_program__fd(program));
 	bpf_object__for_each_map(map, object)
-		export_descriptor(env, descriptors, bpf_map__name(map), bpf_map__fd(map));
+		export_descriptor(env, maps, bpf_map__name(map), bpf_map__fd(map));
 	bpf_object__close(object);
-	return descriptors;
+	napi_set_named_property(env, result, "programs", programs);
+	napi_set_named_property(env, result, "maps", maps);
+	return result;
 }
 
 /* programId(descriptor) -> the number by which tc names the program. */

@@ -14,6 +14,7 @@
 #include "values.h"
 
 #define MAX_FRAMES 16
+#define MAX_PASSED 32
 #define MAX_DESCRIPTORS 4096
 #define DSCP_CS6 0xc0
 #define BUFFER_BYTES (1 << 20)
@@ -125,6 +126,44 @@ static napi_value connect_unix(napi_env env, napi_callback_info call)
 	return make_int(env, fd);
 }
 
+/* sendUnix(address, message, descriptors). One datagram, as systemd takes them. The address is a
+ * path, or an abstract name with its leading zero; the descriptors are 32-bit numbers. */
+static napi_value send_unix(napi_env env, napi_callback_info call)
+{
+	napi_value arguments[3];
+	struct bytes name, text, passed;
+	struct sockaddr_un to = { .sun_family = AF_UNIX };
+	union {
+		char bytes[CMSG_SPACE(MAX_PASSED * sizeof(int))];
+		struct cmsghdr header;
+	} control = { 0 };
+	if (!read_arguments(env, call, 3, arguments) || !read_bytes(env, arguments[0], &name) ||
+	    !read_bytes(env, arguments[1], &text) || !read_bytes(env, arguments[2], &passed))
+		return NULL;
+	if (name.length >= sizeof to.sun_path || passed.length > MAX_PASSED * sizeof(int))
+		return throw_errno(env, EINVAL, "too long");
+	memcpy(to.sun_path, name.data, name.length);
+
+	struct iovec part = { text.data, text.length };
+	struct msghdr message = { .msg_name = &to,
+				  .msg_namelen = sizeof to.sun_family + name.length,
+				  .msg_iov = &part,
+				  .msg_iovlen = 1 };
+	if (passed.length) {
+		control.header.cmsg_level = SOL_SOCKET;
+		control.header.cmsg_type = SCM_RIGHTS;
+		control.header.cmsg_len = CMSG_LEN(passed.length);
+		memcpy(CMSG_DATA(&control.header), passed.data, passed.length);
+		message.msg_control = &control;
+		message.msg_controllen = CMSG_SPACE(passed.length);
+	}
+	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	if (fd < 0 || sendmsg(fd, &message, MSG_NOSIGNAL) < 0)
+		return fail(env, fd, "send");
+	close(fd);
+	return NULL;
+}
+
 /* muteOverflow(protocol, port) -> descriptor, of this process's netlink socket with that address.
  * The `netlink` package aborts the process when poll reports an overflow, and hides its descriptor. */
 static napi_value mute_overflow(napi_env env, napi_callback_info call)
@@ -209,6 +248,7 @@ NAPI_MODULE_INIT()
 		EXPORTED("openUdp", open_udp),
 		EXPORTED("holdTcpPort", hold_tcp_port),
 		EXPORTED("connectUnix", connect_unix),
+		EXPORTED("sendUnix", send_unix),
 		EXPORTED("muteOverflow", mute_overflow),
 		EXPORTED("dropCount", drop_count),
 		EXPORTED("openFrames", open_frames),

@@ -1,4 +1,6 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { parse, stringify } from "smol-toml";
 import { expect, onTestFinished } from "vitest";
 import { mayAdministerNetwork } from "../../daemon/linux/lock.ts";
 import { Lab } from "../../lab/netns/lab.ts";
@@ -65,4 +67,29 @@ export async function waitForLabels(lab, nodes, endpoints) {
       );
     });
   }
+}
+
+/** Changes a node's file, as an operator would in an editor. */
+export function editConfig(lab, node, change) {
+  const path = lab.file(lab.node(node), "braid.toml");
+  const config = parse(readFileSync(path, "utf8"));
+  change(config);
+  writeFileSync(path, stringify(config));
+}
+
+/** Pings while `job` runs and for a while after, and gives how many were lost. */
+export async function lostDuring(lab, from, address, job, laterPings = 200) {
+  const pinger = lab.spawn(lab.node(from), ["ping", "-n", "-i", "0.02", "-w", "200", address]);
+  const answered = new Set();
+  createInterface({ input: pinger.stdout }).on("line", (line) => {
+    const sequence = /icmp_seq=(\d+) ttl/.exec(line)?.[1];
+    if (sequence !== undefined) answered.add(Number(sequence));
+  });
+  await waitFor("a first ping", () => answered.size > 0);
+  await job();
+  const sent = Math.max(...answered) + laterPings;
+  // Until the last of those can no longer be on its way.
+  await waitFor("later pings", () => Math.max(...answered) > sent + 25);
+  pinger.kill();
+  return sent - [...answered].filter((sequence) => sequence <= sent).length;
 }

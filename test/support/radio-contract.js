@@ -76,6 +76,8 @@ export const CONTRACT = {
       );
     };
     for (const dbm of [15, 5]) await signalAt(dbm);
+    await call(a, "setPower", undefined);
+    await waitFor("the full power", async () => (await stationOf(b, a)).signalDbm > 15 - 50 + 1);
   },
 
   async "hears a network on another channel by a scan, and stays where it is"(a, b) {

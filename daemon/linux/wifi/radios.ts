@@ -49,7 +49,7 @@ const SCAN_TIMEOUT_MS = 5000;
 /** The kernel's default for a mesh is ten times this, and peers meet only by beacons. */
 const BEACON_INTERVAL = 100;
 const BEACONS_BEFORE_SWITCH = 3;
-const FIXED_POWER = 2;
+const Power = { automatic: 0, fixed: 2 };
 const InRates = { legacy: 1, ht: 2, vht: 3 };
 const MeshSetting = { forwarding: 19, noLearning: 30 };
 
@@ -197,16 +197,18 @@ export class LinuxRadios implements Radios {
     );
   }
 
-  setPower(fitting: Fitting, dbm: number): Promise<void> {
+  setPower(fitting: Fitting, dbm: number | undefined): Promise<void> {
     return this.#wifi.request(
       Command.setRadio,
       of(fitting),
-      attribute(Attribute.powerKind, u32(FIXED_POWER)),
-      attribute(Attribute.power, u32(100 * dbm)),
+      attribute(Attribute.powerKind, u32(dbm === undefined ? Power.automatic : Power.fixed)),
+      ...(dbm === undefined ? [] : [attribute(Attribute.power, u32(100 * dbm))]),
     );
   }
 
-  setRates(fitting: Fitting, { channel }: Tuning, { legacyMbit, mcs = [] }: Rates): Promise<void> {
+  setRates(fitting: Fitting, { channel }: Tuning, rates: Rates): Promise<void> {
+    const { legacyMbit, mcs = [] } = rates;
+    if (!(legacyMbit ?? rates.mcs)) return this.#wifi.request(Command.setRates, of(fitting));
     const band = bandFor(fitting.radio, channel);
     // A kind of rate that is not mentioned stays allowed in full.
     const kinds = [

@@ -48,5 +48,8 @@ test("a log entry is one line of plain text, whatever is in it", () => {
     node: "198.18.0.1",
     cause: "x \u001b[2J\u009b",
   });
-  expect(asText(entry, true)).toBe('<4>a\\u000ab node=198.18.0.1 cause="x \\u001b[2J\\u009b"\n');
+  expect(asText(entry, "journal")).toBe(
+    '<4>a\\u000ab node=198.18.0.1 cause="x \\u001b[2J\\u009b"\n',
+  );
+  expect(asText(entry, "procd")).toMatch(/^warn: a\\u000ab node=198.18.0.1 /);
 });

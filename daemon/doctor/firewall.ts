@@ -1,0 +1,89 @@
+/** Whether the firewall lets OLSR, SSH and relayed traffic through. */
+import { DEVICE_NAME } from "../host/packet-path.ts";
+import { OLSR_PORT } from "../olsr/wire/packet.ts";
+import { type Evidence, type Finding, unknown } from "./evidence.ts";
+import { fateOf, type Packet } from "./ruleset.ts";
+
+const SSH_PORT = 22;
+
+/** Stands for any traffic that no rule names. */
+const ANY_PORT = 54_321;
+
+interface Need {
+  packet: Omit<Packet, "family">;
+  level: Finding["level"];
+  consequence: string;
+  /** What to accept, in nft's words. */
+  match: string;
+}
+
+function needsOf({ config }: Evidence): Need[] {
+  const radios = config.interface.map(({ name }) => name);
+  const carriers = config.forwarding.packet_path ? [DEVICE_NAME] : radios;
+  const input = (from: string, protocol: Packet["protocol"], port: number) => ({
+    packet: { hook: "input", from, protocol, port, state: "new" } as const,
+    match: `iifname ${from} ${protocol} dport ${port}`,
+  });
+  const forward = (from: string, state: Packet["state"]) => ({
+    packet: { hook: "forward", from, to: from, protocol: "tcp", port: ANY_PORT, state } as const,
+    match: `iifname ${from} oifname ${from}`,
+  });
+  return [
+    ...[...new Set([...radios, ...carriers])].map(
+      (name): Need => ({
+        ...input(name, "udp", OLSR_PORT),
+        level: "fault",
+        consequence: `OLSR on ${name}`,
+      }),
+    ),
+    ...carriers.flatMap((name): Need[] => [
+      {
+        ...input(name, "tcp", SSH_PORT),
+        level: "fault",
+        consequence: `SSH from the mesh, which arrives on ${name}`,
+      },
+      {
+        ...forward(name, "new"),
+        level: "fault",
+        consequence: "the traffic that this router should relay",
+      },
+      {
+        ...forward(name, "invalid"),
+        level: "warning",
+        consequence:
+          "relayed flows of which it sees one direction only, as labels and unequal routes make them",
+      },
+    ]),
+  ];
+}
+
+export function* checkFirewall(evidence: Evidence): Generator<Finding> {
+  const { ruleset, config, hasLegacyIptables } = evidence;
+  const byHand = `see by hand that UDP ${OLSR_PORT}, SSH and forwarding are allowed on ${DEVICE_NAME} and the radios`;
+  if (hasLegacyIptables) yield unknown("legacy iptables has tables, which are not read", byHand);
+  if (typeof ruleset === "string") {
+    yield unknown(
+      `nftables' rules cannot be read: ${ruleset}`,
+      `if there is a firewall, ${byHand}`,
+    );
+    return;
+  }
+  const reported = new Set<string>();
+  for (const { packet, level, consequence, match } of needsOf(evidence)) {
+    const { droppedBy, isDoubtful } = fateOf(ruleset, {
+      ...packet,
+      family: config.olsr.ipv4 ? 4 : 6,
+    });
+    if (droppedBy === undefined || reported.has(match)) continue;
+    reported.add(match);
+    const rule = `nft insert rule ${droppedBy} ${match} accept`;
+    const isZoned = droppedBy.startsWith("inet fw4 ") && packet.state === "new";
+    yield {
+      level: isDoubtful ? "warning" : level,
+      text: `the chain ${droppedBy} ${isDoubtful ? "may drop" : "drops"} ${consequence}`,
+      mend: isZoned
+        ? `put ${packet.from} in a zone that accepts input and forwarding; for now: ${rule}`
+        : `${rule}; and make that permanent`,
+    };
+  }
+}

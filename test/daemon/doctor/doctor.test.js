@@ -1,0 +1,117 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { checkConfig } from "../../../daemon/config/check.ts";
+import { statusOf } from "../../../daemon/control/status.ts";
+import { examine } from "../../../daemon/doctor/checks.ts";
+import { fateOf } from "../../../daemon/doctor/ruleset.ts";
+import { tunable } from "../../support/radios.js";
+import { chain, simulate, view } from "../../support/sim.js";
+
+/** Of a simulated node, on a machine with nothing amiss. */
+async function evidenceOf(mesh, node) {
+  const { router, kernel } = mesh.machine(node);
+  return {
+    config: router.config,
+    interfaces: await kernel.interfaces(),
+    inventory: router.radios.keeper.inventory,
+    daemon: {
+      status: statusOf(router),
+      links: view(mesh, node, "links"),
+      events: view(mesh, node, "events"),
+    },
+    missingCapabilities: [],
+    modules: { veth: true, cls_bpf: true, sch_ingress: true, sch_htb: true },
+    blockedRadios: [],
+    programs: [],
+    ofNetworkManager: [],
+    ofSupplicant: [],
+    ruleset: [],
+  };
+}
+
+const complaints = (evidence) =>
+  examine(evidence)
+    .filter(({ level }) => level !== "ok")
+    .map(({ level, check, text, mend }) => `${level} ${check}: ${text} | ${mend}`);
+
+const configWith = (radio, more) =>
+  checkConfig({ interface: [{ name: "wlan0", channel: 36, ...radio }], ...more }).value;
+const healthy = await evidenceOf(await simulate(chain(2, tunable([36])), 10), "n1");
+
+test("a healthy node gets no complaint", () => {
+  expect(complaints(healthy)).toEqual([]);
+});
+
+test.each([
+  [{ missingCapabilities: ["CAP_BPF"] }, /fault permissions: .*CAP_BPF \| .*as root/],
+  [{ isKeyExposed: true }, /warning permissions: .*chmod 600/],
+  [{ daemon: undefined, modules: { cls_bpf: false } }, /warning kernel: .*cls_bpf.*kmod-sched-bpf/],
+  [{ daemon: undefined, bpfFault: "no bpf" }, /warning kernel: .*no bpf/],
+  [{ config: configWith({ channel: 52 }) }, /fault country: .*radar.* \| choose from 36/],
+  [
+    { config: configWith({}, { radios: { country: "XQ" } }) },
+    /fault country: .*XQ.*wireless-regdb/,
+  ],
+  [
+    { config: configWith({}), inventory: { ...healthy.inventory, country: "00" } },
+    /warning country: no country/,
+  ],
+  [{ config: configWith({ name: "wlan9" }) }, /fault country: there is no radio for wlan9/],
+  [{ blockedRadios: ["phy0"] }, /fault country: .*rfkill unblock/],
+  [{ ofNetworkManager: ["wlan0"] }, /fault rivals: .*nmcli device set wlan0 managed no/],
+  [{ ofSupplicant: ["wlan0"] }, /fault rivals: wpa_supplicant runs on wlan0/],
+  [{ config: configWith({ mode: "sae" }) }, /fault rivals: .*no wpa_supplicant/],
+  [{ ruleset: "nft is not installed" }, /unknown firewall/],
+  [{ hasLegacyIptables: true }, /unknown firewall: legacy/],
+])("finds fault %# and gives its mend", (change, finding) => {
+  expect(complaints({ ...healthy, ...change })).toContainEqual(expect.stringMatching(finding));
+});
+
+test("finds a duplicate address, and a link that drops large frames", async () => {
+  const twin = (name) => ({ name, braid: { node: { address: "198.18.9.9" } } });
+  const mesh = await simulate(
+    chain(5, {
+      node: [twin("n1"), twin("n5")],
+      link: [{ between: ["n1", "n2"], largest_frame: 1400 }],
+    }),
+    130,
+  );
+  expect(complaints(await evidenceOf(mesh, "n1"))).toEqual(
+    expect.arrayContaining([
+      expect.stringMatching(/^fault addresses: .*198.18.9.9/),
+      expect.stringMatching(/^warning mtu: .*carries only 1280 bytes/),
+    ]),
+  );
+});
+
+test("any ruleset, with loops too, gives a verdict", () => {
+  const jump = fc.constantFrom({ jump: { target: "a" } }, { goto: { target: "a" } });
+  const odd = fc
+    .tuple(fc.constantFrom("match", "vmap", "xt", "jump", "drop"), fc.jsonValue({ maxDepth: 2 }))
+    .map(([key, value]) => ({ [key]: value }));
+  const place = { family: "inet", table: "t" };
+  const rule = fc
+    .array(fc.oneof(jump, odd), { maxLength: 2 })
+    .map((expr) => ({ rule: { ...place, chain: "a", expr } }));
+  const packet = {
+    family: 4,
+    hook: "input",
+    from: "braid0",
+    protocol: "tcp",
+    port: 22,
+    state: "new",
+  };
+  fc.assert(
+    fc.property(
+      fc.array(fc.oneof(rule, fc.jsonValue({ maxDepth: 2 })), { maxLength: 4 }),
+      (objects) => {
+        const ruleset = [
+          { chain: { ...place, name: "a", hook: "input", policy: "drop" } },
+          ...objects,
+        ];
+        expect(fateOf(ruleset, packet).droppedBy).toBe("inet t a");
+      },
+    ),
+    { numRuns: 50 },
+  );
+});
