@@ -1,6 +1,6 @@
 #!/bin/sh
-# Installs what the demo, the tests or the benchmarks need, then builds.
-# usage: setup.sh demo|test|bench
+# Installs what the demo, the tests, the benchmarks or the packages need, then builds.
+# usage: setup.sh demo|test|bench|package
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -30,11 +30,24 @@ if [ "$1" = test ]; then
   need_command qemu-system-x86_64 qemu-system-x86
   need_command depmod kmod
   need_command iw iw
+  need_command lintian lintian
+  need_command musl-gcc musl-tools
+  need_command systemd-nspawn systemd-container
+  need_command git git
+  need_command busybox busybox
 fi
 
 if [ "$1" = bench ]; then
   need_command babeld babeld
   need_command nft nftables
+fi
+
+if [ "$1" = package ]; then
+  need_command lintian lintian
+  need_command qemu-arm qemu-user
+  need_command x86_64-linux-gnu-g++ g++-x86-64-linux-gnu
+  need_command aarch64-linux-gnu-g++ g++-aarch64-linux-gnu
+  need_command arm-linux-gnueabihf-g++ g++-arm-linux-gnueabihf
 fi
 
 if [ -n "$missing" ]; then

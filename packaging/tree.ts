@@ -1,0 +1,66 @@
+/** /usr/lib/braid, but for what is compiled: the same for every package. */
+import * as fs from "node:fs";
+import { join } from "node:path";
+import { packageRoot } from "../daemon/linux/native.ts";
+import { VERSION } from "../daemon/version.ts";
+import { write } from "./shell.ts";
+
+/** The libraries that load a compiled part, and so cannot be bundled. */
+const UNBUNDLED = [
+  "netlink/package.json",
+  "netlink/dist/raw.js",
+  "node-gyp-build/package.json",
+  "node-gyp-build/index.js",
+  "node-gyp-build/node-gyp-build.js",
+  "raw-socket/package.json",
+  "raw-socket/index.js",
+];
+
+export function source(...path: string[]): string {
+  return join(packageRoot(), ...path);
+}
+
+/** The program and the chunks that it can load; the demo's and the benchmarks' stay behind. */
+function bundleFiles(): Set<string> {
+  const found = new Set(["dist/braid.js"]);
+  for (const file of found)
+    for (const [, name] of fs
+      .readFileSync(source(file), "utf8")
+      .matchAll(/"\.\/(?:chunks\/)?([\w-]+-[A-Z0-9]{8}\.js)"/g))
+      found.add(`dist/chunks/${name}`);
+  return found;
+}
+
+export function layTree(folder: string): void {
+  const files = [
+    ...bundleFiles(),
+    "dist/packet-path.o",
+    "dist/switchboard.o",
+    ...UNBUNDLED.map((file) => `node_modules/${file}`),
+  ];
+  for (const file of files) write(join(folder, file), fs.readFileSync(source(file)));
+  write(join(folder, "bin/braid.js"), 'import "../dist/braid.js";\n');
+  write(
+    join(folder, "package.json"),
+    `${JSON.stringify({ name: "braid-mesh", version: VERSION, type: "module" })}\n`,
+  );
+}
+
+/** Ours, and that of each library that a package may hold. */
+export function licences(): string {
+  const { packages }: { packages: Record<string, { dev?: boolean; license?: string }> } =
+    JSON.parse(fs.readFileSync(source("package-lock.json"), "utf8"));
+  const others = Object.entries(packages).flatMap(([path, { dev, license = "" }]) => {
+    if (path === "" || dev || path.includes("@types/") || !fs.existsSync(source(path))) return [];
+    const file = fs.readdirSync(source(path)).find((name) => /^licen[cs]e/i.test(name));
+    const readme = (): string =>
+      fs.readFileSync(source(path, "README.md"), "utf8").replace(/^[\s\S]*# Licen[cs]e/i, "");
+    const text = file === undefined ? readme() : fs.readFileSync(source(path, file), "utf8");
+    const terms =
+      license === "Apache-2.0"
+        ? "On Debian, /usr/share/common-licenses/Apache-2.0 has the text."
+        : text.replaceAll("\r", "").trim();
+    return `${path.replace(/^.*node_modules\//, "")} (${license})\n\n${terms}\n`;
+  });
+  return [fs.readFileSync(source("LICENSE"), "utf8"), ...others].join(`\n${"-".repeat(72)}\n`);
+}
