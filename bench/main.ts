@@ -8,16 +8,21 @@ import { UserError } from "../daemon/text/user-error.ts";
 import { air } from "./air.ts";
 import { bundles, foreign, radios, unequal } from "./bundles.ts";
 import { cpu } from "./cpu.ts";
+import { dense } from "./dense.ts";
+import { disjoint } from "./disjoint.ts";
 import { failure } from "./failure.ts";
 import { barChart, type Figure, markdownTable, type Row } from "./figure.ts";
+import { metrics } from "./metrics.ts";
 import { model } from "./model.ts";
 import { onPath } from "./peers.ts";
 import { queues } from "./queues.ts";
+import { routes } from "./routes.ts";
 import { settling } from "./settling.ts";
 import { start } from "./start.ts";
 import { steadiness } from "./steadiness.ts";
 import { strategies } from "./strategies.ts";
 import { switching } from "./switching.ts";
+import { weights } from "./weights.ts";
 
 const FIGURES: Record<string, Figure> = {
   air,
@@ -33,6 +38,11 @@ const FIGURES: Record<string, Figure> = {
   model,
   strategies,
   switching,
+  dense,
+  metrics,
+  disjoint,
+  weights,
+  routes,
   settling,
 };
 

@@ -22,7 +22,7 @@ export function source(...path: string[]): string {
 
 /** The program and the chunks that it can load; the demo's and the benchmarks' stay behind. */
 function bundleFiles(): Set<string> {
-  const found = new Set(["dist/braid.js"]);
+  const found = new Set(["dist/braid.js", "dist/worker.js"]);
   for (const file of found)
     for (const [, name] of fs
       .readFileSync(source(file), "utf8")

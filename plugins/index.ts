@@ -1,4 +1,4 @@
-/** The built-in plugins. Each is loaded only if the configuration has a table for it. */
+/** The built-in plugins. Each is loaded only if the configuration has a table for it, or names it as the metric. */
 const STRATEGIES = {
   balance: () => import("./balance/plugin.ts"),
   cluster: () => import("./cluster/plugin.ts"),
@@ -19,5 +19,11 @@ export const BUILT_IN_PLUGINS: Readonly<Record<string, () => Promise<unknown>>> 
   prometheus: () => import("./prometheus/plugin.ts"),
   txtinfo: () => import("./txtinfo/plugin.ts"),
   names: () => import("./names/plugin.ts"),
+  aetd: () => import("./aetd/plugin.ts"),
+  ibam: () => import("./ibam/plugin.ts"),
+  mic: () => import("./mic/plugin.ts"),
+  wcett: () => import("./wcett/plugin.ts"),
+  weights: () => import("./weights/plugin.ts"),
+  aodv: () => import("./aodv/plugin.ts"),
   ...STRATEGIES,
 };

@@ -33,6 +33,7 @@ async function bundle() {
   await build({
     entryPoints: {
       braid: "daemon/cli/main.ts",
+      worker: "daemon/cli/worker.ts",
       demo: "lab/demo.ts",
       bench: "bench/main.ts",
       "settling-worker": "bench/settling-worker.ts",

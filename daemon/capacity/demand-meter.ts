@@ -1,9 +1,11 @@
 /** The traffic that enters the mesh at this node, by where it leaves: from the flow table, smoothed. */
+
 import { MAX_DEMANDS } from "../config/model-schema.ts";
 import type { Config } from "../config/schema.ts";
 import type { Flow } from "../host/packet-path.ts";
 import { GATEWAY, type NodeId } from "../model/mesh.ts";
 import type { Address } from "../net/address.ts";
+import { FlowGrowth } from "./flow-growth.ts";
 import { type Report, SELF } from "./report.ts";
 
 const LEAST_MBIT = 0.1;
@@ -29,8 +31,7 @@ export function declaredDemands({ demand }: Config): Report["demands"] {
 export class DemandMeter {
   readonly #config: Config;
   readonly #rates = new Map<string, Rate>();
-  /** Each flow's counter at the last look; undefined before the first. */
-  #counters: Map<string, number> | undefined;
+  readonly #growth = new FlowGrowth();
   #atMs = 0;
 
   constructor(config: Config) {
@@ -59,7 +60,10 @@ export class DemandMeter {
     const kept = Math.exp(-spanS / this.#config.model.demand_smoothing_s);
     this.#atMs = nowMs;
     for (const rate of this.#rates.values()) rate.mbit *= kept;
-    for (const [flow, bytes] of this.#growth(flows)) {
+    const data = flows?.filter(
+      ({ protocol, bytes, packets }) => protocol !== TCP || bytes > LARGEST_ACK_BYTES * packets,
+    );
+    for (const [flow, bytes] of data ? this.#growth.since(data) : []) {
       const [from, to] = [ownerOf(flow.source), ownerOf(flow.destination)];
       if (from === to || !(from === SELF || (from === GATEWAY && isGateway))) continue;
       const rate = this.#rates.get(`${from} ${to}`) ?? { from, to, mbit: 0, reportedMbit: 0 };
@@ -76,22 +80,5 @@ export class DemandMeter {
       )
         rate.reportedMbit = mbit;
     }
-  }
-
-  /** The first look only sets the counters: they may be from before a restart. */
-  #growth(flows: readonly Flow[] | undefined): [Flow, number][] {
-    const before = this.#counters;
-    if (flows === undefined) return [];
-    const counters = new Map<string, number>();
-    this.#counters = counters;
-    return flows.flatMap((flow): [Flow, number][] => {
-      if (flow.protocol === TCP && flow.bytes <= LARGEST_ACK_BYTES * flow.packets) return [];
-      const name = `${flow.protocol} ${flow.source} ${flow.sourcePort} ${flow.destination} ${flow.destinationPort}`;
-      counters.set(name, flow.bytes);
-      const earlier = before?.get(name) ?? 0;
-      return before === undefined || flow.bytes === earlier
-        ? []
-        : [[flow, flow.bytes - (flow.bytes > earlier ? earlier : 0)]];
-    });
   }
 }

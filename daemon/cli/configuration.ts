@@ -20,6 +20,8 @@ import { readUserFile } from "./input.ts";
 export interface Configuration {
   text: string;
   file: ConfigFile;
+  /** Where its relative paths start. */
+  folder: string;
   config: Config;
   plugins: LoadedPlugin[];
 }
@@ -73,7 +75,7 @@ export async function parseConfiguration(path: string, text: string): Promise<Co
   const { plugins, faults } = await loadPlugins(checked.value, pluginSources(path), file.typed);
   faults.push(...(await scheduleFaults(checked.value)));
   if (faults.length > 0) throw file.errorFor(faults);
-  return { text, file, config: checked.value, plugins };
+  return { text, file, folder: resolve(dirname(path)), config: checked.value, plugins };
 }
 
 /** A daemon starts without a plugin that it cannot load; a check or a reload takes that for a fault. */

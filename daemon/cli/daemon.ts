@@ -14,6 +14,7 @@ import { linuxFiles } from "../linux/files.ts";
 import { LinuxKernel } from "../linux/kernel.ts";
 import type { LinuxLog } from "../linux/log.ts";
 import { linuxTransport } from "../linux/transport.ts";
+import { linuxWorkers } from "../linux/workers.ts";
 import type { LoadedPlugin } from "../plugin/runner.ts";
 import { Router, type StopReason } from "../router/router.ts";
 import { ScopedClock } from "../timing/scoped-clock.ts";
@@ -23,7 +24,7 @@ import { ledgerPath } from "./options.ts";
 
 const TAKEOVER_MS = 2500;
 
-type Ports = Omit<Host, "calendar" | "problems">;
+type Ports = Omit<Host, "calendar" | "problems" | "workers">;
 
 export async function linuxPorts(
   output: LinuxLog,
@@ -84,7 +85,17 @@ export class Daemon {
     const { config } = configuration;
     const calendar = await calendarFor(config, Date.now);
     this.#clock = new ScopedClock(this.#ports.clock);
-    const host = { ...this.#ports, clock: this.#clock, calendar, problems: this.#problems };
+    const workers = linuxWorkers((plugin) => {
+      const path = config.plugins[plugin]?.path;
+      return path && resolve(configuration.folder, path);
+    });
+    const host = {
+      ...this.#ports,
+      clock: this.#clock,
+      calendar,
+      workers,
+      problems: this.#problems,
+    };
     this.router = new Router(host, config, watchedPlugins(configuration), this.router);
     await this.router.start();
     this.#announce(this.router);

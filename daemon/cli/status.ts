@@ -37,7 +37,10 @@ export function renderStatus(state: Status, width?: number): string {
     [
       ["braid", `${state.version}, up ${duration(state.uptime_s)}`],
       ["node", identity || "has no address yet"],
-      ["mesh", `${size.join(", ")}, by ${state.metric}`],
+      [
+        "mesh",
+        `${size.join(", ")}, by ${state.metric}${state.route_metric === state.metric ? "" : ` over routes by ${state.route_metric}`}`,
+      ],
       [
         "packet path",
         path.active ? "in the kernel, through braid0" : `off, routes are plain: ${path.reason}`,

@@ -4,6 +4,7 @@ import type {
   BundleLinkRow,
   BundleRow,
   EventRow,
+  PathRow,
   RouteRow,
   ViewRows,
 } from "../control/documents.ts";
@@ -22,6 +23,12 @@ function relayRole({ relay, relay_selector }: ViewRows["neighbours"][number]): s
 
 function destination({ destination: prefix, kind }: RouteRow): string {
   return kind === "network" ? prefix : prefix.replace(/\/\d+$/, "");
+}
+
+export function viaText({ via, via_names }: Pick<PathRow, "via" | "via_names">): string {
+  return via.length === 0
+    ? "direct"
+    : `via ${via.map((node, place) => via_names[place] ?? node).join(", ")}`;
 }
 
 function socketAddress(address: string, port: number | null): string {
@@ -99,6 +106,18 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
     { title: "NAME", kind: "name", cell: (row) => row.next_hop_name },
     { title: "PACKETS", kind: "number", cell: (row) => row.packets },
   ),
+  paths: (paths, width) =>
+    renderFacts(
+      paths.map(({ destination, name, reason, state, cost, share, packets, ...rest }) => {
+        const figures = `cost ${decimals(cost)}, ${Math.round(100 * share)}% of flows, ${packets ?? 0} packets`;
+        const way = state === "no way" ? "" : `, ${viaText(rest)}`;
+        return [
+          name ? `${destination} ${name}` : destination,
+          `${state}${way} (${reason})${state === "up" ? `; ${figures}` : ""}`,
+        ];
+      }),
+      width,
+    ),
   queues: tableOf(
     { title: "INTERFACE", cell: (row) => row.interface },
     { title: "MBIT/S", kind: "number", cell: (row) => row.shaped_mbit?.toFixed(1) },

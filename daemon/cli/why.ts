@@ -1,10 +1,19 @@
+import type { RouteRow } from "../control/documents.ts";
 import type { WhyDocument } from "../control/why-documents.ts";
 import { counted } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { ask, printJson } from "./client.ts";
 import { labelled, percent, renderFacts } from "./table.ts";
+import { viaText } from "./view-tables.ts";
 
 type Fact = [string, string];
+
+const PIN_REASONS: Record<string, string> = {
+  configured: "as configured",
+  gateway: "as one of two to the gateway",
+  asked: "as the far end has asked",
+  metric: "as the route is worse",
+};
 
 function named(address: string, name: string | null): string {
   return name === null ? address : `${name} (${address})`;
@@ -39,8 +48,27 @@ function bundleLines({ bundle, left_out }: WhyDocument): string[] {
   ];
 }
 
+function pathLines({ metric, path, pinned = [] }: WhyDocument, route: RouteRow): string[] {
+  const up = pinned.filter(({ state }) => state === "up");
+  const cost = path.reduce((total, step) => total + step.cost, 0);
+  const size = `${cost.toFixed(2)} over ${counted(path.length, "hop")}`;
+  const steps = path.map(
+    ({ address, name, cost: more }) => `+${more.toFixed(2)} to ${named(address, name)}`,
+  );
+  const pins = pinned.map(({ reason, state, share, ...rest }) =>
+    state === "no way"
+      ? "the configured path has no way, so the route holds"
+      : `pinned ${PIN_REASONS[reason] ?? reason}: ${viaText(rest)}, ${state === "up" ? `for ${percent(share)} of the flows` : "being set up"}`,
+  );
+  if (up.length > 0)
+    return [...pins, `${up.length > 1 ? "the first, " : ""}by ${metric}: ${size}`, ...steps];
+  const found = `found by ${route.source}: ${route.cost.toFixed(2)} over ${counted(route.hops, "hop")}`;
+  return [path.length === 0 ? found : `the cheapest by ${metric}: ${size}`, ...steps, ...pins];
+}
+
 function meshFacts(why: WhyDocument): Fact[] {
   const { route } = why;
+  if (why.awaits) return [["route", `none yet: a packet will wait while ${why.awaits} finds one`]];
   if (route === null)
     return [
       ["route", "braid has none: no reachable node has or announces it, and no gateway is in use"],
@@ -52,12 +80,11 @@ function meshFacts(why: WhyDocument): Fact[] {
       "route",
       `${route.destination}, ${origin}${why.gateway_reason ? `; ${why.gateway_reason}` : ""}`,
     ],
-    ...labelled("path", [
-      `the cheapest by ${why.metric}: ${route.cost.toFixed(2)} over ${counted(route.hops, "hop")}`,
-      ...why.path.map(
-        ({ address, name, cost }) => `+${cost.toFixed(2)} to ${named(address, name)}`,
-      ),
-    ]),
+    ...labelled("path", pathLines(why, route)),
+    ...labelled(
+      "next best",
+      (why.runners_up ?? []).map((other) => `${other.cost.toFixed(2)} ${viaText(other)}`),
+    ),
     ...labelled("bundle", bundleLines(why)),
     ["label", `${why.label ?? "none"}: ${why.label_reason}`],
     ["class", `${why.class ?? "none"}: ${why.class_reason}`],

@@ -5,6 +5,7 @@ import { familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import { type Checked, checkAgainst, type Fault, type Path, repeats } from "./faults.ts";
 import { modelFaults } from "./model-schema.ts";
+import { pathFaults } from "./path-schema.ts";
 import { radioFaults, switchingFaults } from "./radio-faults.ts";
 import { type Config, configSchema } from "./schema.ts";
 
@@ -149,6 +150,7 @@ export function checkConfig(document: unknown, at: Path = []): Checked<Config> {
     radioFaults,
     switchingFaults,
     modelFaults,
+    pathFaults,
   ];
   const faults = rules.flatMap((rule) => [...rule(checked.value)]);
   if (faults.length === 0) return checked;

@@ -5,8 +5,8 @@ import { SCHEDULERS } from "../forwarding/bundles.ts";
 import { TRAFFIC_CLASSES, type TrafficClass } from "../host/shaper.ts";
 import { LAST_STATIC_LABEL } from "../labels/bindings.ts";
 import { DIALECTS } from "../olsr/settings.ts";
-import { METRICS } from "../routing/graph.ts";
 import { demand, model, positionKeys } from "./model-schema.ts";
+import { metricName, path } from "./path-schema.ts";
 import { channels, interfaceName, radioKeys, radios, security, switching } from "./radio-schema.ts";
 import * as setting from "./settings.ts";
 import { optional, preset, required, section, table, tables } from "./settings.ts";
@@ -63,10 +63,11 @@ const announcement = table({
 const rulePriority = setting.whole(1, 2 ** 32 - 1);
 
 const routing = section({
-  metric: preset(
-    setting.choice(METRICS),
-    "ett",
-    "What paths are chosen by. Use the same on all nodes.",
+  metric: preset(metricName, "ett", "What paths are chosen by; see [metrics](routing.md#metrics)."),
+  gateway_paths: preset(
+    setting.whole(1, 2),
+    1,
+    "With 2, flows to and from the gateway are spread over [two paths](routing.md#two-paths-to-the-gateway) that share no link.",
   ),
   bundle_cost: preset(
     setting.choice(["combined", "mean"]),
@@ -339,6 +340,7 @@ export const configSchema = table({
   announce: tables("announce", announcement),
   neighbour: tables("neighbour", neighbour),
   demand: tables("demand", demand),
+  path: tables("path", path),
   security,
   radios,
   channels,

@@ -9,6 +9,7 @@ export const BUILT_IN_VIEWS = [
   "routes",
   "topology",
   "labels",
+  "paths",
   "queues",
   "flows",
   "gateways",
@@ -29,7 +30,9 @@ export interface Status {
   address: string | null;
   address6: string | null;
   uptime_s: number;
+  /** That of the traffic that enters the mesh here, and that of the ordinary routes. */
   metric: string;
+  route_metric: string;
   packet_path: { active: boolean; reason: string | null };
   interfaces: { name: string; state: string; addresses: string[] }[];
   neighbours: number;
@@ -137,6 +140,8 @@ export interface RouteRow {
   hops: number;
   interface: string | null;
   installed: boolean;
+  /** `olsr`, or a plugin. */
+  source: string;
   uplink_kbit: number | null;
   downlink_kbit: number | null;
 }
@@ -160,6 +165,26 @@ export interface LabelRow {
   next_hop: string | null;
   next_hop_name: string | null;
   static: boolean;
+  /** It is a step of a pinned path. */
+  pinned: boolean;
+  packets: number | null;
+}
+
+/** A pinned path that begins at this node. */
+export interface PathRow {
+  destination: string;
+  name: string | null;
+  /** `configured`, `gateway` for one of two, `asked` for by the destination, or `metric`. */
+  reason: string;
+  /** `up`; `setting up` or `no way`, while ordinary routes carry the traffic. */
+  state: string;
+  via: string[];
+  via_names: (string | null)[];
+  cost: number | null;
+  /** Of the flows. */
+  share: number;
+  /** That which packets leave with. */
+  label: number | null;
   packets: number | null;
 }
 
@@ -220,6 +245,7 @@ export interface ViewRows {
   /** One row, once this node has reported. */
   capacity: CapacityRow[];
   labels: LabelRow[];
+  paths: PathRow[];
   queues: QueueRow[];
   flows: FlowRow[];
   gateways: GatewayRow[];

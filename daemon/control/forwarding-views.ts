@@ -1,10 +1,12 @@
 /** The views of the packet path: labels, queues, flows and gateways. */
+
 import { bundleGateway } from "../forwarding/wanted.ts";
 import { TRAFFIC_CLASSES } from "../host/shaper.ts";
 import { staticLabelOf } from "../labels/tables.ts";
 import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
 import type { Address } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
+import { isPinnedEntry } from "../paths/tables.ts";
 import type { Router } from "../router/router.ts";
 import {
   type FlowRow,
@@ -27,21 +29,32 @@ export function labelRows({ sync, families, plugins, config, host }: Router): La
   );
   const nameOf = (node: Address | undefined): string | null =>
     node === undefined ? null : plugins.nameOf(node);
+  const pinnedEnds = new Map(
+    families.flatMap(({ engineering: { pinning } }) => [
+      ...pinning.segments.relayed.map(({ label, nodes }) => [label, nodes.at(-1)] as const),
+      ...[...pinning.wishes.keys()].flatMap((to) =>
+        [0, 1].map((branch) => [pinning.entryLabel(to, branch), to] as const),
+      ),
+    ]),
+  );
   return sync.tables.labels.items
     .toSorted((a, b) => a.label - b.label)
     .map(({ label, bundle, out, binding }) => {
       const nextHop = bundle && neighbourAt.get(bundle);
       const prefix = steps.get(label)?.prefix;
-      const onward = prefix === undefined ? "swap" : "push";
+      const isEntry = prefix !== undefined || isPinnedEntry(label);
+      const onward = isEntry ? "push" : "swap";
+      const endpoint = binding?.endpoint ?? pinnedEnds.get(label);
       return {
-        in: prefix === undefined ? label : null,
+        in: isEntry ? null : label,
         action: out === 0 ? "pop" : onward,
         out: out || null,
-        destination: binding?.endpoint ?? prefix ?? null,
-        name: nameOf(binding?.endpoint),
+        destination: endpoint ?? prefix ?? null,
+        name: nameOf(endpoint),
         next_hop: nextHop ?? null,
         next_hop_name: nameOf(nextHop),
-        static: binding === undefined,
+        static: binding === undefined && !pinnedEnds.has(label),
+        pinned: pinnedEnds.has(label),
         packets: host.kernel.packetPath.labelPackets(label) ?? null,
       };
     });

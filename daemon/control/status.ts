@@ -1,10 +1,13 @@
 /** The summary that `braid status` prints. */
+
 import { familyOf } from "../net/address.ts";
 import { INTERNET_PREFIXES } from "../net/prefix.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { Router } from "../router/router.ts";
+import { linkMetricOf } from "../routing/metrics.ts";
 import { VERSION } from "../version.ts";
 import type { Status } from "./documents.ts";
+import { metricOf } from "./path-views.ts";
 
 const MAX_PROBLEMS = 20;
 
@@ -27,7 +30,8 @@ export function statusOf(router: Router): Status {
     address: addresses.find((address) => familyOf(address) === 4) ?? null,
     address6: addresses.find((address) => familyOf(address) === 6) ?? null,
     uptime_s: Math.floor((host.clock.nowMs() - router.startedAtMs) / 1000),
-    metric: families[0]?.table.metric ?? router.config.routing.metric,
+    metric: families[0] ? metricOf(router, families[0]) : config.routing.metric,
+    route_metric: families[0]?.table.metric ?? linkMetricOf(config.routing.metric),
     packet_path: { active: sync.keeper.device !== undefined, reason: sync.keeper.whyNot ?? null },
     interfaces: router.interfaces.states,
     neighbours: most(({ bundling }) => bundling.bundles.size),

@@ -10,7 +10,7 @@ import type { Neighbour } from "../olsr/neighbour.ts";
 import { PERFECT } from "../olsr/wire/quality.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { Router } from "../router/router.ts";
-import { costOf, linksOf } from "../routing/graph.ts";
+import { costsFrom, linksOf } from "../routing/graph.ts";
 import type { Route } from "../routing/routes.ts";
 import { capacityRow } from "./capacity-views.ts";
 import type {
@@ -25,6 +25,7 @@ import type {
 } from "./documents.ts";
 import { rounded } from "./documents.ts";
 import { flowRows, gatewayRows, labelRows, queueRows } from "./forwarding-views.ts";
+import { pathRows } from "./path-views.ts";
 import { channelRows, radioRows, surveyRows } from "./radio-views.ts";
 
 function finite(cost: number | undefined): number | null {
@@ -143,7 +144,7 @@ export function routeRow(router: Router, family: FamilyRouter): (route: Route) =
   const { sync, plugins } = router;
   const names = new Map(family.transmitter.ports.map(({ index, name }) => [index, name]));
   if (sync.keeper.device !== undefined) names.set(sync.keeper.device.index, DEVICE_NAME);
-  return ({ destination, kind, path, bandwidth }) => {
+  return ({ destination, kind, path, bandwidth, source = "olsr" }) => {
     const wanted = sync.tables.wantedRoutes.get(destination);
     return {
       destination,
@@ -156,6 +157,7 @@ export function routeRow(router: Router, family: FamilyRouter): (route: Route) =
       hops: path.hops,
       interface: (wanted && names.get(wanted.interfaceIndex)) ?? null,
       installed: wanted !== undefined && sync.tables.routes.has(wanted),
+      source,
       uplink_kbit: bandwidth?.upKbit ?? null,
       downlink_kbit: bandwidth?.downKbit ?? null,
     };
@@ -163,9 +165,8 @@ export function routeRow(router: Router, family: FamilyRouter): (route: Route) =
 }
 
 function routes(router: Router, family: FamilyRouter): RouteRow[] {
-  return sortedByPrefix(family.table.routes.values(), ({ destination }) => destination).map(
-    routeRow(router, family),
-  );
+  const known = family.routes.filter(({ isHeld }) => !isHeld);
+  return sortedByPrefix(known, ({ destination }) => destination).map(routeRow(router, family));
 }
 
 function topology(router: Router, { olsr, table }: FamilyRouter, nowMs: number): TopologyRow[] {
@@ -179,7 +180,7 @@ function topology(router: Router, { olsr, table }: FamilyRouter, nowMs: number):
         to_name: router.plugins.nameOf(edge.to),
         lq: edge.quality ? rounded(edge.quality.inbound / PERFECT) : null,
         nlq: edge.quality ? rounded(edge.quality.outbound / PERFECT) : null,
-        cost: finite(costOf(olsr, from, edge, table.metric)),
+        cost: finite(costsFrom(olsr, from, table.metric)(edge)),
       })),
   );
 }
@@ -210,6 +211,7 @@ export const VIEWS = {
   topology: inEachFamily(topology),
   events,
   labels: labelRows,
+  paths: inEachFamily(pathRows),
   queues: queueRows,
   flows: flowRows,
   gateways: gatewayRows,

@@ -1,5 +1,5 @@
 /** What `braid why --json` prints. Add fields, and never change one. */
-import type { BundleRow, RouteRow } from "./documents.ts";
+import type { BundleRow, PathRow, RouteRow } from "./documents.ts";
 
 export interface WhyDocument {
   address: string;
@@ -19,6 +19,12 @@ export interface WhyDocument {
   metric: string | null;
   /** From the next hop on, each with the cost of the hop that leads to it. */
   path: { address: string; name: string | null; cost: number }[];
+  /** The one or two that take the place of the route for what enters the mesh here. `path` is the first that is up. */
+  pinned: PathRow[];
+  /** The next best paths, by `metric`. */
+  runners_up: { via: string[]; via_names: (string | null)[]; cost: number }[];
+  /** The plugin that will look for a route when a packet needs one. */
+  awaits: string | null;
   /** Why this gateway, for a default route. */
   gateway_reason: string | null;
   bundle: BundleRow | null;

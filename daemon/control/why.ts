@@ -1,4 +1,5 @@
 /** Explains what becomes of a packet that this node sends to one destination. */
+
 import * as z from "zod/mini";
 import { bundleGateway } from "../forwarding/wanted.ts";
 import type { KernelPrefix } from "../host/packet-path.ts";
@@ -17,7 +18,7 @@ import type { Route } from "../routing/routes.ts";
 import { nodesAlong } from "../routing/shortest-paths.ts";
 import { counted, shortened } from "../text/printable.ts";
 import type { Answer } from "./command.ts";
-import { rounded } from "./documents.ts";
+import { metricOf, pinnedTo, runnersUp, stepsOf } from "./path-views.ts";
 import { bundles, routeRow } from "./views.ts";
 import type { WhyDocument } from "./why-documents.ts";
 
@@ -30,6 +31,9 @@ const NOT_THROUGH_THE_MESH = {
   route: null,
   metric: null,
   path: [],
+  pinned: [],
+  runners_up: [],
+  awaits: null,
   gateway_reason: null,
   bundle: null,
   left_out: [],
@@ -81,7 +85,7 @@ function gatewayReason({ table }: FamilyRouter): string {
 function treatment(
   { sync, config }: Router,
   family: FamilyRouter,
-  { path }: Route,
+  { path, source }: Route,
   address: Address,
   dscp: number,
 ): Pick<WhyDocument, "label" | "label_reason" | "class" | "class_reason"> {
@@ -99,7 +103,7 @@ function treatment(
   const isGatewayTraffic = [routed, entryFor(family.olsr.address, false)].some(
     (entry) => entry && entry.side !== "mesh",
   );
-  const number = fixed?.label ?? (isGatewayTraffic ? routed?.label : undefined);
+  const number = fixed?.label ?? (routed?.pinned || (isGatewayTraffic ? routed?.label : undefined));
   const step = sync.tables.labels.items.find(({ label }) => label === number);
   const detour = [...family.bundling.bundles.keys()].find(
     (each) => bundleGateway(each) === step?.bundle,
@@ -107,6 +111,11 @@ function treatment(
   const reasons: [unknown, string][] = [
     [fixed, `the static path for ${fixed?.prefix} leads to ${detour}, whatever the route says`],
     [!config.labels.enabled, "labels are turned off"],
+    [
+      routed?.pinned,
+      step?.out ? `${detour} has given it out for the pinned path` : "the pinned path has one hop",
+    ],
+    [source, `the routes of ${source} have no labels`],
     [!isGatewayTraffic, "only traffic to and from gateways is labelled"],
     [step?.out, `${path.nextHop} has given it out for ${path.node}`],
     [path.hops === 1, "the last hop needs none"],
@@ -123,21 +132,20 @@ function treatment(
 }
 
 function wayOf(router: Router, family: FamilyRouter, route: Route) {
-  const { table, bundling } = family;
-  const { nextHop } = route.path;
-  const steps = nodesAlong(route.path).map((node) => table.paths.get(node));
+  const { olsr, bundling, engineering } = family;
+  const { node } = route.path;
+  const survey = engineering.finder.survey();
+  const pinned = pinnedTo(router, family, node, survey);
+  const up = pinned.filter(({ state }) => state === "up").map(({ via }) => [...via, node]);
+  // Of a plugin's route, only the next hop is known.
+  const taken = up.length > 0 || route.source ? up : [nodesAlong(route.path)];
+  const nextHop = taken[0]?.[0] ?? route.path.nextHop;
   return {
     route: routeRow(router, family)(route),
-    metric: table.metric,
-    path: steps.flatMap((step) =>
-      step
-        ? {
-            address: step.node,
-            name: router.plugins.nameOf(step.node),
-            cost: rounded(step.cost - (step.previous?.cost ?? 0)),
-          }
-        : [],
-    ),
+    metric: metricOf(router, family),
+    path: stepsOf(router, olsr.address, taken[0] ?? [], survey),
+    pinned,
+    runners_up: route.source ? [] : runnersUp(router, olsr.address, taken, node, survey),
     gateway_reason: isInternet(route.destination) ? gatewayReason(family) : null,
     bundle: bundles(router, family).find(({ neighbour }) => neighbour === nextHop) ?? null,
     left_out: [...(bundling.bundles.get(nextHop)?.leftOut ?? [])].map(([{ link }, reason]) => ({
@@ -164,7 +172,7 @@ export async function explain(
   const family = router.families.find(({ olsr }) => familyOf(olsr.address) === familyOf(address));
   const route = isLocal
     ? undefined
-    : longestMatch(family?.table.routes.values() ?? [], (each) => each.destination, address);
+    : longestMatch(family?.routes ?? [], (each) => each.destination, address);
   const body: WhyDocument = {
     address,
     is_local: isLocal,
@@ -180,8 +188,10 @@ export async function explain(
           },
     has_kernel_route: found !== undefined,
     ...NOT_THROUGH_THE_MESH,
+    awaits: (route?.isHeld && route.source) || null,
     ...(family &&
-      route && {
+      route &&
+      !route.isHeld && {
         ...wayOf(router, family, route),
         ...treatment(router, family, route, address, dscp),
       }),

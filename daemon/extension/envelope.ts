@@ -46,8 +46,15 @@ export interface Greeting {
   labelSerial: number;
 }
 
+/** What a node says of itself with each edition. */
+export interface Traits {
+  plainNeighbours: boolean;
+  metricVote: number;
+  pinsPaths: boolean;
+}
+
 export type Extension =
-  | { kind: "seal"; count: number; plainNeighbours: boolean }
+  | ({ kind: "seal"; count: number } & Traits)
   | ({ kind: "summary"; digest: number; news: boolean; unsignedS: number } & Greeting)
   | { kind: "labelRequest"; after: number; to: Uint8Array }
   | { kind: "labels"; run: number; after: number; upTo: number; bindings: Uint8Array }
@@ -88,8 +95,8 @@ function originOf(fields: braid.Origin.$Properties): Origin {
 
 function unwrap(envelope: braid.Envelope.$Properties): Extension {
   if (envelope.seal) {
-    const { count, plainNeighbours } = whole(envelope.seal);
-    return { kind: "seal", count, plainNeighbours };
+    const { count, plainNeighbours, metricVote, pinsPaths } = whole(envelope.seal);
+    return { kind: "seal", count, plainNeighbours, metricVote, pinsPaths };
   }
   if (envelope.summary) {
     const { digest, news, unsignedS, answersProbes, labelRun, labelSerial } = whole(

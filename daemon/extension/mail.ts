@@ -56,9 +56,14 @@ export class Mail {
     this.#run = Math.floor(host.random() * 2 ** 32);
   }
 
+  /** No further reliable letter can be sent just now. */
+  get isBusy(): boolean {
+    return this.#awaited.size >= MAX_AWAITED;
+  }
+
   send(to: Addressee, topic: string, payload: Uint8Array, reliable: boolean): Promise<Delivery> {
     checkPayload(payload);
-    if (reliable && this.#awaited.size >= MAX_AWAITED) {
+    if (reliable && this.isBusy) {
       throw new RangeError(`${MAX_AWAITED} reliable messages are already waiting for receipts`);
     }
     const number = ++this.#lastNumber;

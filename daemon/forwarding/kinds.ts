@@ -63,6 +63,8 @@ export const LABEL_KIND: Kind<KernelLabel> = {
     a.bundle === b.bundle &&
     a.out === b.out &&
     a.isGateway === b.isGateway &&
+    a.twin?.label === b.twin?.label &&
+    a.twin?.share === b.twin?.share &&
     a.binding?.endpoint === b.binding?.endpoint &&
     a.binding?.run === b.binding?.run &&
     a.binding?.serial === b.binding?.serial,
@@ -73,5 +75,6 @@ const prefixNames = memoised((prefix: string) => `the packet path's entry for ${
 
 export const PREFIX_KIND: Kind<KernelPrefix> = {
   name: ({ prefix, isStatic }) => (isStatic ? staticNames : prefixNames)(prefix),
-  same: (a, b) => a.label === b.label && a.side === b.side && a.isOurs === b.isOurs,
+  same: (a, b) =>
+    a.label === b.label && a.pinned === b.pinned && a.side === b.side && a.isOurs === b.isOurs,
 };

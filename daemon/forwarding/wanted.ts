@@ -119,8 +119,11 @@ export function wantedRoutes(
   const direct: KernelRoute[] = [];
   const indirect: KernelRoute[] = [];
   const { source } = decisions;
-  for (const { destination, path } of decisions.routes) {
-    const exit = exits.get(path.nextHop);
+  for (const { destination, path, isHeld } of decisions.routes) {
+    const exit =
+      isHeld && device
+        ? { interfaceIndex: device.index, gateway: path.node, mtu: undefined }
+        : exits.get(path.nextHop);
     if (exit === undefined) continue;
     const { interfaceIndex, mtu } = exit;
     const isDirect = interfaceIndex !== device?.index && destination === hostPrefix(exit.gateway);

@@ -9,6 +9,7 @@ import type { Log } from "./log.ts";
 import type { Radios } from "./radios.ts";
 import type { Servers } from "./servers.ts";
 import type { Transport } from "./transport.ts";
+import type { Workers } from "./workers.ts";
 
 /** Small text files. */
 export interface Files {
@@ -30,6 +31,7 @@ export interface Host {
   /** What is amiss with the process, beyond the router's sight. */
   problems(): string[];
   servers: Servers;
+  workers: Workers;
   transport: Transport;
   kernel: Kernel;
   radios: Radios;

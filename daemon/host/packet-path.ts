@@ -51,6 +51,8 @@ export interface KernelLabel {
   /** 0 to go on without a label. */
   out: number;
   isGateway: boolean;
+  /** Where a packet enters: another label, which takes this share of the flows, in 256ths. */
+  twin?: { label: number; share: number } | undefined;
   /** Kept in the kernel, so that the next daemon can keep our promises. Static labels have none. */
   binding: { endpoint: Address; run: number; serial: number } | undefined;
 }
@@ -60,6 +62,8 @@ export interface KernelPrefix {
   /** Static paths are looked up apart from routes, and first. */
   isStatic: boolean;
   label: number;
+  /** In its place, for packets that enter the mesh here; 0 for none. */
+  pinned: number;
   side: "mesh" | "gateway" | "internet";
   isOurs: boolean;
 }
@@ -133,6 +137,15 @@ export interface PacketPath {
   readonly prefixes: KernelTable<KernelPrefix>;
   /** Gives the members of an installed bundle new weights, at once. */
   steer(bundle: KernelBundle): void;
+
+  /**
+   * A route through braid0 whose gateway names no bundle holds its packets for some seconds, and the
+   * handler is told that gateway. False where the kernel could not be set up for this.
+   */
+  canHold(): boolean;
+  onHeld(handler: (gateway: Address) => void): void;
+  /** Sends those packets on by a bundle. */
+  release(gateway: Address, bundle: Address): Promise<void>;
 
   /** The MAC address from which `address` last broadcast OLSR on that interface. */
   macOf(interfaceIndex: number, address: Address): Mac | undefined;

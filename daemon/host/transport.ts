@@ -16,10 +16,15 @@ export interface NodeSocket {
   close(): Promise<void>;
 }
 
-/** OLSR's UDP port. */
+/** A UDP port, by default OLSR's. */
 export interface Transport {
   /** Broadcasts from `address` on one interface, and hears the broadcasts there. */
-  openLink(interfaceIndex: number, address: Address, events: SocketEvents): LinkSocket;
+  openLink(
+    interfaceIndex: number,
+    address: Address,
+    events: SocketEvents,
+    port?: number,
+  ): LinkSocket;
   /** Sends and receives along the kernel's routes, at the node's main address. */
-  openNode(address: Address, events: SocketEvents): NodeSocket;
+  openNode(address: Address, events: SocketEvents, port?: number): NodeSocket;
 }

@@ -9,6 +9,7 @@ import { hashText } from "../net/hash.ts";
 
 export const LAST_STATIC_LABEL = 255;
 const LABELS_IN_FAMILY = 1919;
+const MAX_LENT = 900;
 
 /** A label is given to another endpoint only when no flow can still be using it. */
 const RESERVED_MS = 660_000;
@@ -35,10 +36,12 @@ export class Bindings {
   readonly byEndpoint = new Map<Address, Binding>();
   readonly #family: Family;
   readonly #taken = new Set<number>();
+  /** To pinned paths, and until when. */
+  readonly #lent = new Map<number, number>();
   readonly #unneededSinceMs = new Map<Address, number>();
 
   /** Carries on with the promises in `inherited`, if there are any. */
-  constructor(family: Family, freshRun: number, inherited: readonly KernelLabel[]) {
+  constructor(family: Family, freshRun: number, inherited: readonly KernelLabel[], nowMs: number) {
     this.#family = family;
     const kept = inherited
       .flatMap(({ label, binding }) =>
@@ -48,6 +51,22 @@ export class Bindings {
     this.run = kept.at(-1)?.run ?? freshRun;
     for (const { endpoint, label, serial, run } of kept)
       if (run === this.run) this.#add({ endpoint, label, serial });
+    for (const { label, binding } of inherited)
+      if (!binding && isDynamicLabel(label, family)) this.#lent.set(label, nowMs + RESERVED_MS);
+  }
+
+  get hasLent(): boolean {
+    return this.#lent.size > 0;
+  }
+
+  /** Renews a loan, or makes one for a path of that name. Undefined if too few labels are left. */
+  lend(labelOrName: number | string, nowMs: number, untilMs: number): number | undefined {
+    this.#endLoans(nowMs);
+    const isNew = typeof labelOrName === "string";
+    if (isNew && (this.#isFull || this.#lent.size >= MAX_LENT)) return undefined;
+    const label = isNew ? this.#freeLabelFor(labelOrName) : labelOrName;
+    this.#lent.set(label, untilMs);
+    return label;
   }
 
   after(serial: number): Binding[] {
@@ -56,6 +75,7 @@ export class Bindings {
 
   /** True if any binding came or went. Endpoints beyond the label space go without. */
   update(endpoints: readonly Address[], nowMs: number): boolean {
+    this.#endLoans(nowMs);
     const needed = new Set(endpoints);
     const before = [this.lastSerial, this.byEndpoint.size].join();
     for (const { endpoint, label } of this.byEndpoint.values()) {
@@ -68,10 +88,18 @@ export class Bindings {
       this.#taken.delete(label);
     }
     for (const endpoint of endpoints) {
-      if (this.byEndpoint.has(endpoint) || this.#taken.size >= LABELS_IN_FAMILY) continue;
+      if (this.byEndpoint.has(endpoint) || this.#isFull) continue;
       this.#add({ endpoint, label: this.#freeLabelFor(endpoint), serial: this.lastSerial + 1 });
     }
     return before !== [this.lastSerial, this.byEndpoint.size].join();
+  }
+
+  get #isFull(): boolean {
+    return this.#taken.size + this.#lent.size >= LABELS_IN_FAMILY;
+  }
+
+  #endLoans(nowMs: number): void {
+    for (const [label, untilMs] of this.#lent) if (untilMs <= nowMs) this.#lent.delete(label);
   }
 
   #add(binding: Binding): void {
@@ -81,10 +109,10 @@ export class Bindings {
   }
 
   /** Starting from a hash, an endpoint mostly has one label on all hops, and again after a reboot. */
-  #freeLabelFor(endpoint: Address): number {
-    for (let offset = hashText(endpoint); ; offset++) {
+  #freeLabelFor(name: string): number {
+    for (let offset = hashText(name); ; offset++) {
       const label = firstLabel(this.#family) + (offset % LABELS_IN_FAMILY);
-      if (!this.#taken.has(label)) return label;
+      if (!this.#taken.has(label) && !this.#lent.has(label)) return label;
     }
   }
 }

@@ -31,6 +31,8 @@ export interface LabelView {
   gateways: ReadonlySet<Address>;
   ownAddresses: readonly Prefix[];
   ownNetworks: readonly Prefix[];
+  /** The label where packets for a node enter its pinned path. */
+  pinned: ReadonlyMap<Address, number>;
 }
 
 export function dynamicLabels(view: LabelView, exits: ReadonlyMap<Address, Exit>): KernelLabel[] {
@@ -43,26 +45,28 @@ export function dynamicLabels(view: LabelView, exits: ReadonlyMap<Address, Exit>
   });
 }
 
-/** Only gateway traffic is labelled or put in its own class, so without a gateway there are none. */
+/** Only gateway traffic is labelled or put in its own class, so without a gateway or a pinned path there are none. */
 export function routedPrefixes(view: LabelView): KernelPrefix[] {
-  if (view.gateways.size === 0) return [];
+  if (view.gateways.size + view.pinned.size === 0) return [];
   const sideOf = (prefix: Prefix, isAddress: boolean, node: Address): KernelPrefix["side"] => {
     if (isInternet(prefix)) return "internet";
     return isAddress && view.gateways.has(node) ? "gateway" : "mesh";
   };
   const own = (prefix: Prefix, isAddress: boolean): KernelPrefix => {
     const side = sideOf(prefix, isAddress, view.self);
-    return { prefix, isStatic: false, label: 0, side, isOurs: side !== "internet" };
+    return { prefix, isStatic: false, label: 0, pinned: 0, side, isOurs: side !== "internet" };
   };
   return [
     ...view.ownNetworks.map((prefix) => own(prefix, false)),
     ...view.ownAddresses
       .filter((prefix) => !view.ownNetworks.includes(prefix))
       .map((prefix) => own(prefix, true)),
-    ...[...view.routes].map(({ destination, kind, path }) => ({
+    ...[...view.routes].map(({ destination, kind, path, source }) => ({
       prefix: destination,
       isStatic: false,
-      label: view.bindings.byEndpoint.get(path.node)?.label ?? 0,
+      // Labels follow OLSR's routes, which another protocol's must not be mixed with.
+      label: (!source && view.bindings.byEndpoint.get(path.node)?.label) || 0,
+      pinned: view.pinned.get(path.node) ?? 0,
       side: sideOf(destination, kind !== "network", path.node),
       isOurs: false,
     })),
@@ -92,7 +96,14 @@ export function staticTables(
       binding: undefined,
     });
     if (path.prefix !== undefined)
-      prefixes.push({ prefix: path.prefix, isStatic: true, label, side: "mesh", isOurs: false });
+      prefixes.push({
+        prefix: path.prefix,
+        isStatic: true,
+        label,
+        pinned: 0,
+        side: "mesh",
+        isOurs: false,
+      });
   }
   return { labels, prefixes };
 }

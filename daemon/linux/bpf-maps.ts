@@ -135,7 +135,7 @@ export function readBundle(
 
 /** Keeps the counter of `before`. */
 export function labelValue(
-  { bundle, out, isGateway, binding }: KernelLabel,
+  { bundle, out, isGateway, twin, binding }: KernelLabel,
   before: Buffer | undefined,
 ): Buffer {
   const way = [bundle === undefined ? Buffer.alloc(6) : bundleKey(bundle), u16(out)];
@@ -149,7 +149,8 @@ export function labelValue(
         padded(binding.endpoint),
       ]
     : [];
-  return Buffer.concat([...way, packets, u32(Number(isGateway)), ...notes], LABEL_BYTES);
+  const entry = [Buffer.of(Number(isGateway), twin?.share ?? 0), u16(twin?.label ?? 0)];
+  return Buffer.concat([...way, packets, ...entry, ...notes], LABEL_BYTES);
 }
 
 export function readLabel(key: Buffer, value: Buffer): KernelLabel {
@@ -159,7 +160,10 @@ export function readLabel(key: Buffer, value: Buffer): KernelLabel {
     label: key.readUInt32LE(),
     bundle: value[0] === 0 ? undefined : readBundleKey(value),
     out: value.readUInt16LE(6),
-    isGateway: value.readUInt32LE(16) !== 0,
+    isGateway: value[16] !== 0,
+    twin: value.readUInt16LE(18)
+      ? { label: value.readUInt16LE(18), share: value[17] ?? 0 }
+      : undefined,
     binding:
       family === 4 || family === 6
         ? { endpoint: readAddress(value, 32, family), run, serial }
@@ -173,8 +177,8 @@ export function prefixKey({ prefix, isStatic }: KernelPrefix): Buffer {
   return Buffer.concat([u32(32 + length), u32(space), padded(address)]);
 }
 
-export function prefixValue({ label, side, isOurs }: KernelPrefix): Buffer {
-  return Buffer.concat([u16(label), Buffer.of(SIDES.indexOf(side), Number(isOurs))]);
+export function prefixValue({ label, pinned, side, isOurs }: KernelPrefix): Buffer {
+  return Buffer.concat([u16(label), Buffer.of(SIDES.indexOf(side), Number(isOurs)), u16(pinned)]);
 }
 
 export function readPrefix(key: Buffer, value: Buffer): KernelPrefix {
@@ -183,6 +187,7 @@ export function readPrefix(key: Buffer, value: Buffer): KernelPrefix {
     prefix: `${readAddress(key, 8, space & 1 ? 6 : 4)}/${key.readUInt32LE() - 32}`,
     isStatic: (space & 2) !== 0,
     label: value.readUInt16LE(),
+    pinned: value.readUInt16LE(4),
     side: SIDES[value[2] ?? 0] ?? "mesh",
     isOurs: value[3] !== 0,
   };

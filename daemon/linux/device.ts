@@ -50,6 +50,16 @@ async function createPair(netlink: NetlinkClient): Promise<DevicePair> {
   return pair;
 }
 
+/** For a gateway that names no bundle, the kernel then queues packets, and asks us each second in place of ARP. */
+const HOLDING = [
+  [`net/ipv4/neigh/${DEVICE_NAME}/app_solicit`, "6"],
+  [`net/ipv4/neigh/${DEVICE_NAME}/mcast_solicit`, "0"],
+] as const;
+
+export function holdsPackets(): boolean {
+  return HOLDING.every(([path, value]) => readSysctl(path) === value);
+}
+
 function setSysctls(): void {
   const settings = [
     // Without a link-local address, braid0 sends no solicitations and no IPv6 redirects.
@@ -58,6 +68,7 @@ function setSysctls(): void {
     [`net/ipv6/conf/${PEER_NAME}/disable_ipv6`, "1"],
     // A packet of our own that falls off a label path may be routed back through us.
     [`net/ipv4/conf/${DEVICE_NAME}/accept_local`, "1"],
+    ...HOLDING,
   ] as const;
   for (const [path, value] of settings) {
     try {

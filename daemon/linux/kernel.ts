@@ -4,10 +4,10 @@ import type { FoundRoute, Kernel, KernelChange, NetworkInterface, Uplink } from 
 import type { Address } from "../net/address.ts";
 import { type AddressWithLength, isInternet } from "../net/prefix.ts";
 import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.ts";
-import { type NetlinkMessage, readU32 } from "./netlink/codec.ts";
+import type { NetlinkMessage } from "./netlink/codec.ts";
 import { Rtm } from "./netlink/rtnetlink.ts";
 import { NETLINK_ROUTE, NetlinkClient, subscribe } from "./netlink/socket.ts";
-import { askNeighbour } from "./next-hops.ts";
+import { askNeighbour, readNeighbourEvent } from "./next-hops.ts";
 import { LinuxPacketPath } from "./packet-path.ts";
 import { LinuxRoutes, readRoute } from "./routes.ts";
 import { linuxRules } from "./rules.ts";
@@ -96,7 +96,11 @@ export class LinuxKernel implements Kernel {
       return route && (route.isOurs || route.metric === routeMetric) ? "routes" : undefined;
     }
     if (type === Rtm.newNeighbour || type === Rtm.deleteNeighbour || type === Rtm.getNeighbour) {
-      return readU32(payload.subarray(4)) === this.packetPath.device ? "devices" : undefined;
+      const event = readNeighbourEvent(payload);
+      if (event?.device !== this.packetPath.device) return undefined;
+      if (this.packetPath.hasBundle(event.address)) return "devices";
+      if (type === Rtm.getNeighbour) this.packetPath.noteHeld(event.address);
+      return undefined;
     }
     return "devices";
   }

@@ -47,6 +47,27 @@ export function putNextHop(
   return netlink.request(Rtm.newNeighbour, Flag.create | Flag.replace, ...parts);
 }
 
+/** The kernel sends what has waited for the gateway as soon as that has an address. The entry then goes again. */
+export async function releaseHeld(
+  netlink: NetlinkClient,
+  device: number,
+  gateway: Address,
+  mac: Buffer,
+): Promise<void> {
+  const parts = [...identify(device, gateway, Nud.reachable), attribute(Nda.mac, mac)];
+  await ignoring(["ENOENT", "ENODEV"], netlink.request(Rtm.newNeighbour, Flag.replace, ...parts));
+  await removeNextHop(netlink, device, gateway);
+}
+
+/** What a neighbour event is about. */
+export function readNeighbourEvent(
+  payload: Buffer,
+): { device: number; address: Address } | undefined {
+  if (payload.length < HEADER_BYTES) return undefined;
+  const address = addressFrom(readAttributes(payload, HEADER_BYTES).get(Nda.address));
+  return address === undefined ? undefined : { device: payload.readUInt32LE(4), address };
+}
+
 export function removeNextHop(
   netlink: NetlinkClient,
   device: number,

@@ -16,13 +16,13 @@ import type { KernelTable } from "../host/table.ts";
 import type { Address } from "../net/address.ts";
 import * as layout from "./bpf-maps.ts";
 import { type BpfMap, BpfProgram } from "./bpf-program.ts";
-import { ensurePair, findPair, removePair } from "./device.ts";
+import { ensurePair, findPair, holdsPackets, removePair } from "./device.ts";
 import { attachedProgram, attachProgram, detachProgram } from "./hooks.ts";
 import { type LinuxLink, listLinks } from "./interfaces.ts";
 import { type SocketsAddon, socketsAddon } from "./native.ts";
 import { readMac, u32 } from "./netlink/codec.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
-import { listNextHops, putNextHop, removeNextHop } from "./next-hops.ts";
+import { listNextHops, putNextHop, releaseHeld, removeNextHop } from "./next-hops.ts";
 import { loneProbe, readReport, trainFrames } from "./probe-frames.ts";
 import type { Classifier } from "./shaper.ts";
 import { keepDescriptors, keptDescriptors } from "./systemd.ts";
@@ -32,6 +32,8 @@ const FLOWS_IN_A_TURN = 512;
 export class LinuxPacketPath implements PacketPath {
   /** braid0's index, or 0 while the path is not open. */
   device = 0;
+  #canHold = false;
+  #held: (gateway: Address) => void = () => {};
   readonly #netlink: NetlinkClient;
   #program: BpfProgram | undefined;
   #frames: { addon: SocketsAddon; descriptor: number } | undefined;
@@ -94,6 +96,7 @@ export class LinuxPacketPath implements PacketPath {
     );
     await this.#hook(peer.index, "from_stack");
     this.device = device.index;
+    this.#canHold = holdsPackets();
     return device.index;
   }
 
@@ -118,6 +121,28 @@ export class LinuxPacketPath implements PacketPath {
     this.device = 0;
     await this.detachOthers([]);
     await removePair(this.#netlink, await listLinks(this.#netlink));
+  }
+
+  canHold(): boolean {
+    return this.device !== 0 && this.#canHold;
+  }
+
+  onHeld(handler: (gateway: Address) => void): void {
+    this.#held = handler;
+  }
+
+  async release(gateway: Address, bundle: Address): Promise<void> {
+    if (!this.hasBundle(gateway))
+      await releaseHeld(this.#netlink, this.device, gateway, layout.bundleKey(bundle));
+  }
+
+  /** The kernel has asked for this gateway's address. */
+  noteHeld(gateway: Address): void {
+    this.#held(gateway);
+  }
+
+  hasBundle(gateway: Address): boolean {
+    return this.#program?.map("bundles").get(layout.bundleKey(gateway)) !== undefined;
   }
 
   macOf(interfaceIndex: number, address: Address): Mac | undefined {

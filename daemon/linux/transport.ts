@@ -1,4 +1,4 @@
-/** OLSR's UDP sockets. */
+/** The UDP sockets of OLSR, and of plugins' protocols. */
 import { createSocket, type Socket } from "node:dgram";
 import type { LinkSocket, NodeSocket, SocketEvents, Transport } from "../host/transport.ts";
 import { type Address, addressBytes, familyOf, parseAddress } from "../net/address.ts";
@@ -17,12 +17,20 @@ const CLOSE_TIMEOUT_MS = 200;
 class UdpSocket {
   readonly #socket: Socket;
   readonly #events: SocketEvents;
+  readonly #port: number;
   #unsent = 0;
   #drained: (() => void) | undefined;
 
-  constructor(address: Address, device: number, group: Address | undefined, events: SocketEvents) {
+  constructor(
+    address: Address,
+    port: number,
+    device: number,
+    group: Address | undefined,
+    events: SocketEvents,
+  ) {
     const groupBytes = group === undefined ? new Uint8Array(0) : addressBytes(group);
-    const fd = socketsAddon().openUdp(addressBytes(address), OLSR_PORT, device, groupBytes);
+    const fd = socketsAddon().openUdp(addressBytes(address), port, device, groupBytes);
+    this.#port = port;
     this.#events = events;
     this.#socket = createSocket(`udp${familyOf(address)}`);
     this.#socket.on("error", (error) => events.failed(error));
@@ -40,7 +48,7 @@ class UdpSocket {
       return;
     }
     this.#unsent++;
-    this.#socket.send(packet, OLSR_PORT, to, (error) => {
+    this.#socket.send(packet, this.#port, to, (error) => {
       if (error) this.#events.failed(error);
       if (--this.#unsent === 0) this.#drained?.();
     });
@@ -57,14 +65,15 @@ class UdpSocket {
 }
 
 export const linuxTransport: Transport = {
-  openLink(interfaceIndex, address, events): LinkSocket {
+  openLink(interfaceIndex, address, events, port = OLSR_PORT): LinkSocket {
     const family = familyOf(address);
     // Only a socket bound to the address can choose it as source; only an unbound one hears broadcasts.
-    const mouth = new UdpSocket(address, interfaceIndex, undefined, events);
+    const mouth = new UdpSocket(address, port, interfaceIndex, undefined, events);
     let ear: UdpSocket;
     try {
       ear = new UdpSocket(
         ANY[family],
+        port,
         interfaceIndex,
         family === 6 ? EVERYONE[6] : undefined,
         events,
@@ -81,7 +90,7 @@ export const linuxTransport: Transport = {
     };
   },
 
-  openNode(address, events): NodeSocket {
-    return new UdpSocket(address, 0, undefined, events);
+  openNode(address, events, port = OLSR_PORT): NodeSocket {
+    return new UdpSocket(address, port, 0, undefined, events);
   },
 };

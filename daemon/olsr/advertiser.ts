@@ -4,7 +4,7 @@
  * nodes, an edition is repeated soon after a change and then every TC interval.
  */
 
-import { encodeEnvelope, type Notice } from "../extension/envelope.ts";
+import { encodeEnvelope, type Notice, type Traits } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
 import { PACE_TOPIC } from "../routing/paces.ts";
@@ -34,10 +34,10 @@ const MAX_BODY_BYTES = 1200;
 /** Editions that still withdraw an entry, for olsrd nodes that missed the first. */
 const WITHDRAWAL_REPEATS = 3;
 
-/** What the node offers beyond its links. */
 /** A message must still fit a small MTU when a neighbour hands it on inside a repair. */
 const REPAIR_OVERHEAD_BYTES = 44;
 
+/** What the node offers beyond its links. */
 export interface Offer {
   aliases: readonly Address[];
   networks: readonly Network[];
@@ -76,6 +76,7 @@ export class Advertiser {
   readonly #costThrottle: Throttle;
   readonly #alarm: Alarm;
   #offer: Offer = { aliases: [], networks: [], notices: [] };
+  #traits: Omit<Traits, "plainNeighbours"> = { metricVote: 0, pinsPaths: false };
   #company: Company = { strangers: false, plain: false };
   #withdrawn = { aliases: new Map<Address, number>(), networks: new Map<string, number>() };
   #paces: Uint8Array = new Uint8Array();
@@ -118,6 +119,12 @@ export class Advertiser {
     this.#offer = offer;
     this.#hadAliases ||= offer.aliases.length > 0;
     if (!before.equals(describe())) this.publishSoon();
+  }
+
+  setTraits(metricVote: number, pinsPaths: boolean): void {
+    if (metricVote !== this.#traits.metricVote || pinsPaths !== this.#traits.pinsPaths)
+      this.publishSoon();
+    this.#traits = { metricVote, pinsPaths };
   }
 
   setCompany(company: Company): void {
@@ -203,7 +210,11 @@ export class Advertiser {
     this.#paces = this.#parts.paceNotice();
     if (this.#paces.length > 0)
       drafts.push(encodeEnvelope({ notice: { topic: PACE_TOPIC, payload: this.#paces } }));
-    const seal = { count: drafts.length, plainNeighbours: this.#hasPlainNeighbours() };
+    const seal = {
+      count: drafts.length,
+      plainNeighbours: this.#hasPlainNeighbours(),
+      ...this.#traits,
+    };
     drafts.push(encodeEnvelope({ seal }));
     this.#parts.published(drafts.map((draft) => transmitter.flood(draft, settings.tcValidityMs)));
 

@@ -5,7 +5,7 @@
  * A braid node sends everything as an *edition*: a run of messages closed by a seal. A complete
  * edition replaces all that came before it, and can be handed to a neighbour that missed it.
  */
-import type { Notice } from "../extension/envelope.ts";
+import type { Notice, Traits } from "../extension/envelope.ts";
 import type { Address } from "../net/address.ts";
 import { hashBytes, hashText } from "../net/hash.ts";
 import type { Advertisement } from "./content.ts";
@@ -29,14 +29,13 @@ export interface Held extends Stamp {
   trimmed: boolean;
 }
 
-export interface Edition {
+export interface Edition extends Traits {
   /** In order, the seal last. */
   messages: Message[];
   stamp: Stamp;
   expiresAtMs: number;
   /** Of what it says, so that a mere refresh leaves it the same. */
   hash: number;
-  plainNeighbours: boolean;
 }
 
 export type Acceptance = "changed" | "refreshed" | "stale" | "full";
@@ -173,7 +172,7 @@ export class NodeRecord {
   #closeEdition(): boolean {
     const seal = this.#held.find(({ content }) => content.kind === "seal");
     if (seal?.content.kind !== "seal" || seal === this.edition?.stamp) return false;
-    const { count, plainNeighbours } = seal.content;
+    const { count, kind: _, ...traits } = seal.content;
     const place = (held: Held): number => sequenceDistance(held.sequence, seal.sequence);
     const isPart = (held: Held): boolean =>
       place(held) <= 0 &&
@@ -188,7 +187,7 @@ export class NodeRecord {
     const start = hashText(seal.message.originator);
     const hash = messages.reduce((sum, { body }) => hashBytes(body, sum), start);
     const changed = hash !== this.edition?.hash || this.#held.length !== heldBefore;
-    this.edition = { messages, stamp: seal, expiresAtMs: seal.expiresAtMs, hash, plainNeighbours };
+    this.edition = { messages, stamp: seal, expiresAtMs: seal.expiresAtMs, hash, ...traits };
     return changed;
   }
 

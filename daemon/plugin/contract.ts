@@ -6,8 +6,12 @@ import type { Status, ViewRows } from "../control/documents.ts";
 import type { Reply, Request } from "../host/servers.ts";
 import type { Mesh } from "../model/mesh.ts";
 import type { LinkState } from "./link-state.ts";
+import type { Metric, Tally } from "./path-metric.ts";
+import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-source.ts";
 
 export type * from "./link-state.ts";
+export type * from "./path-metric.ts";
+export type * from "./route-source.ts";
 export type { Reply, Request, Status, ViewRows };
 
 export const CONTRACT_VERSION = 1;
@@ -160,6 +164,23 @@ export interface PluginContext<Settings> extends Inspection {
    */
   chooseChannels(review: (mesh: Mesh, self: NodeAddress) => Verdict): () => void;
 
+  /** It is used while `routing.metric` is this plugin's name. */
+  provideMetric<Kept extends Tally>(metric: Metric<Kept>): void;
+  /** Tells the mesh what this node's links cost under the metric `weights`: from 1 to 65, by neighbour. */
+  setLinkWeights(weights: ReadonlyMap<NodeAddress, number>): void;
+  /** A node has one such source at most. */
+  provideRoutes(source: RouteSource): Routing;
+  /**
+   * For a protocol with an IPv4 UDP port of its own. In a mesh with a key, each datagram ends in a
+   * signature, as a type of 101, a length and a value; only one that is genuine and new arrives.
+   */
+  datagrams(port: number, handler: DatagramHandler): Datagrams;
+  /**
+   * Runs one of the plugin's `jobs` in a worker. It rejects if the job throws, or has not returned soon
+   * after its time is up. The input and the result are copied.
+   */
+  work<Result>(job: string, input: unknown, timeMs: number): Promise<Result>;
+
   /** Talks to the same plugin on other nodes. A second channel needs a name. */
   channel<Value>(codec: Codec<Value>, name?: string): Channel<Value>;
   /**
@@ -177,6 +198,9 @@ export interface PluginContext<Settings> extends Inspection {
   onStop(handler: () => unknown): void;
 }
 
+/** Pure. In the simulator there is always time, so it must end by itself too. */
+export type Job = (input: never, hasTime: () => boolean) => unknown;
+
 export interface Plugin<Settings = Record<string, unknown>> {
   contract: typeof CONTRACT_VERSION;
   settings?: Record<string, Setting>;
@@ -184,5 +208,6 @@ export interface Plugin<Settings = Record<string, unknown>> {
   isStrategy?: boolean;
   /** It does nothing on a node without a fixed and a switchable radio, so that is a fault. */
   needsSwitchableRadio?: boolean;
+  jobs?: Record<string, Job>;
   start(context: PluginContext<Settings>): unknown;
 }

@@ -6,6 +6,7 @@ import type { Host } from "../host/host.ts";
 import { causeOf, type LogFields } from "../host/log.ts";
 import { type Address, parseAddress } from "../net/address.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
+import { OLSR_PORT } from "../olsr/wire/packet.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { RadioControl } from "../router/radio-control.ts";
 import type { Surveyor } from "../router/surveyor.ts";
@@ -19,7 +20,10 @@ import type {
   SendOptions,
   ViewRow,
 } from "./contract.ts";
+import { PluginDatagrams } from "./datagrams.ts";
 import { meshRadios, moveRadios } from "./radios.ts";
+import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-source.ts";
+import { PluginRouting } from "./routing.ts";
 import { PluginServer } from "./server.ts";
 import { checkedVerdict, StrategyRunner } from "./strategy.ts";
 
@@ -33,12 +37,14 @@ export interface Mesh {
   surveyor: Surveyor;
   inspection: Inspection;
   families(): FamilyRouter[];
+  routingChanged(): void;
 }
 
 export interface Supervisor {
   noticesChanged(): void;
   isViewTaken(name: string): boolean;
   hasStrategy(): boolean;
+  hasRouteSource(): boolean;
 }
 
 export class PluginInstance {
@@ -49,6 +55,7 @@ export class PluginInstance {
   readonly noticeHandlers: (() => unknown)[] = [];
   readonly views = new Map<string, () => ViewRow[]>();
   readonly servers: PluginServer[] = [];
+  readonly routing: PluginRouting;
   nameOf: ((node: Address) => string | undefined) | undefined;
   strategy: StrategyRunner | undefined;
   readonly #host: Host;
@@ -56,6 +63,8 @@ export class PluginInstance {
   readonly #runner: Supervisor;
   readonly #timers = new Set<Timer>();
   readonly #stopHandlers: (() => unknown)[] = [];
+  readonly #sockets: PluginDatagrams[] = [];
+  readonly #jobs = new AbortController();
   #stopped = false;
 
   constructor(name: string, host: Host, mesh: Mesh, runner: Supervisor) {
@@ -63,6 +72,14 @@ export class PluginInstance {
     this.#host = host;
     this.#mesh = mesh;
     this.#runner = runner;
+    this.routing = new PluginRouting({
+      name,
+      clock: host.clock,
+      guard: (action) => this.guard(action),
+      ipv4: () => this.#ipv4,
+      routingChanged: () => mesh.routingChanged(),
+      noticesChanged: () => runner.noticesChanged(),
+    });
   }
 
   /** Runs the plugin's code. If that throws, now or later, the plugin is stopped. */
@@ -85,6 +102,9 @@ export class PluginInstance {
     this.#stopped = true;
     for (const timer of this.#timers) timer.cancel();
     for (const server of this.servers.splice(0)) server.stop();
+    for (const socket of this.#sockets.splice(0)) socket.stop();
+    this.#jobs.abort();
+    this.routing.stop();
     this.readers.clear();
     this.strategy?.stop();
     this.strategy = undefined;
@@ -117,6 +137,11 @@ export class PluginInstance {
       wakeRadios: () => this.#mesh.radios.wake(),
       mesh: () => this.#mesh.surveyor.mesh(),
       chooseChannels: (review) => this.#chooseChannels(review),
+      provideMetric: (metric) => this.routing.provideMetric(metric),
+      setLinkWeights: (weights) => this.routing.setLinkWeights(weights),
+      provideRoutes: (source) => this.#provideRoutes(source),
+      datagrams: (port, handler) => this.#datagrams(port, handler),
+      work: (job, input, timeMs) => this.#work(job, input, timeMs) as never,
       channel: (codec, name) => this.#channel(codec, name),
       serve: (...values) => this.#serve(...values),
       addView: (name, rows) => {
@@ -128,6 +153,44 @@ export class PluginInstance {
       },
       onStop: (handler) => this.#stopHandlers.push(handler),
     };
+  }
+
+  get #ipv4(): FamilyRouter | undefined {
+    return this.#mesh.families().find(({ transmitter }) => transmitter.family === 4);
+  }
+
+  #provideRoutes(source: RouteSource): Routing {
+    if (this.#runner.hasRouteSource()) throw new Error("another plugin provides the routes");
+    return this.routing.provideRoutes(source);
+  }
+
+  #datagrams(udpPort: number, handler: DatagramHandler): Datagrams {
+    if (!Number.isInteger(udpPort) || udpPort < 1 || udpPort > 0xffff || udpPort === OLSR_PORT)
+      throw new RangeError(`${udpPort} is no UDP port that a plugin can have`);
+    const socket = new PluginDatagrams({
+      host: this.#host,
+      traffic: this.#mesh.traffic,
+      udpPort,
+      olsr: () => this.#ipv4?.olsr,
+      handler: (...values) => this.guard(() => handler(...values)),
+    });
+    if (this.#stopped) socket.stop();
+    else this.#sockets.push(socket);
+    return socket;
+  }
+
+  /** A plugin that has been stopped never hears the outcome. */
+  #work(job: string, input: unknown, timeMs: number): Promise<unknown> {
+    const task = this.#host.workers.run(
+      { plugin: this.name, job, input, timeMs },
+      this.#jobs.signal,
+    );
+    return new Promise((resolve, reject) => {
+      task.then(
+        (result) => this.#stopped || resolve(result),
+        (error: unknown) => this.#stopped || reject(error),
+      );
+    });
   }
 
   #chooseChannels(review: Parameters<PluginContext<unknown>["chooseChannels"]>[0]): () => void {

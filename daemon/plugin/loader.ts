@@ -6,6 +6,7 @@ import type { ConfigFile } from "../config/file.ts";
 import type { Config } from "../config/schema.ts";
 import * as setting from "../config/settings.ts";
 import { causeOf } from "../host/log.ts";
+import { PLUGGED_METRICS } from "../routing/metrics.ts";
 import { CONTRACT_VERSION, type Plugin, type Setting } from "./contract.ts";
 import type { LoadedPlugin } from "./runner.ts";
 
@@ -63,7 +64,8 @@ export async function loadPlugins(
 ): Promise<{ plugins: LoadedPlugin[]; faults: Fault[] }> {
   const plugins: LoadedPlugin[] = [];
   const faults: Fault[] = [];
-  for (const name of Object.keys(config.plugins).sort()) {
+  const ofMetric = PLUGGED_METRICS.filter((name) => name === config.routing.metric);
+  for (const name of [...new Set([...Object.keys(config.plugins), ...ofMetric])].sort()) {
     const { path, ...given } = config.plugins[name] ?? {};
     const builtIn = Object.hasOwn(sources.builtIn, name) ? sources.builtIn[name] : undefined;
     const load = path === undefined ? builtIn : () => sources.importPath(path);

@@ -1,12 +1,17 @@
 /** Starts and stops the configured plugins, and passes things between them and the router. */
+
 import { BUILT_IN_VIEWS } from "../control/documents.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
+import type { Source } from "../router/sourcing.ts";
+import type { LinkFigures } from "../routing/link-figures.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { Plugin, ViewRow } from "./contract.ts";
 import { type Mesh, PluginInstance } from "./instance.ts";
+import type { Metric } from "./path-metric.ts";
 
 const NOTICE_PACE: Pace = { delayMs: 20, gapMs: 250, burst: 8, sustainedGapMs: 2000 };
+const ROUTING_PACE: Pace = { delayMs: 1, gapMs: 20, burst: 20, sustainedGapMs: 250 };
 const MAX_NAME_LENGTH = 63;
 
 export interface LoadedPlugin {
@@ -17,6 +22,7 @@ export interface LoadedPlugin {
 }
 
 export interface NoticeBoard extends Mesh {
+  metricName: string;
   setNotices(notices: ReadonlyMap<string, Uint8Array>): void;
 }
 
@@ -26,6 +32,7 @@ export class PluginRunner {
   readonly #loaded: readonly LoadedPlugin[];
   readonly #mesh: NoticeBoard;
   readonly #noticeThrottle: Throttle;
+  readonly #routingThrottle: Throttle;
 
   constructor(host: Host, loaded: readonly LoadedPlugin[], mesh: NoticeBoard) {
     this.#host = host;
@@ -36,10 +43,26 @@ export class PluginRunner {
         for (const handler of instance.noticeHandlers) instance.guard(handler);
       }
     });
+    this.#routingThrottle = new Throttle(host.clock, ROUTING_PACE, () => {
+      for (const instance of this.instances)
+        for (const handler of instance.routing.changeHandlers) instance.guard(handler);
+    });
   }
 
   get strategy(): PluginInstance | undefined {
     return this.instances.find(({ strategy }) => strategy !== undefined);
+  }
+
+  get metric(): Metric | undefined {
+    return this.instances.find(({ name }) => name === this.#mesh.metricName)?.routing.metric;
+  }
+
+  get source(): Source | undefined {
+    return this.instances.find(({ routing }) => routing.source)?.routing.source;
+  }
+
+  get weights(): LinkFigures {
+    return new Map(this.instances.flatMap(({ routing }) => [...routing.weights]));
   }
 
   get viewNames(): string[] {
@@ -51,6 +74,7 @@ export class PluginRunner {
       const instance = new PluginInstance(name, this.#host, this.#mesh, {
         noticesChanged: () => this.#publishNotices(),
         hasStrategy: () => this.strategy !== undefined,
+        hasRouteSource: () => this.source !== undefined,
         isViewTaken: (view) => [...BUILT_IN_VIEWS, "status", ...this.viewNames].includes(view),
       });
       this.instances.push(instance);
@@ -61,11 +85,16 @@ export class PluginRunner {
 
   stop(): void {
     this.#noticeThrottle.stop();
+    this.#routingThrottle.stop();
     for (const instance of this.instances) instance.stop();
   }
 
   noticesChanged(): void {
     if (this.instances.length > 0) this.#noticeThrottle.request();
+  }
+
+  routesComputed(): void {
+    if (this.source !== undefined) this.#routingThrottle.request();
   }
 
   /** False if no plugin here reads the topic. */

@@ -75,7 +75,7 @@ export class Bundling {
       );
       if (bundle === undefined) continue;
       bundles.set(address, bundle);
-      if (config.routing.metric !== "ett" || !bundle.members.some(({ meter }) => meter)) continue;
+      if (!bundle.members.some(({ meter }) => meter)) continue;
       const factor =
         bundleEtt(bundle, config.routing.bundle_cost) / Math.min(...strands.map(({ etx }) => etx));
       paces.set(address, dampedPace(factor, this.#paces.get(address)));

@@ -12,16 +12,19 @@ import type { NetworkInterface } from "../host/kernel.ts";
 import type { KernelLabel } from "../host/packet-path.ts";
 import type { Prober } from "../measure/prober.ts";
 import type { Address } from "../net/address.ts";
-import { hostPrefix, type Prefix } from "../net/prefix.ts";
+import { hostPrefix, isInternet, type Prefix } from "../net/prefix.ts";
 import { type OlsrEvents, OlsrInstance } from "../olsr/instance.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
 import type { Port } from "../olsr/settings.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
 import type { Transmitter } from "../olsr/transmitter.ts";
+import { voteFor } from "../routing/metrics.ts";
+import type { Route } from "../routing/routes.ts";
 import { RoutingTable } from "../routing/routing-table.ts";
 import type { Keyring } from "../security/keyring.ts";
 import { isGenuine, signNotice } from "../security/notices.ts";
 import { Bundling } from "./bundling.ts";
+import { Engineering, type EngineeringInputs } from "./engineering.ts";
 import type { Identity } from "./identity.ts";
 import { Labelling } from "./labelling.ts";
 
@@ -32,8 +35,10 @@ export interface FamilyParts extends Pick<OlsrEvents, "noticesChanged" | "mailAr
   keyring: Keyring | undefined;
   prober: Prober;
   inheritedLabels: readonly KernelLabel[];
+  engineering: EngineeringInputs;
   device(): Device | undefined;
   decisionsChanged(): void;
+  routesComputed(): void;
   reservation(link: Link): Reservation | undefined;
 }
 
@@ -46,6 +51,7 @@ export class FamilyRouter implements Postbox {
   readonly table: RoutingTable;
   readonly bundling: Bundling;
   readonly labelling: Labelling;
+  readonly engineering: Engineering;
   readonly announcements: Announcements;
   readonly #parts: FamilyParts;
   #aliases: Address[] = [];
@@ -70,6 +76,7 @@ export class FamilyRouter implements Postbox {
       },
     });
     const table = new RoutingTable(host, olsr, config, {
+      computed: parts.routesComputed,
       routesChanged: decisionsChanged,
       companyChanged: () => this.#offer(),
     });
@@ -88,12 +95,31 @@ export class FamilyRouter implements Postbox {
       inherited,
       changed: decisionsChanged,
     });
+    this.engineering = new Engineering({
+      ...parts.engineering,
+      host,
+      config,
+      olsr,
+      table,
+      bundling: this.bundling,
+      bindings: this.labelling.bindings,
+      hasPacketPath: () => device() !== undefined,
+      owners: () => this.owners(),
+      isGateway: () => this.#networks.some(isInternet),
+      noticesChanged: () => this.#offer(),
+      changed: decisionsChanged,
+    });
     this.announcements = new Announcements(host, config, main, () => this.#offer());
     olsr.advertiser.withdraw(this.announcements.earlier);
   }
 
   get transmitter(): Transmitter {
     return this.olsr.transmitter;
+  }
+
+  /** OLSR's, or a plugin's in their place. */
+  get routes(): Route[] {
+    return this.engineering.sourcing.over(this.table.routes.values());
   }
 
   get problems(): string[] {
@@ -113,12 +139,15 @@ export class FamilyRouter implements Postbox {
       this.bundling.review();
       this.table.compute();
     }
+    const { routes, engineering } = this;
+    engineering.sourcing.noteDecided(routes);
     const own = { aliases: this.#aliases, networks: this.#networks };
     return {
       source: this.olsr.address,
-      routes: [...this.table.routes.values()],
+      routes,
       bundles: this.bundling.bundles,
-      labelTables: (installed) => this.labelling.tables(installed, own),
+      labelTables: (installed) =>
+        this.labelling.tables(installed, routes, own, engineering.pinning),
     };
   }
 
@@ -200,6 +229,7 @@ export class FamilyRouter implements Postbox {
     for (const part of [
       this.table,
       this.bundling,
+      this.engineering,
       this.labelling.distribution,
       this.announcements.uplink,
     ])
@@ -210,9 +240,11 @@ export class FamilyRouter implements Postbox {
   #offer(): void {
     const networks = this.announcements.current(this.table.hasStrangers);
     this.#networks = networks.map(({ prefix }) => prefix);
-    const notices = [...this.#notices].map(([topic, payload]) =>
+    const notices = [...this.#notices, ...this.engineering.notices].map(([topic, payload]) =>
       signNotice(this.#parts.keyring, this.olsr.address, topic, payload),
     );
+    const pinsPaths = this.engineering.pinning.obstacle === undefined;
+    this.olsr.advertiser.setTraits(voteFor(this.#parts.config.routing.metric), pinsPaths);
     this.olsr.setOffer({ aliases: this.#aliases, networks, notices });
     this.table.setLocalPrefixes(new Set([...this.#localAddresses, ...this.#networks]));
     this.#parts.decisionsChanged();

@@ -1,4 +1,5 @@
 /** One family's labels: which endpoints get one, their distribution, and the tables that follow. */
+
 import type { Config } from "../config/schema.ts";
 import type { Bundle } from "../forwarding/bundles.ts";
 import { bundleGateway, type LabelTables } from "../forwarding/wanted.ts";
@@ -16,7 +17,9 @@ import {
 import type { Address } from "../net/address.ts";
 import { hostPrefix, isInternet, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
+import type { Route } from "../routing/routes.ts";
 import type { RoutingTable } from "../routing/routing-table.ts";
+import type { Pinning } from "./pinning.ts";
 
 export interface LabellingParts {
   host: Host;
@@ -40,12 +43,18 @@ export class Labelling {
       olsr.transmitter.family,
       run,
       config.labels.enabled ? inherited : [],
+      host.clock.nowMs(),
     );
     this.distribution = new LabelDistribution(host, olsr.transmitter, this.bindings, changed);
   }
 
   /** `bundles` are those in the kernel. */
-  tables(bundles: readonly Bundle[], own: { aliases: Address[]; networks: Prefix[] }): LabelTables {
+  tables(
+    bundles: readonly Bundle[],
+    routes: readonly Route[],
+    own: { aliases: Address[]; networks: Prefix[] },
+    pinning: Pinning,
+  ): LabelTables {
     const { olsr, table, config, host } = this.#parts;
     const gateways = new Set(table.gateways.map(({ path }) => path.node));
     if (own.networks.some(isInternet)) gateways.add(olsr.address);
@@ -53,7 +62,8 @@ export class Labelling {
       self: olsr.address,
       bindings: this.bindings,
       paths: table.paths,
-      routes: table.routes.values(),
+      routes,
+      pinned: new Map(),
       gateways,
       ownAddresses: [olsr.address, ...own.aliases].map(hostPrefix),
       ownNetworks: own.networks,
@@ -64,10 +74,11 @@ export class Labelling {
     const endpoints = gateways.size === 0 ? [] : [...gateways, olsr.address, ...table.paths.keys()];
     if (this.bindings.update(endpoints, host.clock.nowMs())) this.distribution.announceSoon();
     const exits = new Map(bundles.map((bundle) => [bundle.neighbour, this.#exitBy(bundle)]));
+    const pinned = pinning.tables(exits);
     const fixed = staticTables(config.labels.static, exits);
     return {
-      labels: [...dynamicLabels(view, exits), ...fixed.labels],
-      prefixes: [...routedPrefixes(view), ...fixed.prefixes],
+      labels: [...dynamicLabels(view, exits), ...fixed.labels, ...pinned.labels],
+      prefixes: [...routedPrefixes({ ...view, pinned: pinned.entries }), ...fixed.prefixes],
     };
   }
 

@@ -13,11 +13,14 @@ import { Steering } from "../forwarding/steering.ts";
 import type { Host } from "../host/host.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
 import { Prober } from "../measure/prober.ts";
-import { type Address, FAMILIES, type Family } from "../net/address.ts";
+import { nearness } from "../model/interference.ts";
+import { type Address, FAMILIES, type Family, familyOf } from "../net/address.ts";
 import { ControlTraffic } from "../olsr/traffic.ts";
+import { decodePathMessage, PATH_TOPIC } from "../paths/messages.ts";
 import { type LoadedPlugin, PluginRunner } from "../plugin/runner.ts";
 import { RADIOS_TOPIC } from "../radio/messages.ts";
 import { Keyring } from "../security/keyring.ts";
+import type { EngineeringInputs } from "./engineering.ts";
 import { FamilyRouter } from "./family-router.ts";
 import { chooseIdentity, type Identity, isAssigned } from "./identity.ts";
 import { InterfaceWatch } from "./interface-watch.ts";
@@ -70,7 +73,10 @@ export class Router {
       mainAddresses: (interfaces) => this.#mainAddresses(interfaces),
       meters: () => this.prober.meters,
       shares: (bundle) => this.steering.shares(bundle),
-      written: () => this.#steerBundles(),
+      written: () => {
+        this.#steerBundles();
+        for (const { engineering } of this.families) engineering.sourcing.releaseWaiting();
+      },
       hasStrangers: () => this.families.some(({ table }) => table.hasStrangers),
     });
     this.prober = new Prober(host, probingSettings(config), {
@@ -89,7 +95,9 @@ export class Router {
       host,
       () => this.families,
       (topic, payload, from) =>
-        this.radios.receive(topic, payload, from) || this.plugins.deliver(topic, payload, from),
+        this.#takePathMail(topic, payload, from) ||
+        this.radios.receive(topic, payload, from) ||
+        this.plugins.deliver(topic, payload, from),
     );
     this.radios = new RadioControl({
       host,
@@ -118,6 +126,11 @@ export class Router {
       radios: this.radios,
       surveyor: this.surveyor,
       families: () => this.families,
+      metricName: config.routing.metric,
+      routingChanged: () => {
+        for (const { engineering } of this.families) engineering.review();
+        this.sync.request();
+      },
       inspection: {
         status: () => statusOf(this),
         view: async (name) => (await VIEWS[name](this)) as never,
@@ -136,6 +149,9 @@ export class Router {
   }
 
   async start(): Promise<void> {
+    this.host.kernel.packetPath.onHeld((node) =>
+      this.#byFamily.get(familyOf(node))?.engineering.sourcing.noteHeld(node),
+    );
     await this.radios.start();
     await this.sync.start();
     this.plugins.start();
@@ -168,6 +184,35 @@ export class Router {
     const given = core.flatMap(([topic, payload]) => (payload ? [[topic, payload] as const] : []));
     for (const [place, family] of this.families.entries())
       family.setNotices(new Map([...this.#pluginNotices, ...(place === 0 ? given : [])]));
+  }
+
+  #takePathMail(topic: string, payload: Uint8Array, from: Address): boolean {
+    if (topic !== PATH_TOPIC) return false;
+    const engineering = this.#byFamily.get(familyOf(from))?.engineering;
+    const message = decodePathMessage(payload, familyOf(from));
+    if (message === undefined) this.traffic.malformedPackets++;
+    else engineering?.pinning.receive(message, from);
+    if (message?.kind === "plea") engineering?.review();
+    return true;
+  }
+
+  get #engineeringInputs(): EngineeringInputs {
+    return {
+      post: async (to, payload, isReliable) => {
+        if (isReliable && this.#mail.isBusy) return false;
+        return (await this.#mail.send(to, PATH_TOPIC, payload, isReliable)).silent.length === 0;
+      },
+      metric: () => this.plugins.metric,
+      source: () => this.plugins.source,
+      weights: () => this.plugins.weights,
+      firstOlsr: () => this.families[0]?.olsr,
+      nearness: () => {
+        const mesh = this.config.model.interference === "distance" && this.surveyor.wholeMesh();
+        if (!mesh) return undefined;
+        const near = nearness(mesh);
+        return (node) => (mesh.nodes.has(node) ? near(node) : new Set([node]));
+      },
+    };
   }
 
   #keysChanged(): void {
@@ -231,9 +276,15 @@ export class Router {
       keyring: this.keyring,
       prober: this.prober,
       reservation: (link) => this.radios.reservation(link),
+      engineering: this.#engineeringInputs,
       inheritedLabels: this.sync.tables.labels.items,
       device: () => this.sync.keeper.device,
       decisionsChanged: () => this.sync.request(),
+      // The first family's reports tell both of the channels.
+      routesComputed: () => {
+        for (const { engineering } of this.families) engineering.review();
+        this.plugins.routesComputed();
+      },
       noticesChanged: () => {
         this.radios.switcher?.writePeers();
         this.plugins.noticesChanged();

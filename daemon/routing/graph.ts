@@ -4,11 +4,10 @@ import { type Address, isRouterAddress } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { WILL_NEVER } from "../olsr/wire/hello.ts";
 import type { Edge } from "../olsr/wire/tc.ts";
+import { decodeFigures, WEIGHT_TOPIC } from "./link-figures.ts";
+import type { LinkMetric } from "./metrics.ts";
 import { decodePaces, PACE_TOPIC, paceFactor } from "./paces.ts";
 import type { Graph } from "./shortest-paths.ts";
-
-export const METRICS = ["ett", "etx", "hops"] as const;
-export type Metric = (typeof METRICS)[number];
 
 function ownEdges(olsr: OlsrInstance, nowMs: number): Edge[] {
   return [...olsr.neighbourhood.neighbours.values()].flatMap((neighbour) => {
@@ -53,19 +52,30 @@ export function linksOf(olsr: OlsrInstance, node: Address, nowMs: number): Edge[
   return claimedLinks(olsr, node, nowMs).filter((edge) => isConfirmed(olsr, node, edge));
 }
 
-export function costOf(olsr: OlsrInstance, from: Address, edge: Edge, metric: Metric): number {
-  const etx = edge.quality?.cost ?? 1;
-  if (metric === "hops" && Number.isFinite(etx)) return 1;
-  const notice = metric === "ett" ? olsr.topology.records.get(from)?.notice(PACE_TOPIC) : undefined;
-  return notice
-    ? etx * paceFactor(decodePaces(notice.payload, olsr.transmitter.family).get(edge.to))
-    : etx;
+/** Gives the cost of each edge that leaves this node. */
+export function costsFrom(
+  olsr: OlsrInstance,
+  from: Address,
+  metric: LinkMetric,
+): (edge: Edge) => number {
+  const etxOf = ({ quality }: Edge): number => quality?.cost ?? 1;
+  if (metric === "etx") return etxOf;
+  if (metric === "hops") return (edge) => (Number.isFinite(etxOf(edge)) ? 1 : etxOf(edge));
+  const [record, { family }] = [olsr.topology.records.get(from), olsr.transmitter];
+  const notice = record?.notice(PACE_TOPIC);
+  const paces = notice && decodePaces(notice.payload, family);
+  const ettOf = paces ? (edge: Edge) => etxOf(edge) * paceFactor(paces.get(edge.to)) : etxOf;
+  const planned = metric === "weights" ? record?.notice(WEIGHT_TOPIC) : undefined;
+  if (planned === undefined) return ettOf;
+  const weights = decodeFigures(planned.payload, family);
+  // No plan may hold traffic on a link that has gone bad since.
+  return (edge) => Math.max(weights.get(edge.to) || ettOf(edge), etxOf(edge) - 1);
 }
 
-export function linkGraph(olsr: OlsrInstance, metric: Metric, nowMs: number): Graph<Edge> {
+export function linkGraph(olsr: OlsrInstance, metric: LinkMetric, nowMs: number): Graph<Edge> {
   return {
     edgesOf: (node) => claimedLinks(olsr, node, nowMs),
-    cost: (from, edge) =>
-      isConfirmed(olsr, from, edge) ? costOf(olsr, from, edge, metric) : Number.POSITIVE_INFINITY,
+    costsFrom: (node) => costsFrom(olsr, node, metric),
+    mayUse: (from, edge) => isConfirmed(olsr, from, edge),
   };
 }

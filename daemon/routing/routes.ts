@@ -11,6 +11,12 @@ export interface Route {
   /** To the node that has or announces the destination. */
   path: Path;
   bandwidth: Bandwidth | undefined;
+  /** Other nodes have or announce the destination too. */
+  isShared?: boolean;
+  /** The plugin that has routed it in OLSR's place. */
+  source?: string;
+  /** That plugin has no route yet, so packets wait, and `path` is still OLSR's. */
+  isHeld?: boolean;
 }
 
 /** `local` holds our own addresses and networks, which the mesh may not take over. Default routes are not among these. */
@@ -26,6 +32,9 @@ export function routesAlong(
     if (known === undefined || route.kind === "node" || isBetter(route.path, known.path)) {
       routes.set(route.destination, route);
     }
+    if (known !== undefined && route.kind !== "node" && known.path.node !== route.path.node)
+      known.isShared = route.isShared = true;
+    else if (known?.isShared && route.kind !== "node") route.isShared = true;
   };
   for (const path of paths.values()) {
     offer({ destination: hostPrefix(path.node), kind: "node", path, bandwidth: undefined });

@@ -7,7 +7,8 @@ import { INTERNET_PREFIXES, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
-import { linkGraph, type Metric } from "./graph.ts";
+import { linkGraph } from "./graph.ts";
+import { electedBy, type LinkMetric, linkMetricOf } from "./metrics.ts";
 import { type Route, routesAlong } from "./routes.ts";
 import { type Path, shortestPaths } from "./shortest-paths.ts";
 
@@ -17,6 +18,8 @@ const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250 };
 const STRANGER_AFTER_MS = 3000;
 
 export interface RoutingEvents {
+  /** Also where no route has changed. */
+  computed(): void;
   routesChanged(): void;
   companyChanged(): void;
 }
@@ -27,12 +30,13 @@ export class RoutingTable {
   gateway: Gateway | undefined;
   paths: ReadonlyMap<Address, Path> = new Map();
   routes: ReadonlyMap<Prefix, Route> = new Map();
-  metric: Metric;
+  /** That of the ordinary routes, which all nodes share. */
+  metric: LinkMetric;
   /** Some reachable node does not run braid. */
   hasStrangers = false;
   readonly #host: Host;
   readonly #olsr: OlsrInstance;
-  readonly #configuredMetric: Metric;
+  readonly #configuredMetric: LinkMetric;
   readonly #gatewaySettings: Config["gateway"];
   readonly #events: RoutingEvents;
   readonly #throttle: Throttle;
@@ -41,7 +45,7 @@ export class RoutingTable {
   #unsealedSinceMs = new Map<Address, number>();
 
   constructor(host: Host, olsr: OlsrInstance, config: Config, events: RoutingEvents) {
-    const { metric } = config.routing;
+    const metric = linkMetricOf(config.routing.metric);
     this.#gatewaySettings = config.gateway;
     this.#host = host;
     this.#olsr = olsr;
@@ -90,6 +94,7 @@ export class RoutingTable {
     const hasMoved = !haveSameWays(routes, this.routes) || gatewaysBefore !== describeGateways();
     this.routes = routes;
     this.#adaptToCompany(nowMs);
+    this.#events.computed();
     if (hasMoved) this.#events.routesChanged();
     if (this.hasStrangers !== hadStrangers) this.#events.companyChanged();
   }
@@ -117,7 +122,7 @@ export class RoutingTable {
     else this.#host.log.info({ gateway, was: before, cause: before && cause }, "gateway chosen");
   }
 
-  /** Nodes that choose next hops by different metrics can loop, so we take on the strangers'. */
+  /** Nodes that choose next hops by different metrics can loop, so we take on the strangers', or the majority's. */
   #adaptToCompany(nowMs: number): void {
     const { records } = this.#olsr.topology;
     const unsealed = [...this.paths.keys()].filter((node) => !this.runsBraid(node));
@@ -131,13 +136,15 @@ export class RoutingTable {
       this.#strangerAlarm.setNoLaterThan(STRANGER_AFTER_MS / 3);
     this.hasStrangers = strangers.length > 0;
 
-    const plain = [this.#olsr.address, ...this.paths.keys()].some(
-      (node) => records.get(node)?.edition?.plainNeighbours,
+    const editions = [this.#olsr.address, ...this.paths.keys()].map(
+      (node) => records.get(node)?.edition,
     );
+    const plain = editions.some((edition) => edition?.plainNeighbours);
     this.#olsr.advertiser.setCompany({ strangers: this.hasStrangers, plain });
 
     const etxStrangers = strangers.some((node) => records.get(node)?.edges?.[0]?.quality);
-    let metric = plain ? "hops" : this.#configuredMetric;
+    const elected = electedBy(editions.map((edition) => edition?.metricVote ?? 0));
+    let metric = plain ? "hops" : (elected ?? this.#configuredMetric);
     if (etxStrangers) metric = "etx";
     if (this.#olsr.settings.dialect === "rfc3626" || metric === this.metric) return;
     this.metric = metric;

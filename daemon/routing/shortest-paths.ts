@@ -5,7 +5,9 @@ import type { Address } from "../net/address.ts";
 export interface Graph<Edge extends { to: Address }> {
   edgesOf(node: Address): readonly Edge[];
   /** Infinity for an edge that must not be used. */
-  cost(from: Address, edge: Edge): number;
+  costsFrom(node: Address): (edge: Edge) => number;
+  /** Asked only of an edge that would otherwise be used. */
+  mayUse(from: Address, edge: Edge): boolean;
 }
 
 export interface Path {
@@ -28,11 +30,21 @@ export function nodesAlong(path: Path): Address[] {
 /** Sums of the same costs in another order differ by rounding, and must still tie. */
 const EPSILON = 1e-9;
 
+/** Of two paths with as many hops: by the first node in which they differ, as the router before it chooses. */
+function comesFirst(a: Path, b: Path): boolean {
+  let isFirst = false;
+  let [ours, theirs]: (Path | undefined)[] = [a, b];
+  for (; ours && theirs && ours !== theirs; ours = ours.previous, theirs = theirs.previous)
+    if (ours.node !== theirs.node) isFirst = ours.node < theirs.node;
+  return isFirst;
+}
+
 /** Cheapest, then shortest, then by name, so that the order of arrival decides nothing. */
 export function isBetter(a: Path, b: Path): boolean {
   if (Math.abs(a.cost - b.cost) > EPSILON) return a.cost < b.cost;
   if (a.hops !== b.hops) return a.hops < b.hops;
-  return a.node === b.node ? a.nextHop < b.nextHop : a.node < b.node;
+  if (a.node !== b.node) return a.node < b.node;
+  return a.nextHop === b.nextHop ? comesFirst(a, b) : a.nextHop < b.nextHop;
 }
 
 /** Gives the paths in order of cost. The source has none. */
@@ -44,18 +56,16 @@ export function shortestPaths<Edge extends { to: Address }>(
   const best = new Map<Address, Path>();
   const frontier = new TinyQueue<Path>([], (a, b) => (isBetter(a, b) ? -1 : 1));
   const extend = (from: Address, way: Path | undefined): void => {
+    const costOf = graph.costsFrom(from);
+    const [base, hops] = [way?.cost ?? 0, (way?.hops ?? 0) + 1];
     for (const edge of graph.edgesOf(from)) {
-      if (edge.to === source || settled.has(edge.to)) continue;
-      const cost = (way?.cost ?? 0) + graph.cost(from, edge);
-      const path = {
-        node: edge.to,
-        nextHop: way?.nextHop ?? edge.to,
-        cost,
-        hops: (way?.hops ?? 0) + 1,
-        previous: way,
-      };
       const known = best.get(edge.to);
-      if (!Number.isFinite(cost) || (known !== undefined && !isBetter(path, known))) continue;
+      if (known !== undefined && known.cost <= base) continue;
+      const cost = base + costOf(edge);
+      if (!Number.isFinite(cost) || (known !== undefined && known.cost + EPSILON < cost)) continue;
+      const path = { node: edge.to, nextHop: way?.nextHop ?? edge.to, cost, hops, previous: way };
+      if (edge.to === source || (known !== undefined && !isBetter(path, known))) continue;
+      if (!graph.mayUse(from, edge)) continue;
       best.set(edge.to, path);
       frontier.push(path);
     }
@@ -63,7 +73,7 @@ export function shortestPaths<Edge extends { to: Address }>(
 
   extend(source, undefined);
   for (let path = frontier.pop(); path !== undefined; path = frontier.pop()) {
-    if (settled.has(path.node)) continue;
+    if (best.get(path.node) !== path) continue;
     settled.set(path.node, path);
     extend(path.node, path);
   }

@@ -14,7 +14,7 @@ import { type Count, REPEAT_AFTER_MS, SenderRecord } from "./freshness.ts";
 import type { Covered, Keyring } from "./keyring.ts";
 import { type Ends, readSignature, signPacket } from "./signature.ts";
 
-const INDEX_BYTES = 8;
+export const INDEX_BYTES = 8;
 const MAX_SENDERS = 20_000;
 const SWEEP_MS = 60_000;
 
@@ -103,6 +103,34 @@ export class Guard {
     const count = this.#nextCount();
     const macs = this.#parts.keyring.macs(coveredOf(this.#parts.address, letter, count));
     return { ...count, macs };
+  }
+
+  /** For a datagram of another protocol than OLSR. `covered` says what it is, and between whom. */
+  vouchForDatagram(covered: Covered): Origin {
+    const { index, counter } = this.#nextCount();
+    return { index, counter, macs: this.#parts.keyring.macs([...covered, index, counter]) };
+  }
+
+  /**
+   * It rests on what OLSR's challenges have proven of the sender's `links`. Its count is used up on all
+   * of them, so that it cannot be played again on another.
+   */
+  admitsDatagram(
+    covered: Covered,
+    origin: Origin | undefined,
+    sender: Peer,
+    links: readonly Peer[],
+  ): boolean {
+    const { keyring, host } = this.#parts;
+    if (!origin || !keyring.verifies(origin.macs, [...covered, origin.index, origin.counter])) {
+      this.#refuse(sender, origin ? "wrong key" : "unsigned");
+      return false;
+    }
+    const verdicts = links.map((link) =>
+      this.#senders.get(nameOf(link))?.judge(origin, host.clock.nowMs()),
+    );
+    if (verdicts.includes("replayed")) this.#refuse(sender, "replayed");
+    return verdicts.includes("fresh") && !verdicts.includes("replayed");
   }
 
   signs(peer: Peer): boolean {

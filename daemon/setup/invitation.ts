@@ -7,7 +7,7 @@ import type { Config } from "../config/schema.ts";
 import * as setting from "../config/settings.ts";
 import { TomlFile } from "../config/toml.ts";
 import { DIALECTS } from "../olsr/settings.ts";
-import { METRICS } from "../routing/graph.ts";
+import { METRICS } from "../routing/metrics.ts";
 import { MAX_KEYS } from "../security/key-file.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
@@ -48,7 +48,7 @@ export function writeInvitation(
     keys,
     country: config.radios.country,
     address_pool: config.node.address_pool,
-    metric: config.routing.metric,
+    metric: METRICS.find((metric) => metric === config.routing.metric),
     dialect: config.olsr.dialect,
     strategy,
     cell: config.interface.flatMap(({ channel, width_mhz, mode, network, bssid, control }) =>

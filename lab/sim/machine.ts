@@ -9,7 +9,10 @@ import { calendarFor } from "../../daemon/linux/calendar.ts";
 import { linuxCrypto } from "../../daemon/linux/crypto.ts";
 import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
 import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
+import { OLSR_PORT } from "../../daemon/olsr/wire/packet.ts";
+import { runJob } from "../../daemon/plugin/jobs.ts";
 import type { PluginSources } from "../../daemon/plugin/loader.ts";
+import type { LoadedPlugin } from "../../daemon/plugin/runner.ts";
 import { Router } from "../../daemon/router/router.ts";
 import { startingState, VirtualRadios } from "../radios/virtual-radios.ts";
 import { configurationOf } from "../scenario/configuration.ts";
@@ -44,8 +47,8 @@ export interface Surroundings {
   scenario: Scenario;
   air: SimulatedAir;
   plugins: PluginSources;
-  broadcast(radio: Radio, from: Address, packet: Uint8Array): void;
-  unicast(machine: Machine, from: Address, to: Address, packet: Uint8Array): void;
+  broadcast(radio: Radio, from: Address, packet: Uint8Array, port: number): void;
+  unicast(machine: Machine, from: Address, to: Address, packet: Uint8Array, port: number): void;
 }
 
 export class Machine {
@@ -58,7 +61,7 @@ export class Machine {
   router: Router | undefined;
   readonly #world: Surroundings;
   readonly #frames: Frames;
-  /** By interface index and family; index 0 is the node's own socket. */
+  /** By interface index, family and UDP port; index 0 is the node's own socket. */
   #sockets = new Map<number, SocketEvents>();
   #life = { isOver: true };
 
@@ -77,16 +80,16 @@ export class Machine {
     return FIRST_RADIO_INDEX + this.node.radios.indexOf(radio);
   }
 
-  hear(radio: Radio | undefined, packet: Uint8Array, from: Address): void {
+  hear(radio: Radio | undefined, packet: Uint8Array, from: Address, port = OLSR_PORT): void {
     const index = radio === undefined ? 0 : this.indexOf(radio);
-    this.#sockets.get(socketKey(index, familyOf(from)))?.received(packet, from);
+    this.#sockets.get(socketKey(index, familyOf(from), port))?.received(packet, from);
   }
 
   async start(): Promise<void> {
     if (this.router !== undefined) return;
     const { config, plugins } = await configurationOf(this.node, this.#world.plugins);
     const calendar = await calendarFor(config, () => START_MS + this.#world.clock.nowMs());
-    this.router = new Router({ ...this.#host(), calendar }, config, plugins);
+    this.router = new Router({ ...this.#host(plugins), calendar }, config, plugins);
     await this.router.start();
   }
 
@@ -100,6 +103,7 @@ export class Machine {
     this.#life.isOver = true;
     this.#sockets = new Map();
     this.kernel.watch(() => {});
+    this.kernel.packetPath.onHeld(() => {});
     this.router = undefined;
   }
 
@@ -129,7 +133,7 @@ export class Machine {
     return new SimulatedKernel(radios, this.node.hasUplink, this.#frames, switchboard);
   }
 
-  #host(): Omit<Host, "calendar"> {
+  #host(plugins: readonly LoadedPlugin[]): Omit<Host, "calendar"> {
     const life = { isOver: false };
     this.#life = life;
     const { clock, random, air, scenario } = this.#world;
@@ -167,6 +171,15 @@ export class Machine {
           return { close: () => this.servers.delete(port) };
         },
       },
+      workers: {
+        run: async (task) => {
+          await new Promise<void>((resolve) => ownClock.after(task.timeMs, resolve));
+          const plugin = plugins.find(({ name }) => name === task.plugin)?.plugin;
+          return structuredClone(
+            runJob(plugin instanceof Error ? undefined : plugin, structuredClone(task), () => true),
+          );
+        },
+      },
       transport: this.#transport(),
       kernel: this.kernel,
       echo: { whyNot: () => "the simulator has no ICMP", ping: async () => undefined },
@@ -184,27 +197,27 @@ export class Machine {
 
   #transport(): Transport {
     const sockets = this.#sockets;
-    const open = (index: number, address: Address, events: SocketEvents) => {
-      const key = socketKey(index, familyOf(address));
+    const open = (index: number, address: Address, events: SocketEvents, port: number) => {
+      const key = socketKey(index, familyOf(address), port);
       sockets.set(key, events);
       return async (): Promise<void> => void sockets.delete(key);
     };
     return {
-      openLink: (index, address, events) => {
+      openLink: (index, address, events, port = OLSR_PORT) => {
         const radio = this.radioAt(index);
         if (radio === undefined) throw new Error("no such radio");
         const broadcast = (packet: Uint8Array): void =>
-          this.#world.broadcast(radio, address, packet);
-        return { broadcast, close: open(index, address, events) };
+          this.#world.broadcast(radio, address, packet, port);
+        return { broadcast, close: open(index, address, events, port) };
       },
-      openNode: (address, events) => ({
-        send: (packet, to) => this.#world.unicast(this, address, to, packet),
-        close: open(0, address, events),
+      openNode: (address, events, port = OLSR_PORT) => ({
+        send: (packet, to) => this.#world.unicast(this, address, to, packet, port),
+        close: open(0, address, events, port),
       }),
     };
   }
 }
 
-function socketKey(interfaceIndex: number, family: Family): number {
-  return interfaceIndex * 10 + family;
+function socketKey(interfaceIndex: number, family: Family, port: number): number {
+  return (interfaceIndex * 10 + family) * 0x10000 + port;
 }

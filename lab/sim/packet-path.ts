@@ -20,6 +20,7 @@ export interface Frames {
   macOf(interfaceIndex: number, address: Address): port.Mac | undefined;
   /** This machine's kernel clock. */
   nowMs(): number;
+  after(delayMs: number, action: () => void): void;
   /** Back to back. `arrive` is called for those that do, in order. */
   send(
     link: port.LinkEnds,
@@ -27,6 +28,9 @@ export interface Frames {
     arrive: (place: number, crossing: Crossing) => void,
   ): void;
 }
+
+const HELD_MS = 6000;
+const ASK_EVERY_MS = 1000;
 
 const SMALL = { bytes: SMALLEST_PROBE_BYTES, tagged: false };
 
@@ -39,6 +43,9 @@ export class SimulatedPacketPath implements port.PacketPath {
   probeBytes = 0;
   readonly #frames: Frames;
   readonly #reports = new Map<string, port.LinkReport>();
+  readonly #waiting = new Map<Address, ((bundle: Address) => void)[]>();
+  readonly #flows = new Map<string, Omit<port.Flow, "idleMs"> & { lastAtMs: number }>();
+  #held: (gateway: Address) => void = () => {};
   #isBusy = false;
 
   constructor(frames: Frames) {
@@ -61,6 +68,51 @@ export class SimulatedPacketPath implements port.PacketPath {
   steer(bundle: port.KernelBundle): void {
     if (this.bundles.items.has(bundleName(bundle)))
       this.bundles.items.set(bundleName(bundle), bundle);
+  }
+
+  canHold(): boolean {
+    return true;
+  }
+
+  onHeld(handler: (gateway: Address) => void): void {
+    this.#held = handler;
+  }
+
+  /** `send` is called if the daemon names a bundle in time. */
+  hold(gateway: Address, send: (bundle: Address) => void): void {
+    if (this.#waiting.get(gateway)?.push(send)) return;
+    const queue = [send];
+    const ask = (ageMs: number): void => {
+      if (this.#waiting.get(gateway) !== queue) return;
+      if (ageMs >= HELD_MS) return void this.#waiting.delete(gateway);
+      this.#held(gateway);
+      this.#frames.after(ASK_EVERY_MS, () => ask(ageMs + ASK_EVERY_MS));
+    };
+    this.#waiting.set(gateway, queue);
+    this.#frames.after(0, () => ask(0));
+  }
+
+  async release(gateway: Address, bundle: Address): Promise<void> {
+    const queue = this.#waiting.get(gateway) ?? [];
+    this.#waiting.delete(gateway);
+    for (const send of queue) send(bundle);
+  }
+
+  countFlow(source: Address, destination: Address, bytes: number): void {
+    const fields = {
+      protocol: 17,
+      sourcePort: 0,
+      destinationPort: 0,
+      class: "best_effort",
+      gatewayLabel: 0,
+    } as const;
+    const { packets = 0, bytes: before = 0 } = this.#flows.get(`${source} ${destination}`) ?? {};
+    const counters = {
+      packets: packets + 1,
+      bytes: before + bytes,
+      lastAtMs: this.#frames.nowMs(),
+    };
+    this.#flows.set(`${source} ${destination}`, { source, destination, ...fields, ...counters });
   }
 
   macOf(interfaceIndex: number, address: Address): port.Mac | undefined {
@@ -117,13 +169,16 @@ export class SimulatedPacketPath implements port.PacketPath {
     });
   }
 
-  /** No user traffic is simulated. */
   labelPackets(): undefined {
     return undefined;
   }
 
   async flows(): Promise<port.Flow[]> {
-    return [];
+    const nowMs = this.#frames.nowMs();
+    return [...this.#flows.values()].map(({ lastAtMs, ...flow }) => ({
+      ...flow,
+      idleMs: nowMs - lastAtMs,
+    }));
   }
 
   #send(

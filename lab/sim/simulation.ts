@@ -2,9 +2,11 @@
  * A whole mesh in one process, in virtual time. The same scenario and seed give the same run.
  * Links lose and delay packets; they do not share airtime, which is the lab's business.
  */
+
 import type { Random } from "../../daemon/host/clock.ts";
 import type { LinkEnds } from "../../daemon/host/packet-path.ts";
 import type { Address } from "../../daemon/net/address.ts";
+import { OLSR_PORT } from "../../daemon/olsr/wire/packet.ts";
 import type { PluginSources } from "../../daemon/plugin/loader.ts";
 import { configurationOf } from "../scenario/configuration.ts";
 import { seededRandom } from "../scenario/random.ts";
@@ -18,8 +20,9 @@ import {
 } from "../scenario/scenario.ts";
 import type { Action } from "../scenario/schema.ts";
 import { SimulatedAir } from "./air.ts";
+import { switched, type UserPacket } from "./forwarding.ts";
 import { Machine } from "./machine.ts";
-import type { Frames } from "./packet-path.ts";
+import { DEVICE_INDEX, type Frames } from "./packet-path.ts";
 import { VirtualClock } from "./virtual-clock.ts";
 
 const IP_TTL = 64;
@@ -31,13 +34,20 @@ const CLOCK_SPREAD_MS = 1_000_003;
 /** Routers do not start in the same millisecond. */
 const START_SPREAD_MS = 200;
 
+interface Packet {
+  to: Address;
+  bytes: number;
+  user: UserPacket | undefined;
+}
+
 export class Simulation {
   readonly scenario: Scenario;
   readonly clock = new VirtualClock();
   readonly machines: Machine[];
   readonly air: SimulatedAir;
-  /** Sees each broadcast as it is sent. */
+  /** These see each of OLSR's broadcasts, and each of another protocol's, as it is sent. */
   onBroadcast: (radio: Radio, packet: Uint8Array) => void = () => {};
+  onOtherBroadcast: (radio: Radio, packet: Uint8Array) => void = () => {};
   readonly #random: Random;
   #failure: { error: unknown } | undefined;
 
@@ -51,11 +61,11 @@ export class Simulation {
       scenario,
       air: this.air,
       plugins,
-      broadcast: (radio: Radio, from: Address, packet: Uint8Array) =>
-        this.broadcast(radio, from, packet),
-      unicast: (machine: Machine, from: Address, to: Address, packet: Uint8Array) =>
+      broadcast: (radio: Radio, from: Address, packet: Uint8Array, port: number) =>
+        this.broadcast(radio, from, packet, port),
+      unicast: (machine: Machine, from: Address, to: Address, packet: Uint8Array, port: number) =>
         this.carry(machine, to, packet.length + IP_AND_UDP_BYTES, (receiver) =>
-          receiver.hear(undefined, packet, from),
+          receiver.hear(undefined, packet, from, port),
         ),
     };
     this.machines = scenario.nodes.map(
@@ -103,37 +113,64 @@ export class Simulation {
     }
   }
 
-  broadcast(radio: Radio, from: Address, packet: Uint8Array): void {
-    this.onBroadcast(radio, packet);
+  broadcast(radio: Radio, from: Address, packet: Uint8Array, port = OLSR_PORT): void {
+    (port === OLSR_PORT ? this.onBroadcast : this.onOtherBroadcast)(radio, packet);
     for (const link of at(this.air.linksFrom, radio.id)) {
       const receiver = at(this.scenario.radios, link.to);
       this.air.broadcast(link, packet.length + IP_AND_UDP_BYTES, () =>
-        this.receiverOf(link).hear(receiver, packet, from),
+        this.receiverOf(link).hear(receiver, packet, from, port),
       );
     }
   }
 
-  /** Sends an IP packet of this size along the routes. `arrive` is called if it gets there. */
-  carry(
-    machine: Machine,
-    to: Address,
-    bytes: number,
-    arrive: (receiver: Machine) => void,
-    ttl = IP_TTL,
+  /** Sends one of braid's own packets along the routes. `arrive` is called if it gets there. */
+  carry(machine: Machine, to: Address, bytes: number, arrive: (receiver: Machine) => void): void {
+    this.#forward([machine], { to, bytes, user: undefined }, (trail) =>
+      arrive(at(trail, trail.length - 1)),
+    );
+  }
+
+  /** Sends a user's packet, which counts as a flow and takes pinned paths. `arrive` is told the nodes that it passed. */
+  send(
+    from: string,
+    to: string,
+    arrive: (trail: string[]) => void,
+    { bytes = 100, flow = 0 } = {},
   ): void {
-    if (machine.kernel.isLocal(to)) {
-      arrive(machine);
-      return;
-    }
-    const hops = machine.kernel.linksToward(to);
-    const hop = hops[Math.floor(this.#random() * hops.length)];
-    const link = hop && this.radioLink(machine, hop);
-    if (hop === undefined || link === undefined || ttl === 0) return;
-    machine.kernel.packetPath.count(hop, "sent", bytes);
-    this.air.unicast(link, [{ bytes, tagged: false }], () => {
-      this.receiverOf(link).kernel.packetPath.count(this.#wayBack(link), "received", bytes);
-      this.carry(this.receiverOf(link), to, bytes, arrive, ttl - 1);
-    });
+    const machine = this.machine(from);
+    const user = { source: machine.node.address, flow, label: undefined };
+    this.#forward([machine], { to: this.machine(to).node.address, bytes, user }, (trail) =>
+      arrive(trail.map(({ node }) => node.name)),
+    );
+  }
+
+  #forward(
+    trail: readonly Machine[],
+    packet: Packet,
+    arrive: (trail: readonly Machine[]) => void,
+  ): void {
+    const machine = at(trail, trail.length - 1);
+    const [{ kernel }, { to, bytes, user }] = [machine, packet];
+    if (kernel.isLocal(to)) return void arrive(trail);
+    const step = user && switched(kernel, to, user);
+    const leave = (hops: readonly LinkEnds[]): void => {
+      const hop = hops[Math.floor(this.#random() * hops.length)];
+      const link = hop && this.radioLink(machine, hop);
+      if (hop === undefined || link === undefined || trail.length > IP_TTL) return;
+      if (user && !(step && user.label)) kernel.packetPath.countFlow(user.source, to, bytes);
+      kernel.packetPath.count(hop, "sent", bytes);
+      this.air.unicast(link, [{ bytes, tagged: false }], () => {
+        const receiver = this.receiverOf(link);
+        receiver.kernel.packetPath.count(this.#wayBack(link), "received", bytes);
+        const onward = { to, bytes, user: user && { ...user, label: step?.label ?? 0 } };
+        this.#forward([...trail, receiver], onward, arrive);
+      });
+    };
+    const hops = step?.links ?? kernel.linksToward(to);
+    const route = hops.length === 0 ? kernel.routeTo(to) : undefined;
+    if (route?.interfaceIndex === DEVICE_INDEX && route.gateway !== undefined)
+      kernel.packetPath.hold(route.gateway, (bundle) => leave(kernel.linksOf(bundle)));
+    else leave(hops);
   }
 
   /** The link behind one of a kernel's next hops. */
@@ -158,6 +195,7 @@ export class Simulation {
     const machine = (): Machine => at(this.machines, node);
     return {
       nowMs: () => this.clock.nowMs() + node * CLOCK_SPREAD_MS,
+      after: (delayMs, action) => this.clock.after(delayMs, action),
       macOf: (index, address) => {
         const heard = this.air.linksFrom[machine().radioAt(index)?.id ?? -1] ?? [];
         return heard

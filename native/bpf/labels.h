@@ -101,10 +101,19 @@ static __always_inline int is_same_mac(const struct mac *a, const struct mac *b)
 	return first[0] == second[0] && first[1] == second[1] && first[2] == second[2];
 }
 
+/* Of two paths, a flow always takes the same. The hash's low bits are for the links of a bundle. */
+static __always_inline __u32 branch_of(struct __sk_buff *packet, const struct ip_facts *facts, __u32 entry)
+{
+	const struct label *label = bpf_map_lookup_elem(&labels, &entry);
+	if (label && label->twin && hash_flow(facts, ports_of(packet, facts)) >> 24 < label->twin_share)
+		return label->twin;
+	return entry;
+}
+
 /* Gives a packet from the IP stack its class and, if it has one, its label.
  *
  * Only where a packet enters the mesh may it be sent otherwise than its route says, along a static
- * path or to its flow's gateway. Should it fall off that path and come back, it is not sent there
+ * or pinned path or to its flow's gateway. Should it fall off that path and come back, it is not sent there
  * again, and so cannot loop. */
 static __always_inline int classify(struct __sk_buff *packet, const struct ip_facts *facts,
 				     __u32 features, struct departure *way)
@@ -123,6 +132,8 @@ static __always_inline int classify(struct __sk_buff *packet, const struct ip_fa
 			detour = prefix_of(&facts->destination, facts->is_ipv6 | STATIC_SPACE).label;
 		if (!detour && flow && to.side == INTERNET)
 			detour = gateway_of(flow, routed);
+		if (to.pinned && (!detour || detour == routed))
+			detour = branch_of(packet, facts, to.pinned);
 	}
 	__u32 number = detour ? detour : routed;
 	struct departure labelled = *way;

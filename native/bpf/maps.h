@@ -115,7 +115,9 @@ struct label {
 	struct mac bundle; /* all zero where the path ends */
 	__u16 out; /* 0 to go on without a label */
 	__u64 packets;
-	__u32 is_gateway;
+	__u8 is_gateway;
+	__u8 twin_share; /* where a packet enters: so many flows in 256 take the label `twin` */
+	__u16 twin;
 	__u32 notes[7]; /* the daemon's, for its next life */
 };
 MAP(labels, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_LABELS, __u32, struct label);
@@ -134,6 +136,7 @@ struct prefix {
 	__u16 label; /* ours, for the node behind which the prefix lies */
 	__u8 side;
 	__u8 is_ours; /* this node announces it */
+	__u16 pinned; /* in place of `label`, for a packet that enters the mesh here */
 };
 
 /* Köbel's M-FIB: the routes again, with what the kernel's table cannot say of them. */

@@ -11,6 +11,7 @@
 #include "probes.h"
 
 #define OLSR_PORT 698
+#define AODV_PORT 654
 #define ROUTER_SOLICITATION 133
 #define REDIRECT 137
 
@@ -77,7 +78,7 @@ static __always_inline int is_own_control(struct __sk_buff *packet, const struct
 {
 	struct udphdr udp;
 	return facts->dscp == 48 && read_transport(packet, facts, IPPROTO_UDP, &udp, sizeof udp) &&
-	       udp.source == bpf_htons(OLSR_PORT) && udp.dest == bpf_htons(OLSR_PORT);
+	       udp.source == udp.dest && (udp.dest == bpf_htons(OLSR_PORT) || udp.dest == bpf_htons(AODV_PORT));
 }
 
 SEC("tc")

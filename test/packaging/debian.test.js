@@ -76,12 +76,13 @@ describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
       const pids = [await unit("MainPID")];
       const replacedBy = async (line) => {
         await inside(line);
-        await waitFor(
-          "the next daemon",
-          async () =>
-            (await unit("SubState")) === "running" && !pids.includes(await unit("MainPID")),
-        );
-        pids.push(await unit("MainPID"));
+        const next = await waitFor("the next daemon", async () => {
+          const pid = await unit("MainPID");
+          return (
+            pid !== "0" && !pids.includes(pid) && (await unit("SubState")) === "running" && pid
+          );
+        });
+        pids.push(next);
         await waitFor("its routes", async () =>
           /198.18.0.4 .*braid0/.test(await inside("braid show routes")),
         );

@@ -61,7 +61,14 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
         await chain.start(
           node,
           [
-            { name: "wlan0", channel: 36, power_dbm: 10, address: `198.18.1.${node.slice(1)}` },
+            // At its top rate, this link would push the other out of the bundle as too slow.
+            {
+              name: "wlan0",
+              channel: 36,
+              power_dbm: 10,
+              mcs: [0, 1, 2, 3, 4],
+              address: `198.18.1.${node.slice(1)}`,
+            },
             { name: "mesh1", channel: 149, radio: chain.phy(node, 1), mcs: [0, 1, 2] },
           ],
           { radios: { country: "US", scan_interval_s: node === "n1" ? 2 : 0 } },

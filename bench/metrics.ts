@@ -1,0 +1,82 @@
+/** The metrics against each other in the lab, on meshes with mixed rates and channels. */
+import { setTimeout } from "node:timers/promises";
+import type { Lab } from "../lab/netns/lab.ts";
+import { throughputMbit, waitForRoutes } from "../lab/netns/traffic.ts";
+import { seededRandom } from "../lab/scenario/random.ts";
+import { fieldDocument, scatter } from "./fields.ts";
+import type { Row } from "./figure.ts";
+import { type Document, mean, onStage } from "./stage.ts";
+
+const METRICS = ["hops", "etx", "ett", "wcett", "mic", "aetd", "ibam"];
+const SEEDS = [1, 2, 3];
+const [NODES, WIDTH_M, HEIGHT_M] = [14, 170, 50];
+const CHANNELS = [36, 44, 149];
+
+/** By then every link has been measured, and reported with its channel. */
+const SETTLE_MS = 9000;
+
+/** IBAM has seen the load, and answered it, after the first of these. */
+const SECONDS = { alone: 5, warming: 14, together: 8 };
+const PAIRS = [
+  [1, 14],
+  [13, 2],
+  [3, 11],
+  [12, 4],
+];
+
+function documentFor(seed: number, metric: string): Document {
+  const random = seededRandom(seed);
+  const document = fieldDocument(scatter(NODES, WIDTH_M, HEIGHT_M, random), () => ({
+    channels: CHANNELS.toSpliced(Math.floor(CHANNELS.length * random()), 1),
+  }));
+  return { ...document, seed, defaults: { tunable: true }, braid: { routing: { metric } } };
+}
+
+async function together(lab: Lab, pairs: readonly number[][], seconds: number): Promise<number> {
+  const flows = pairs.map(([from, to]) =>
+    throughputMbit(lab, {
+      from: lab.node(`n${from}`),
+      to: lab.node(`n${to}`),
+      seconds,
+      flags: ["--congestion", "cubic"],
+    }),
+  );
+  return (await Promise.all(flows)).reduce((total, mbit) => total + mbit);
+}
+
+async function measure(lab: Lab): Promise<[number, number]> {
+  await lab.startDaemons();
+  await waitForRoutes(lab);
+  await setTimeout(SETTLE_MS);
+  const alone = await together(lab, PAIRS.slice(0, 1), SECONDS.alone);
+  await together(lab, PAIRS, SECONDS.warming);
+  return [alone, await together(lab, PAIRS, SECONDS.together)];
+}
+
+export async function metrics(): Promise<Row[]> {
+  const runs: Record<string, [number, number]>[] = [];
+  for (const seed of SEEDS) {
+    const run: Record<string, [number, number]> = {};
+    for (const metric of METRICS)
+      run[metric] = await onStage(documentFor(seed, metric), "braid", measure);
+    console.log(`seed ${seed}: ${JSON.stringify(run)}`);
+    runs.push(run);
+  }
+  const rowOf = (work: string, some: typeof runs, place: 0 | 1): Row => ({
+    work,
+    unit: "Mbit/s",
+    values: Object.fromEntries(
+      METRICS.map((name) => [name, mean(some.map((run) => run[name]?.[place] ?? 0))]),
+    ),
+  });
+  const bySeed = (work: string, place: 0 | 1): Row[] =>
+    runs.map((run, index) => rowOf(`${work}, seed ${SEEDS[index]}`, [run], place));
+  const alone = rowOf("one flow: the mean", runs, 0);
+  const gain = (alone.values.aetd ?? 0) / (alone.values.hops ?? 1);
+  return [
+    ...bySeed("one flow", 0),
+    { ...alone, target: { text: `AETD ≥ 2× hops; is ${gain.toFixed(2)}×`, met: gain >= 2 } },
+    ...bySeed("four flows", 1),
+    rowOf("four flows: the mean", runs, 1),
+  ];
+}

@@ -1,0 +1,72 @@
+/** The settings of metrics and pinned paths. */
+import { familyOf } from "../net/address.ts";
+import { MAX_PATH_HOPS } from "../paths/messages.ts";
+import { METRICS } from "../routing/metrics.ts";
+import { type Fault, repeats, suggestion } from "./faults.ts";
+import type { Config } from "./schema.ts";
+import * as setting from "./settings.ts";
+import { preset, required, table } from "./settings.ts";
+
+const MAX_CONFIGURED_PATHS = 64;
+
+export const metricName = setting.parsed(
+  `use one of ${METRICS.map((name) => `"${name}"`).join(", ")}, or a plugin's name`,
+  (text) => (/^[a-z][a-z0-9_-]{0,31}$/i.test(text) ? text.toLowerCase() : undefined),
+);
+
+export const path = table({
+  to: required(
+    setting.anyAddress(),
+    "The main address of the node where the path ends. It carries what enters the mesh here for that node and its networks.",
+  ),
+  via: required(
+    setting.list(setting.anyAddress(), '["198.18.0.2"]'),
+    "The main addresses of the nodes to pass, in order. braid fills the gaps.",
+  ),
+  both_ways: preset(setting.flag(), true, "Ask that node to send back the same way."),
+});
+
+export function* pathFaults(config: Config): Generator<Fault> {
+  const { routing, plugins, labels, forwarding, path: paths } = config;
+  const own = Object.keys(plugins).filter((name) => plugins[name]?.path !== undefined);
+  if (![...METRICS, ...own].includes(routing.metric))
+    yield {
+      path: ["routing", "metric"],
+      message: `routing.metric: there is no metric "${routing.metric}"; ${suggestion(routing.metric, [...METRICS, ...own])}`,
+    };
+  const off = Object.entries({
+    "labels.enabled": labels.enabled,
+    "forwarding.packet_path": forwarding.packet_path,
+  });
+  const needs = off.find(([, isOn]) => !isOn)?.[0];
+  if (needs && routing.gateway_paths > 1)
+    yield {
+      path: ["routing", "gateway_paths"],
+      message: `two paths need labels; set ${needs} = true, or use one`,
+    };
+  yield* repeats(
+    paths.map(({ to }) => to),
+    "path",
+    "to",
+  );
+  for (const [index, { to, via }] of paths.entries()) {
+    const [at, most] = [["path", index, "via"], MAX_PATH_HOPS[familyOf(to)] - 1];
+    const twice = via.find((node, place) => node === to || via.indexOf(node) < place);
+    const foreign = via.find((node) => familyOf(node) !== familyOf(to));
+    if (index === MAX_CONFIGURED_PATHS)
+      yield { path: at, message: `there are too many paths; the limit is ${MAX_CONFIGURED_PATHS}` };
+    if (needs)
+      yield {
+        path: ["path", index],
+        message: `a path needs labels; set ${needs} = true, or remove it`,
+      };
+    if (twice) yield { path: at, message: `the path would pass ${twice} twice; name it once` };
+    if (foreign)
+      yield {
+        path: at,
+        message: `${foreign} is not of the family of ${to}; give each family its own path`,
+      };
+    if (via.length > most)
+      yield { path: at, message: `the path is too long; the limit is ${most} nodes` };
+  }
+}

@@ -1,0 +1,31 @@
+import type { Plugin } from "../../daemon/plugin/contract.ts";
+import { aetd } from "./metric.ts";
+
+const MAX_REACH_HOPS = 8;
+
+const plugin: Plugin<{ alpha: number; reach_hops: number | undefined }> = {
+  contract: 1,
+  settings: {
+    alpha: {
+      type: "number",
+      min: 0,
+      max: 0.9,
+      default: 0.05,
+      help: "How much a path's channel diversity counts, against its delay.",
+    },
+    reach_hops: {
+      type: "number",
+      min: 1,
+      max: MAX_REACH_HOPS,
+      help: "How many of the following hops a hop takes turns with; by default `model.interference_hops`.",
+    },
+  },
+  start({ provideMetric, settings: { alpha, reach_hops } }) {
+    provideMetric({
+      over: ({ interferenceHops }) =>
+        aetd(alpha, Math.round(reach_hops ?? Math.min(interferenceHops, MAX_REACH_HOPS))),
+    });
+  },
+};
+
+export default plugin;

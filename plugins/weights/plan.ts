@@ -1,0 +1,55 @@
+/** The worker's job: from a network and its demands to target rates, and weights that follow them. */
+import { flowRates, type RateMethod } from "../../daemon/model/flow-rates.ts";
+import type { Network } from "../../daemon/model/network.ts";
+import type { Problem } from "./loads.ts";
+import { loadsUnder, MAX_WEIGHT, type Solution, searchWeights } from "./tabu.ts";
+
+/** New weights move traffic, so they must take away this much of the error. */
+const WORTHWHILE = 0.25;
+
+/** The fastest link starts so far above the least weight, to leave room below. */
+const FASTEST_WEIGHT = 3;
+
+export interface Order {
+  network: Network;
+  method: RateMethod;
+  /** Those in use, by link; undefined for a link that has none. */
+  current: readonly (number | undefined)[];
+}
+
+export interface Plan extends Solution {
+  targets: number[];
+}
+
+/** Seeded alike each time, so that the same mesh gets the same plan. */
+function lehmerRandom(): () => number {
+  let state = 1;
+  return () => {
+    state = (state * 48_271) % 0x7fffffff;
+    return state / 0x7fffffff;
+  };
+}
+
+/** By airtime, which is what traffic that nobody has planned for should follow. */
+function startingWeights({ links }: Problem): number[] {
+  const fastest = links.reduce((most, { mbit }) => Math.max(most, mbit), 0);
+  return links.map(({ mbit }) =>
+    Math.min(Math.round((FASTEST_WEIGHT * fastest) / mbit), MAX_WEIGHT),
+  );
+}
+
+export function plan({ network, method, current }: Order, hasTime: () => boolean): Plan {
+  const { rates: targets, carried } = flowRates(network, method);
+  const problem = {
+    nodeCount: network.ids.length,
+    links: network.links,
+    demands: carried,
+    targets,
+  };
+  const fresh = startingWeights(problem);
+  const found = searchWeights(problem, fresh, lehmerRandom(), hasTime);
+  const weights = fresh.map((weight, link) => current[link] ?? weight);
+  const { loads, error } = loadsUnder(problem, weights);
+  const stays = current.some(Boolean) && found.error >= (1 - WORTHWHILE) * error - 1e-6;
+  return { ...(stays ? { weights, loads, error } : found), targets };
+}
