@@ -1,4 +1,5 @@
 /** The links that a mesh's channels give it. */
+import { REFERENCE_MS } from "../measure/airtime.ts";
 import { bandOf } from "../radio/channels.ts";
 import {
   type Mesh,
@@ -40,6 +41,12 @@ export function tcpMbit(frameMs: number): number {
     frameMs < ACCESS_MS ? ACK_SHARE * frameMs : ACCESS_MS + ACK_SHARE * (frameMs - ACCESS_MS);
   return SEGMENT_BITS / (frameMs + ackMs / 2) / 1000;
 }
+
+/** What TCP gets over a link of ETT 1. */
+export const REFERENCE_MBIT = tcpMbit(REFERENCE_MS);
+
+/** Under the metric `weights`, a link that no plan covers costs so many times its ETT. */
+export const WEIGHT_OF_ETT = 4;
 
 /** What was measured on that channel, or else the best in its band. Undefined if nothing gets through. */
 export function reachOn(reaches: readonly Reach[], channel: number | undefined): Reach | undefined {

@@ -2,8 +2,7 @@
 import { FlowGrowth } from "../capacity/flow-growth.ts";
 import { SELF } from "../capacity/report.ts";
 import type { Flow } from "../host/packet-path.ts";
-import { REFERENCE_MS } from "../measure/airtime.ts";
-import { tcpMbit } from "../model/links.ts";
+import { REFERENCE_MBIT } from "../model/links.ts";
 import { GATEWAY } from "../model/mesh.ts";
 import type { Address } from "../net/address.ts";
 
@@ -17,7 +16,7 @@ const LOAD_GAP_MS = 10_000;
 
 /** The share of a hop's capacity that this rate takes. */
 export function loadAt(mbit: number, ett: number): number {
-  return (mbit * ett) / tcpMbit(REFERENCE_MS);
+  return (mbit * ett) / REFERENCE_MBIT;
 }
 
 export interface Sample {

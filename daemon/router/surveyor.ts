@@ -14,7 +14,7 @@ import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
 import { airtimeAtRate, fullFrameMs, REFERENCE_MS } from "../measure/airtime.ts";
 import type { Prober } from "../measure/prober.ts";
-import { tcpMbit } from "../model/links.ts";
+import { REFERENCE_MBIT, tcpMbit } from "../model/links.ts";
 import type { Mesh, Radio } from "../model/mesh.ts";
 import { spacedOut } from "../model/spectrum.ts";
 import { type Address, compareAddresses, familyOf } from "../net/address.ts";
@@ -111,7 +111,7 @@ export class Surveyor {
       links: new Map(
         linksOf(olsr, node, this.#parts.host.clock.nowMs()).map(({ to, quality }) => [
           to,
-          tcpMbit(REFERENCE_MS) / (quality?.cost ?? 1),
+          REFERENCE_MBIT / (quality?.cost ?? 1),
         ]),
       ),
     });

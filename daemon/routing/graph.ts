@@ -1,5 +1,6 @@
 /** The link graph that routes are computed on (RFC 3626 §10), read from one OLSR instance. */
 
+import { WEIGHT_OF_ETT } from "../model/links.ts";
 import { type Address, isRouterAddress } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { WILL_NEVER } from "../olsr/wire/hello.ts";
@@ -65,11 +66,15 @@ export function costsFrom(
   const notice = record?.notice(PACE_TOPIC);
   const paces = notice && decodePaces(notice.payload, family);
   const ettOf = paces ? (edge: Edge) => etxOf(edge) * paceFactor(paces.get(edge.to)) : etxOf;
-  const planned = metric === "weights" ? record?.notice(WEIGHT_TOPIC) : undefined;
-  if (planned === undefined) return ettOf;
-  const weights = decodeFigures(planned.payload, family);
+  if (metric === "ett") return ettOf;
+  const planned = record?.notice(WEIGHT_TOPIC);
+  const weights = planned && decodeFigures(planned.payload, family);
   // No plan may hold traffic on a link that has gone bad since.
-  return (edge) => Math.max(weights.get(edge.to) || ettOf(edge), etxOf(edge) - 1);
+  return (edge) =>
+    Math.max(
+      weights?.get(edge.to) || WEIGHT_OF_ETT * ettOf(edge),
+      WEIGHT_OF_ETT * (etxOf(edge) - 2),
+    );
 }
 
 export function linkGraph(olsr: OlsrInstance, metric: LinkMetric, nowMs: number): Graph<Edge> {

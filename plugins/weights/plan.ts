@@ -1,14 +1,13 @@
 /** The worker's job: from a network and its demands to target rates, and weights that follow them. */
+
 import { flowRates, type RateMethod } from "../../daemon/model/flow-rates.ts";
+import { REFERENCE_MBIT, WEIGHT_OF_ETT } from "../../daemon/model/links.ts";
 import type { Network } from "../../daemon/model/network.ts";
 import type { Problem } from "./loads.ts";
 import { loadsUnder, MAX_WEIGHT, type Solution, searchWeights } from "./tabu.ts";
 
 /** New weights move traffic, so they must take away this much of the error. */
 const WORTHWHILE = 0.25;
-
-/** The fastest link starts so far above the least weight, to leave room below. */
-const FASTEST_WEIGHT = 3;
 
 export interface Order {
   network: Network;
@@ -30,11 +29,10 @@ function lehmerRandom(): () => number {
   };
 }
 
-/** By airtime, which is what traffic that nobody has planned for should follow. */
+/** By ETT, which is what traffic that nobody has planned for should follow. */
 function startingWeights({ links }: Problem): number[] {
-  const fastest = links.reduce((most, { mbit }) => Math.max(most, mbit), 0);
   return links.map(({ mbit }) =>
-    Math.min(Math.round((FASTEST_WEIGHT * fastest) / mbit), MAX_WEIGHT),
+    Math.min(Math.max(Math.round((WEIGHT_OF_ETT * REFERENCE_MBIT) / mbit), 1), MAX_WEIGHT),
   );
 }
 

@@ -126,7 +126,7 @@ describe("a mesh that routes by weights", () => {
   const LINKS = ["a-b", "b-e", "b-f", "a-c", "c-d", "d-f"];
   const demand = ["b", "e", "f"].map((to) => ({ from: "a", to, mbit: 12 }));
   const start = (plugins) =>
-    simulate(wired(LINKS, { demand, braid: { routing: { metric: "weights" }, plugins } }), 80);
+    simulate(wired(LINKS, { demand, braid: { routing: { metric: "weights" }, plugins } }), 100);
 
   test.each([
     ["OLSR", {}],

@@ -75,21 +75,27 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       a: { braid: { routing: { gateway_paths: 2 } } },
       d: { announce: ["0.0.0.0/0"] },
     };
-    // A new measurement could change the shares, and so move a flow.
-    const lab = await startLab(wired(DIAMOND, { braid: { probing: { rates: false } } }, nodes));
+    const lab = await startLab(wired(DIAMOND, {}, nodes));
     for (const node of ["a", "d"]) await waitForPaths(lab, node, "b c");
     const counts = async (node) => (await view(lab, node, "paths")).map(({ packets }) => packets);
 
-    // A ping's identifier names its flow; each of these has seven packets.
-    await reaches(lab, "a", "192.0.2.1");
-    const before = [await counts("a"), await counts("d")];
-    await sh(lab, "a", "for flow in $(seq 40); do ping -q -c 7 -i 0.01 192.0.2.1 & done; wait");
-    for (const [place, node] of ["a", "d"].entries()) {
-      const [first, second] = (await counts(node)).map(
-        (count, branch) => count - before[place][branch],
+    const growth = async (line) => {
+      const before = [...(await counts("a")), ...(await counts("d"))];
+      await sh(lab, "a", line);
+      return [...(await counts("a")), ...(await counts("d"))].map(
+        (count, place) => count - before[place],
       );
-      expect([first + second, first % 7, Math.min(first, second) > 0]).toEqual([280, 0, true]);
-    }
+    };
+    // A ping's identifier names its flow.
+    await waitFor("flows on all four paths", async () =>
+      (await growth("for flow in $(seq 20); do ping -q -c 1 192.0.2.1; done")).every(
+        (count) => count > 0,
+      ),
+    );
+    await waitFor(
+      "a flow on one path each way",
+      async () => (await growth("ping -q -c 40 -i 0.005 192.0.2.1")).sort().join() === "0,0,40,40",
+    );
 
     await lab.act({ action: "cut", between: ["b", "d"], one_way: false });
     await waitFor("every flow to get through", () =>
@@ -178,20 +184,17 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       wired(["a-b", "b-e", "b-f", "a-c", "c-d", "d-f"], { demand, braid }),
     );
     await waitFor(
-      "the long way",
+      "the plan to lead the long way",
       async () => {
-        const routes = await view(lab, "a", "routes");
-        return routes.some(
-          ({ name, next_hop_name, installed }) =>
-            name === "f" && next_hop_name === "c" && installed,
+        const isPlanned = /198.18.0.4 +198.18.0.6 +[\d.]+ +[\d.]+ +12\n/.test(
+          await sh(lab, "a", "braid show weights"),
         );
+        const { gateway } = (await kernelRoutes(lab, "a")).find(({ dst }) => dst === "198.18.0.6");
+        return isPlanned && gateway === "198.18.0.3";
       },
       120_000,
     );
     await reaches(lab, "a", "198.18.0.6");
-    expect(await sh(lab, "a", "braid show weights")).toMatch(
-      /198.18.0.4 +198.18.0.6 +[\d.]+ +[\d.]+ +12\n/,
-    );
     expect(
       logOf(lab, "a").filter(({ plugin, level }) => plugin === "weights" && level >= 40),
     ).toEqual([]);
