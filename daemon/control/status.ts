@@ -60,6 +60,7 @@ export function statusOf(router: Router): Status {
       ...plugins.instances.flatMap(({ servers }) =>
         servers.flatMap(({ problem }) => problem ?? []),
       ),
+      ...plugins.instances.flatMap(({ problem, failure }) => (failure ? [] : (problem ?? []))),
       ...families.flatMap(({ problems }) => problems),
       ...router.prober.problems,
       ...sync.retrier.problems,

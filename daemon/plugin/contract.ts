@@ -195,6 +195,8 @@ export interface PluginContext<Settings> extends Inspection {
   addView(name: string, rows: () => ViewRow[]): void;
   /** Supplies the names that views show beside addresses. */
   provideNames(nameOf: (node: NodeAddress) => string | undefined): void;
+  /** Shows in `braid status` until it is replaced, or set to undefined. */
+  setProblem(text: string | undefined): void;
   onStop(handler: () => unknown): void;
 }
 

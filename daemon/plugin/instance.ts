@@ -10,6 +10,7 @@ import { OLSR_PORT } from "../olsr/wire/packet.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { RadioControl } from "../router/radio-control.ts";
 import type { Surveyor } from "../router/surveyor.ts";
+import { shortened } from "../text/printable.ts";
 import type {
   Channel,
   Codec,
@@ -27,6 +28,7 @@ import { PluginRouting } from "./routing.ts";
 import { PluginServer } from "./server.ts";
 import { checkedVerdict, StrategyRunner } from "./strategy.ts";
 
+const MAX_PROBLEM_LENGTH = 300;
 const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
 
 /** The router, as far as plugins reach into it. */
@@ -50,6 +52,7 @@ export interface Supervisor {
 export class PluginInstance {
   readonly name: string;
   failure: string | undefined;
+  problem: string | undefined;
   readonly notices = new Map<string, Uint8Array>();
   readonly readers = new Map<string, (payload: Uint8Array, from: Address) => void>();
   readonly noticeHandlers: (() => unknown)[] = [];
@@ -150,6 +153,9 @@ export class PluginInstance {
       },
       provideNames: (nameOf) => {
         this.nameOf = nameOf;
+      },
+      setProblem: (text) => {
+        this.problem = text && `${this.name}: ${shortened(text, MAX_PROBLEM_LENGTH)}`;
       },
       onStop: (handler) => this.#stopHandlers.push(handler),
     };

@@ -94,6 +94,7 @@ function start(context: PluginContext<Settings>): void {
     const missing = context.nodes().find((node) => isIpv4(node) && ready.get(node) !== VERSION);
     const before = obstacle;
     obstacle = own ?? (missing && `${missing} is not ready for it`);
+    context.setProblem(obstacle && `OLSR's routes hold, as ${obstacle}`);
     if ((before === undefined) === (obstacle === undefined)) return;
     routing.set(obstacle === undefined ? aodv.table.validEntries : undefined);
     if (obstacle === undefined) log.info({}, "AODV finds the routes");

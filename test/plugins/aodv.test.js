@@ -159,7 +159,9 @@ describe("OLSR keeps the routes", () => {
     machine.hear = (...values) => (isBlocked && values[3] === 654) || hear(...values);
     await mesh.advance(10_000);
     expectWhole(mesh);
-    expect(pluginView(mesh, "n3", "discovery")[0].reason).toMatch(/UDP port 654/);
+    expect(statusOf(mesh.machine("n3").router).problems).toEqual([
+      expect.stringMatching(/^aodv: .*UDP port 654/),
+    ]);
     isBlocked = false;
     await mesh.advance(20_000);
     expect(routed(mesh, "n1")).toEqual(["n2"]);
