@@ -1,8 +1,9 @@
 /** Pinned paths, and the paths that could have been taken. */
 import type { Address } from "../net/address.ts";
+import type { Survey } from "../paths/choice.ts";
 import { WHOLE_SHARE } from "../paths/messages.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
-import { nodesOf, type Survey } from "../router/path-finder.ts";
+import { nodesOf } from "../router/path-finder.ts";
 import type { Router } from "../router/router.ts";
 import { hopsAlong } from "../routing/hop-graph.ts";
 import { costAlong, rankedPaths } from "../routing/label-search.ts";
@@ -13,8 +14,7 @@ const RUNNERS_UP = 3;
 
 /** That which this node's own traffic follows. */
 export function metricOf({ config }: Router, { engineering, table }: FamilyRouter): string {
-  const isOwn = engineering.finder.hasOwnMetric && engineering.pinning.obstacle === undefined;
-  return isOwn ? config.routing.metric : table.metric;
+  return engineering.finder.hasOwnMetric ? config.routing.metric : table.metric;
 }
 
 export function pinnedTo(
@@ -39,7 +39,9 @@ export function pinnedTo(
       via: nodes.slice(0, -1),
       via_names: nodes.slice(0, -1).map((node) => router.plugins.nameOf(node)),
       cost: Number.isFinite(cost) ? rounded(cost) : null,
-      share: isShared ? rounded(share / WHOLE_SHARE) : Number(out !== undefined),
+      share: isShared
+        ? rounded(share / WHOLE_SHARE)
+        : Number(out !== undefined && 2 * share >= WHOLE_SHARE),
       label: out || null,
       packets:
         router.host.kernel.packetPath.labelPackets(pinning.entryLabel(to, place) ?? 0) ?? null,

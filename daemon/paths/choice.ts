@@ -7,7 +7,7 @@ import { nodesAlong, shortestPaths } from "../routing/shortest-paths.ts";
 import { disjointPair } from "./disjoint.ts";
 import { type Branch, WHOLE_SHARE } from "./messages.ts";
 
-/** A flow on a path that is much worse than the other would be better off on that. */
+/** A flow on a path that is much worse than the other, or than the route, would be better off there. */
 const WORST_SECOND_FACTOR = 3;
 
 /** Why a path is pinned; an earlier reason overrides a later. */
@@ -19,6 +19,13 @@ export interface Wish {
   branches: readonly Branch[];
   /** The far end is asked to send back the same way. */
   isBothWays: boolean;
+}
+
+export interface Survey {
+  graph: LiveGraph;
+  /** Without the hops that leave a node that takes no part in pinned paths. */
+  pinnable: LiveGraph;
+  metric: PathMetric;
 }
 
 export function single(nodes: readonly Address[] | undefined): Branch[] {
@@ -60,18 +67,31 @@ export function throughStops(
   return nodes.at(-1) === stops.at(-1) ? nodes : undefined;
 }
 
-/** Two link-disjoint paths, which share the flows inversely to their costs. None if there is no such pair. */
+/**
+ * Two link-disjoint paths to the end of the `ordinary` route, which share the flows inversely to their
+ * costs. Load does not count, as it would be mostly their own. None if there is no pair worth having.
+ */
 export function pairTo(
-  graph: LiveGraph,
-  metric: PathMetric,
+  { graph, pinnable, metric }: Survey,
   source: Address,
-  target: Address,
+  ordinary: readonly Address[],
 ): Branch[] {
-  const pair = disjointPair(graph.hops, source, target, ({ cost }) => cost) ?? [];
+  const costOf = (nodes: readonly Address[]): number =>
+    costAlong(
+      metric,
+      (hopsAlong(graph, source, nodes) ?? []).map((hop) => ({ ...hop, load: 0 })),
+    );
+  const pair =
+    disjointPair(pinnable.hops, source, ordinary.at(-1) ?? source, ({ cost }) => cost) ?? [];
   const [first, second] = pair
-    .map((nodes) => ({ nodes, cost: costAlong(metric, hopsAlong(graph, source, nodes) ?? []) }))
+    .map((nodes) => ({ nodes, cost: costOf(nodes) }))
     .sort((a, b) => a.cost - b.cost);
-  if (!first || !second || second.cost > WORST_SECOND_FACTOR * first.cost) return [];
+  if (
+    !first ||
+    !second ||
+    second.cost > WORST_SECOND_FACTOR * Math.min(first.cost, costOf(ordinary))
+  )
+    return [];
   // In sixteenths, so that a slight change of cost moves no flow.
   const share = (WHOLE_SHARE / 16) * Math.round((16 * second.cost) / (first.cost + second.cost));
   const branches = [

@@ -34,7 +34,10 @@ export class Damping {
         return current.nodes;
       // A path that has lasted well beyond its hold was no flap.
       const doubled = ageMs > 4 * current.holdMs + LAST_HOLD_MS ? 0 : 2 * current.holdMs;
-      holdMs = Math.min(Math.max(doubled, FIRST_HOLD_MS), LAST_HOLD_MS);
+      holdMs = Math.min(
+        Math.max(Number.isFinite(stay) ? doubled : current.holdMs, FIRST_HOLD_MS),
+        LAST_HOLD_MS,
+      );
     }
     this.#choices.set(destination, { nodes: best, sinceMs: nowMs, holdMs });
     return best;

@@ -52,8 +52,10 @@ export function disjointPair<Kind extends Hop>(
     if (place === undefined) return arcsOf(node);
     const [before, after] = [first[place - 1], first[place + 1]];
     const others = arcsOf(node).filter(({ to }) => to !== before && to !== after);
-    const back = before && arcsOf(before).find(({ to }) => to === node);
-    return before && back ? [...others, { to: before, cost: -back.cost }] : others;
+    if (before === undefined) return others;
+    // Of a link that is listed twice the first path has taken the cheaper; the other would make a negative cycle.
+    const costs = arcsOf(before).flatMap(({ to, cost }) => (to === node ? cost : []));
+    return [...others, { to: before, cost: -Math.min(...costs) }];
   });
   if (second === undefined) return undefined;
 

@@ -26,6 +26,8 @@ export interface Segment {
   label: number | undefined;
   /** Those neighbours, and until when. */
   upstream: Map<Address, number>;
+  /** Those of them that await an answer. */
+  waiting: Set<Address>;
   /** Where a path of our own begins with it: when to ask next, and the wait after that. */
   asking: { atMs: number; retryMs: number } | undefined;
 }
@@ -85,7 +87,8 @@ export class Segments {
     const nowMs = clock.nowMs();
     for (const [name, segment] of this.#all) {
       for (const [neighbour, untilMs] of segment.upstream)
-        if (untilMs <= nowMs) segment.upstream.delete(neighbour);
+        if (untilMs <= nowMs)
+          for (const list of [segment.upstream, segment.waiting]) list.delete(neighbour);
       if (segment.upstream.size === 0 && segment.label !== undefined) {
         segment.label = undefined;
         changed();
@@ -119,6 +122,7 @@ export class Segments {
       outUntilMs: 0,
       label: undefined,
       upstream: new Map(),
+      waiting: new Set(),
       asking: undefined,
     };
     this.#all.set(nodes.join(), segment);
@@ -134,9 +138,10 @@ export class Segments {
       this.#parts.send(firstOf(segment), { kind: "request", nodes: segment.nodes.slice(1) });
   }
 
-  #offer({ nodes, out, label = 0 }: Segment, neighbours: Iterable<Address>): void {
+  #offer({ nodes, out, label = 0, waiting }: Segment, neighbours: Iterable<Address>): void {
     for (const neighbour of neighbours)
       this.#parts.send(neighbour, { kind: "offer", nodes, label: out === undefined ? 0 : label });
+    waiting.clear();
   }
 
   /** True if it has come up or gone down, of which the neighbours have then been told. */
@@ -169,11 +174,12 @@ export class Segments {
     const segment = this.#segmentFor(nodes);
     segment.label = label;
     segment.upstream.set(from, nowMs + HOLD_MS);
+    segment.waiting.add(from);
     this.#alarm.setNoLaterThan(REFRESH_MS);
     if (known === undefined) changed();
     if (nodes.length > 1 && this.#hasExit(segment)) this.#ask(segment);
     else if (!this.#setOut(segment, this.#hasExit(segment) ? 0 : undefined))
-      this.#offer(segment, [from]);
+      this.#offer(segment, segment.waiting);
   }
 
   #takeOffer(nodes: readonly Address[], label: number): void {
@@ -182,9 +188,9 @@ export class Segments {
     const nowMs = this.#parts.clock.nowMs();
     const isUp = isDynamicLabel(label, familyOf(this.#parts.self)) && this.#hasExit(segment);
     segment.outUntilMs = nowMs + HOLD_MS;
-    if (isUp && segment.asking)
+    // Only a request renews the relays' state, so an offer that comes unasked puts none off.
+    if (isUp && segment.asking && segment.asking.retryMs > FIRST_RETRY_MS)
       segment.asking = { atMs: nowMs + REFRESH_MS, retryMs: FIRST_RETRY_MS };
-    if (!this.#setOut(segment, isUp ? label : undefined))
-      this.#offer(segment, segment.upstream.keys());
+    if (!this.#setOut(segment, isUp ? label : undefined)) this.#offer(segment, segment.waiting);
   }
 }

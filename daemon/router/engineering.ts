@@ -33,7 +33,7 @@ export interface EngineeringInputs extends Pick<PinningParts, "post"> {
 export interface EngineeringParts
   extends EngineeringInputs,
     Pick<PathFinderParts, "olsr" | "table">,
-    Pick<PinningParts, "host" | "config" | "bindings" | "hasPacketPath" | "changed"> {
+    Pick<PinningParts, "host" | "config" | "inherited" | "bindings" | "hasPacketPath" | "changed"> {
   bundling: Bundling;
   owners(): (address: Address) => Address;
   isGateway(): boolean;
@@ -64,6 +64,7 @@ export class Engineering {
       ...parts,
       clock: host.clock,
       traffic: this.#traffic,
+      canPin: () => this.pinning.obstacle === undefined,
       tunings: () => reportedTunings(firstOlsr() ?? olsr, (firstOlsr() ?? olsr) !== olsr),
       nearness: () => (firstOlsr() === olsr ? parts.nearness() : undefined),
     });
@@ -84,6 +85,13 @@ export class Engineering {
     if (!config.forwarding.flow_table) return "forwarding.flow_table is off";
     if (!host.kernel.packetPath.canHold()) return "the sysctls of braid0 cannot be written";
     return table.hasStrangers ? "the mesh has olsrd nodes" : undefined;
+  }
+
+  get problem(): string | undefined {
+    const [{ config, metric }, { obstacle }] = [this.#parts, this.pinning];
+    return (
+      obstacle && metric() && `the metric ${config.routing.metric} has no effect, as ${obstacle}`
+    );
   }
 
   /** The plugin whose routes hold. */

@@ -102,6 +102,7 @@ export class FamilyRouter implements Postbox {
       olsr,
       table,
       bundling: this.bundling,
+      inherited,
       bindings: this.labelling.bindings,
       hasPacketPath: () => device() !== undefined,
       owners: () => this.owners(),
@@ -127,9 +128,12 @@ export class FamilyRouter implements Postbox {
     const duplicate = namesake.isFound
       ? `another node has the address ${address} too; give each its own`
       : undefined;
-    return [duplicate, this.announcements.uplink?.problem, ...this.bundling.problems].filter(
-      (each) => each !== undefined,
-    );
+    return [
+      duplicate,
+      this.engineering.problem,
+      this.announcements.uplink?.problem,
+      ...this.bundling.problems,
+    ].filter((each) => each !== undefined);
   }
 
   decide(): Decisions {

@@ -1,21 +1,16 @@
 /** One family's paths as this node would have them: by its configuration, its metric and others' pleas. */
+
 import type { Config } from "../config/schema.ts";
 import type { Clock } from "../host/clock.ts";
+import { sum } from "../model/mesh.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
-import { pairTo, single, throughStops, type Wish } from "../paths/choice.ts";
+import { pairTo, type Survey, single, throughStops, type Wish } from "../paths/choice.ts";
 import { Damping } from "../paths/damping.ts";
 import { type Branch, MAX_PATH_HOPS } from "../paths/messages.ts";
 import { loadAt, type Traffic } from "../paths/traffic.ts";
-import type { HopGraph, Metric, PathMetric } from "../plugin/path-metric.ts";
-import {
-  graphOf,
-  hopsAlong,
-  type LiveGraph,
-  type LiveHop,
-  liveHops,
-  type Tunings,
-} from "../routing/hop-graph.ts";
+import type { HopGraph, Metric } from "../plugin/path-metric.ts";
+import { graphOf, hopsAlong, type LiveHop, liveHops, type Tunings } from "../routing/hop-graph.ts";
 import { additive, bestPaths, costAlong, type Way, wayOf } from "../routing/label-search.ts";
 import { linkMetricOf } from "../routing/metrics.ts";
 import type { RoutingTable } from "../routing/routing-table.ts";
@@ -25,6 +20,9 @@ export const MAX_PINNED_DESTINATIONS = 128;
 
 /** So many of the nearest get their path before they have traffic. */
 const PINNED_AHEAD = 16;
+
+/** A damped path counts as broken once its ETT is so many times the ordinary route's. */
+const DECAYED_FACTOR = 3;
 const EPSILON = 1e-6;
 
 export interface PathFinderParts {
@@ -33,18 +31,12 @@ export interface PathFinderParts {
   olsr: OlsrInstance;
   table: RoutingTable;
   traffic: Traffic;
+  canPin(): boolean;
   /** The one that a plugin provides. */
   metric(): Metric | undefined;
   tunings(): Tunings;
   /** Where the model knows better than hops. */
   nearness(): HopGraph["near"] | undefined;
-}
-
-export interface Survey {
-  graph: LiveGraph;
-  /** Without the hops that leave a node that takes no part in pinned paths. */
-  pinnable: LiveGraph;
-  metric: PathMetric;
 }
 
 export function nodesOf({ hops }: Way): Address[] {
@@ -61,8 +53,8 @@ export class PathFinder {
 
   /** The ordinary routes do not follow this node's metric. */
   get hasOwnMetric(): boolean {
-    const { config, table, metric, olsr } = this.#parts;
-    if (olsr.settings.dialect === "rfc3626") return false;
+    const { config, table, metric, olsr, canPin } = this.#parts;
+    if (olsr.settings.dialect === "rfc3626" || !canPin()) return false;
     return metric() !== undefined || linkMetricOf(config.routing.metric) !== table.metric;
   }
 
@@ -134,7 +126,7 @@ export class PathFinder {
     if (gateway !== undefined)
       add(gateway, {
         reason: "gateway",
-        branches: pairTo(survey.pinnable, survey.metric, self, gateway),
+        branches: pairTo(survey, self, table.gateway ? nodesAlong(table.gateway.path) : [gateway]),
         isBothWays: true,
       });
     const rank = (node: Address): number => traffic.entering.get(node)?.mbit ?? -1;
@@ -184,6 +176,8 @@ export class PathFinder {
   /** Without the load that our own traffic to `to` puts on its current path. */
   #fairCost({ graph, pinnable, metric }: Survey, to: Address, ordinary: readonly Address[]) {
     const self = this.#parts.olsr.address;
+    const ettOf = (hops: readonly LiveHop[] = []): number => sum(hops, ({ ett }) => ett);
+    const ordinaryEtt = ettOf(hopsAlong(graph, self, ordinary));
     const mbit = this.#parts.traffic.entering.get(to)?.mbit ?? 0;
     return (nodes: readonly Address[], current: readonly Address[]): number => {
       const ours = new Set(hopsAlong(graph, self, current));
@@ -191,7 +185,8 @@ export class PathFinder {
         (hop) =>
           ours.has(hop) ? { ...hop, load: Math.max(0, hop.load - loadAt(mbit, hop.ett)) } : hop,
       );
-      return hops === undefined ? Number.POSITIVE_INFINITY : costAlong(metric, hops);
+      const isBroken = hops === undefined || ettOf(hops) > DECAYED_FACTOR * ordinaryEtt;
+      return isBroken ? Number.POSITIVE_INFINITY : costAlong(metric, hops);
     };
   }
 }

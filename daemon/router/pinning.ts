@@ -7,9 +7,14 @@ import type { Bindings } from "../labels/bindings.ts";
 import type { Exit } from "../labels/tables.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import { reversed, type Wish } from "../paths/choice.ts";
-import { type Branch, encodePathMessage, type PathMessage } from "../paths/messages.ts";
+import {
+  type Branch,
+  encodePathMessage,
+  type PathMessage,
+  WHOLE_SHARE,
+} from "../paths/messages.ts";
 import { HOLD_MS, REFRESH_MS, Segments } from "../paths/segments.ts";
-import { entryLabel, entryLabels, relayedLabels, SLOTS } from "../paths/tables.ts";
+import { entryLabel, entryLabels, isPinnedEntry, relayedLabels, SLOTS } from "../paths/tables.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { PathFinder } from "./path-finder.ts";
@@ -18,6 +23,7 @@ const PACE: Pace = { delayMs: 30, gapMs: 250, burst: 8, sustainedGapMs: 2000 };
 
 /** A hold on a damped path ends without any news. */
 const REVIEW_MS = 15_000;
+const RENEWAL_MS = 5000;
 const MAX_PLEAS = 1024;
 
 /** By then a restarted daemon knows its neighbours again; it says so twice, as a broadcast may be lost. */
@@ -29,6 +35,7 @@ export interface PinningParts {
   self: Address;
   finder: PathFinder;
   bindings: Bindings;
+  inherited: readonly KernelLabel[];
   hasPacketPath(): boolean;
   /** Resolves to whether a reliable one has arrived. */
   post(to: Addressee, payload: Uint8Array, isReliable: boolean): Promise<boolean>;
@@ -56,7 +63,7 @@ export class Pinning {
   #exitOutline = "";
 
   constructor(parts: PinningParts) {
-    const { host, self, bindings, changed } = parts;
+    const { host, self, bindings, inherited, changed } = parts;
     this.#parts = parts;
     this.#throttle = new Throttle(host.clock, PACE, () => this.#review());
     this.#alarm = new Alarm(host.clock, () => this.reviewSoon());
@@ -71,8 +78,13 @@ export class Pinning {
       },
       send: (node, message) => void this.#send({ node }, message),
     });
-    this.#resets = (bindings.hasLent ? RESET_AFTER_MS : []).map((delayMs) => {
-      const alarm = new Alarm(host.clock, () => void this.#send("neighbours", { kind: "reset" }));
+    const hadPaths = inherited.some(({ label }) => isPinnedEntry(label));
+    const reset = (): void => {
+      void this.#send(hadPaths ? "mesh" : "neighbours", { kind: "reset" });
+      for (const plea of this.#pleaded.values()) plea.renewAtMs = 0;
+    };
+    this.#resets = (hadPaths || bindings.hasLent ? RESET_AFTER_MS : []).map((delayMs) => {
+      const alarm = new Alarm(host.clock, reset);
       alarm.set(delayMs);
       return alarm;
     });
@@ -100,6 +112,7 @@ export class Pinning {
 
   receive(message: PathMessage, from: Address): void {
     if (this.obstacle !== undefined) return;
+    if (message.kind === "reset") this.#noteRestartOf(from);
     if (message.kind !== "plea") {
       this.segments.receive(message, from);
       return;
@@ -125,6 +138,8 @@ export class Pinning {
         const [out, label] = [this.segments.outLabel(nodes), this.entryLabel(to, place)];
         return out === undefined || !label ? [] : { nextHop: nodes[0] ?? to, out, share, label };
       });
+      // The route is likely better than the dearer of two paths alone.
+      if (up.every(({ share }) => 2 * share < WHOLE_SHARE)) continue;
       for (const entry of entryLabels(up, exits)) {
         labels.push(entry);
         entries.set(to, entry.label);
@@ -135,6 +150,14 @@ export class Pinning {
 
   stop(): void {
     for (const part of [this.#throttle, this.#alarm, this.segments, ...this.#resets]) part.stop();
+  }
+
+  /** It has forgotten our plea; and its own holds only if it is made again. */
+  #noteRestartOf(node: Address): void {
+    const [ours, theirs] = [this.#pleaded.get(node), this.#pleas.get(node)];
+    if (ours) ours.renewAtMs = 0;
+    if (theirs) theirs.untilMs = this.#parts.host.clock.nowMs() + REVIEW_MS + RENEWAL_MS;
+    if (ours ?? theirs) this.reviewSoon();
   }
 
   #send(to: Addressee, message: PathMessage): Promise<boolean> {

@@ -22,8 +22,9 @@ export function voteFor(metric: string): number {
   return 1 + LINK_METRICS.indexOf(linkMetricOf(metric));
 }
 
-/** Undefined if no vote is one that we know. */
-export function electedBy(votes: Iterable<number>): LinkMetric | undefined {
+/** Undefined if there is none, or a node of an earlier release, which casts none, would not abide by it. */
+export function electedBy(votes: readonly number[]): LinkMetric | undefined {
+  if (votes.includes(0)) return undefined;
   const counts = LINK_METRICS.map(() => 0);
   for (const vote of votes)
     if (vote >= 1 && vote <= counts.length) counts[vote - 1] = (counts[vote - 1] ?? 0) + 1;

@@ -143,7 +143,7 @@ export class RoutingTable {
     this.#olsr.advertiser.setCompany({ strangers: this.hasStrangers, plain });
 
     const etxStrangers = strangers.some((node) => records.get(node)?.edges?.[0]?.quality);
-    const elected = electedBy(editions.map((edition) => edition?.metricVote ?? 0));
+    const elected = electedBy(editions.flatMap((edition) => edition?.metricVote ?? []));
     let metric = plain ? "hops" : (elected ?? this.#configuredMetric);
     if (etxStrangers) metric = "etx";
     if (this.#olsr.settings.dialect === "rfc3626" || metric === this.metric) return;

@@ -9,7 +9,7 @@ import { Damping } from "../../../daemon/paths/damping.ts";
 import { disjointPair } from "../../../daemon/paths/disjoint.ts";
 import { decodePathMessage, encodePathMessage } from "../../../daemon/paths/messages.ts";
 import { decodeFigures, encodeFigures } from "../../../daemon/routing/link-figures.ts";
-import { METRICS } from "../../../daemon/routing/metrics.ts";
+import { electedBy, METRICS } from "../../../daemon/routing/metrics.ts";
 import { allPaths, graphWith, hop } from "../../support/hops.js";
 import { expectWhole, simulate, view } from "../../support/sim.js";
 import { stream, trace, wired } from "../../support/traces.js";
@@ -134,6 +134,14 @@ describe("a metric of whole paths", () => {
 });
 
 describe("nodes with different metrics", () => {
+  test("hold no vote beside a node that casts none", () => {
+    expect([electedBy([3, 1, 3]), electedBy([3, 1]), electedBy([3, 3, 0])]).toEqual([
+      "hops",
+      "ett",
+      undefined,
+    ]);
+  });
+
   test("route by the majority's, and each sends its own traffic by its own", async () => {
     // By their own metrics, a and b would each hand the other its packets for d.
     const links = ["a-b", ["a-d", { rate_mbit: 6 }], "b-c", "c-e", "e-d"];
@@ -222,6 +230,16 @@ describe("a configured path", () => {
     expect(flow.changes.at(-1)).toBe("a c d e f");
   });
 
+  test("is asked for again when its far end has restarted", async () => {
+    const mesh = await start();
+    const flow = stream(mesh, "f", "a");
+    await act(mesh, "crash", { node: "f" });
+    await act(mesh, "start", { node: "f" });
+    await mesh.advance(20_000);
+    expect(await trace(mesh, "f", "a")).toBe("f e d c a");
+    expect(flow.sent - flow.arrived).toBeLessThanOrEqual(1);
+  });
+
   test("comes up over links that lose a third of all messages", async () => {
     const mesh = await simulate(
       wired(LADDER, { defaults: { loss: 0.3 } }, { a: { braid: LONG_WAY } }),
@@ -256,6 +274,32 @@ describe("a configured path", () => {
 });
 
 describe("two paths to the gateway", () => {
+  test("are not had in place of a much better route", async () => {
+    const slow = ["a-c", "c-f", "a-d", "d-f"].map((link) => [link, { rate_mbit: 6 }]);
+    const nodes = {
+      a: { braid: { routing: { gateway_paths: 2 } } },
+      b: { braid: { labels: { enabled: false } } },
+      f: { announce: ["0.0.0.0/0"] },
+    };
+    const mesh = await simulate(wired(["a-b", "b-f", ...slow], {}, nodes), 15);
+    expect([await trace(mesh, "a", "f"), view(mesh, "a", "paths")]).toEqual(["a b f", []]);
+  });
+
+  test("are found although a link is listed twice", () => {
+    const hops = [
+      hop("s", "a", 1),
+      hop("s", "x", 1),
+      hop("a", "t", 5),
+      hop("a", "t", 1),
+      hop("a", "x", 1),
+      hop("x", "t", 2),
+    ];
+    expect(disjointPair(graphWith(hops).hops, "s", "t", ({ cost }) => cost)).toEqual([
+      ["a", "t"],
+      ["x", "t"],
+    ]);
+  });
+
   test("share the flows by their costs, both ways, and one takes all when the other breaks", async () => {
     const nodes = {
       a: { braid: { routing: { gateway_paths: 2 } } },
