@@ -4,6 +4,7 @@ import { OLSR_PORT } from "../olsr/wire/packet.ts";
 import { type Evidence, type Finding, unknown } from "./evidence.ts";
 import { fateOf, type Packet } from "./ruleset.ts";
 
+const AODV_PORT = 654;
 const SSH_PORT = 22;
 
 /** Stands for any traffic that no rule names. */
@@ -34,6 +35,13 @@ function needsOf({ config }: Evidence): Need[] {
         ...input(name, "udp", OLSR_PORT),
         level: "fault",
         consequence: `OLSR on ${name}`,
+      }),
+    ),
+    ...(config.plugins.aodv ? [...new Set([...radios, ...carriers])] : []).map(
+      (name): Need => ({
+        ...input(name, "udp", AODV_PORT),
+        level: "fault",
+        consequence: `AODV on ${name}`,
       }),
     ),
     ...carriers.flatMap((name): Need[] => [

@@ -112,8 +112,8 @@ function fill(
   return group.map((_, place) => opposite(links.length + place)?.room ?? 0);
 }
 
-/** A maximum flow for the uploads to each gateway, and for the other demands from each node, in turn. */
-function byMaximumFlow({ ids, links, demands }: Network): FlowRates {
+/** A maximum flow for the uploads to each gateway, and for the other demands from each node, in turn. When time is up, the rest take their fastest paths. */
+function byMaximumFlow({ ids, links, demands }: Network, hasTime: () => boolean): FlowRates {
   const turned = <Each extends Arc>(arc: Each): Each => ({ ...arc, from: arc.to, to: arc.from });
   const groups = new Map<string, Network["demands"]>();
   for (const demand of demands) {
@@ -121,7 +121,13 @@ function byMaximumFlow({ ids, links, demands }: Network): FlowRates {
     groups.set(name, [...(groups.get(name) ?? []), demand]);
   }
   const rates = links.map(() => 0);
+  const [treeFrom, airtimes] = [treeFinder(ids.length, links), links.map(({ mbit }) => 1 / mbit)];
   const carried = [...groups.values()].flatMap((group) => {
+    if (!hasTime()) {
+      for (const { from, to, mbit } of group)
+        for (const link of linksTo(to, treeFrom(from, airtimes), links)) addTo(rates, link, mbit);
+      return [...group];
+    }
     const mbits = group[0]?.isUpload
       ? fill(ids.length, links.map(turned), rates, group.map(turned))
       : fill(ids.length, links, rates, group);
@@ -130,11 +136,15 @@ function byMaximumFlow({ ids, links, demands }: Network): FlowRates {
   return { rates, carried };
 }
 
-export function flowRates(network: Network, method: RateMethod): FlowRates {
+export function flowRates(
+  network: Network,
+  method: RateMethod,
+  hasTime = (): boolean => true,
+): FlowRates {
   const methods = {
     max_flow: byMaximumFlow,
     disjoint: overDisjointPaths,
     fewest_hops: overFewestHops,
   };
-  return methods[method](network);
+  return methods[method](network, hasTime);
 }

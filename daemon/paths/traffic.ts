@@ -42,7 +42,7 @@ export class Traffic {
     this.#atMs = nowMs;
   }
 
-  /** Gives the nodes that packets have gone to since the last sample, and whether any entered here. */
+  /** Gives the nodes that packets have gone to, for other places than the Internet, since the last sample, and whether any entered here. */
   note({ flows, bundles, ownerOf, gateway }: Sample, nowMs: number): Map<Address, boolean> {
     const spanMs = Math.max(nowMs - this.#atMs, 1);
     const kept = Math.exp(-spanMs / SMOOTHING_MS);
@@ -60,7 +60,8 @@ export class Traffic {
       const to = flow.idleMs <= spanMs ? endOf(flow.destination) : undefined;
       if (to === undefined || to === SELF) continue;
       const entersHere = endOf(flow.source) === SELF;
-      used.set(to, entersHere || (used.get(to) ?? false));
+      if (ownerOf(flow.destination) !== GATEWAY)
+        used.set(to, entersHere || (used.get(to) ?? false));
       const mbit = (this.entering.get(to)?.mbit ?? 0) + mbitOf(growth.get(flow) ?? 0);
       if (entersHere) this.entering.set(to, { mbit, seenAtMs: nowMs });
     }

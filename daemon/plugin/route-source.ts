@@ -18,6 +18,8 @@ export interface RouteSource {
 export interface LinkCosts {
   out: number;
   back: number;
+  /** Whatever that metric is. */
+  etx: number;
 }
 
 export interface Routing {

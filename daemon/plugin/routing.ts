@@ -115,7 +115,7 @@ export class PluginRouting {
       const out = ours(edge);
       const back = reverse ? costsFrom(olsr, edge.to, table.metric)(reverse) : out;
       if (Number.isFinite(out + back) && bundling.bundles.has(edge.to))
-        costs.set(edge.to, { out, back });
+        costs.set(edge.to, { out, back, etx: edge.quality?.cost ?? 1 });
     }
     return costs;
   }

@@ -79,11 +79,15 @@ export class Engineering {
 
   /** Why a plugin's routes cannot hold here. */
   get sourceObstacle(): string | undefined {
-    const { host, config, olsr, table, hasPacketPath } = this.#parts;
+    const { host, config, olsr, table, bundling, hasPacketPath } = this.#parts;
     if (familyOf(olsr.address) !== 4) return "the node has no IPv4 address";
     if (!hasPacketPath()) return "the packet path is off";
     if (!config.forwarding.flow_table) return "forwarding.flow_table is off";
     if (!host.kernel.packetPath.canHold()) return "the sysctls of braid0 cannot be written";
+    for (const { neighbour, members } of bundling.bundles.values())
+      if (!members.some(({ meter }) => meter)) return `the packet path does not reach ${neighbour}`;
+    // A node without the key would believe that we are ready, and we would not hear it.
+    if (olsr.transmitter.guard?.unsignedS) return "the mesh has lately had nodes without the key";
     return table.hasStrangers ? "the mesh has olsrd nodes" : undefined;
   }
 

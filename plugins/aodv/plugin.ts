@@ -104,7 +104,7 @@ function start(context: PluginContext<Settings>): void {
   function tick(): void {
     context.after(TICK_MS, tick);
     aodv.review();
-    if (!isReady || readiness.whyNot(nowMs())) reviewCompany();
+    if (!isReady || routing.obstacle() || readiness.whyNot(nowMs())) reviewCompany();
     if (readiness.hasHeard || nowMs() < hello.atMs) return;
     hello = {
       ...hello,

@@ -25,6 +25,10 @@ const MAX_REQUESTS = 2048;
 /** Time for better copies to arrive, and for neighbours to fall out of step. */
 const REPEAT_AFTER_MS = { least: 5, spread: 10 };
 const REPLY_AFTER_MS = 30;
+const REPEAT_BEYOND_ETX = [1.15, 1.5, 3];
+
+/** As a reverse weight: the request offers no route to its originator. */
+const NO_WAY = 4_000_000;
 
 /** Weights change, and a lost copy may have hidden the best way. */
 const REDISCOVER_MS = 30_000;
@@ -86,7 +90,9 @@ export class Aodv {
   noteUse(destination: NodeAddress, entersHere: boolean): void {
     const nowMs = this.#world.nowMs();
     const entry = this.table.use(destination, nowMs);
-    if (entersHere && (entry === undefined || nowMs - entry.learnedAtMs > REDISCOVER_MS))
+    // These can wait, and leave room for packets that do.
+    const isBusy = this.#discoveries.size >= REQUESTS_IN_SECOND / 2;
+    if (entersHere && !isBusy && (entry === undefined || nowMs - entry.learnedAtMs > REDISCOVER_MS))
       this.discover(destination);
   }
 
@@ -120,7 +126,7 @@ export class Aodv {
     this.#requestedAtMs.push(nowMs);
     this.#requestId = (this.#requestId + 1) >>> 0;
     this.sequence = (this.sequence + 1) >>> 0;
-    this.#world.broadcast({
+    this.#flood({
       kind: "request",
       hops: 0,
       id: this.#requestId,
@@ -163,7 +169,8 @@ export class Aodv {
     if (isBetterForward) [request.forward, sighting.replyVia] = [forward, from];
     if (isBetterReverse) [request.reverse, request.hops] = [reverse, hops];
     const offer = { nextHop: from, cost: reverse, hops, sequence: copy.originatorSequence };
-    if (isBetterReverse && this.table.consider(copy.originator, offer, nowMs())) routesChanged();
+    if (isBetterReverse && reverse < NO_WAY && this.table.consider(copy.originator, offer, nowMs()))
+      routesChanged();
 
     // §6.5: the destination learns the highest number that anyone on the way holds for it.
     for (const held of [
@@ -178,13 +185,30 @@ export class Aodv {
   }
 
   #repeatSoon(sighting: Sighting): void {
-    const { after, random, broadcast } = this.#world;
+    const { after, random } = this.#world;
     if (sighting.isRepeatDue) return;
     sighting.isRepeatDue = true;
     after(REPEAT_AFTER_MS.least + REPEAT_AFTER_MS.spread * random(), () => {
       sighting.isRepeatDue = false;
-      broadcast(sighting.request);
+      // If its originator has restarted and counts anew, our older route must not be offered under the new number.
+      const { request } = sighting;
+      const held =
+        this.table.entries.get(request.originator)?.sequence ?? request.originatorSequence;
+      this.#flood(
+        isNewer(held, request.originatorSequence)
+          ? { ...request, reverse: NO_WAY }
+          : { ...request },
+      );
     });
+  }
+
+  /** No radio repeats a lost broadcast, so beside a lossy link we do. */
+  #flood(request: Request): void {
+    const { neighbours, after, broadcast } = this.#world;
+    const worstEtx = Math.max(...[...neighbours().values()].map(({ etx }) => etx));
+    broadcast(request);
+    for (const [place, etx] of REPEAT_BEYOND_ETX.entries())
+      if (worstEtx > etx) after((place + 1) * REPLY_AFTER_MS, () => broadcast(request));
   }
 
   #replySoon(sighting: Sighting): void {

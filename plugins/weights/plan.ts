@@ -36,13 +36,28 @@ function startingWeights({ links }: Problem): number[] {
   );
 }
 
+export function hashOf(text: string): number {
+  let hash = 0;
+  for (const character of text) hash = Math.imul(hash ^ character.charCodeAt(0), 0x01000193) >>> 0;
+  return hash;
+}
+
+/** OLSR and AODV settle ties between paths differently, so each link gets a small fraction of its own, which all but rules ties out. */
+export function fractionOf(from: string | undefined, to: string | undefined): number {
+  return (hashOf(`${from} ${to}`) % 199) / 1000;
+}
+
 export function plan({ network, method, current }: Order, hasTime: () => boolean): Plan {
-  const { rates: targets, carried } = flowRates(network, method);
+  const { rates: targets, carried } = flowRates(network, method, hasTime);
+  const fractions = network.links.map(({ from, to }) =>
+    fractionOf(network.ids[from], network.ids[to]),
+  );
   const problem = {
     nodeCount: network.ids.length,
     links: network.links,
     demands: carried,
     targets,
+    fractions,
   };
   const fresh = startingWeights(problem);
   const found = searchWeights(problem, fresh, lehmerRandom(), hasTime);

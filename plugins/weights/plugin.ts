@@ -8,11 +8,17 @@ import { byId, type Mesh } from "../../daemon/model/mesh.ts";
 import { type Network, networkOf } from "../../daemon/model/network.ts";
 import type { NodeAddress, Plugin, PluginContext, ViewRow } from "../../daemon/plugin/contract.ts";
 import { weights } from "./generated/weights.js";
-import { type Order, type Plan, plan } from "./plan.ts";
-import { costOf, MAX_WEIGHT } from "./tabu.ts";
+import { fractionOf, hashOf, type Order, type Plan, plan } from "./plan.ts";
+import { MAX_WEIGHT } from "./tabu.ts";
 
 const LOOK_MS = 5000;
 const RESEND_MS = 20_000;
+
+/** Under AODV, each may take a discovery. */
+const LETTERS_IN_LOOK = 25;
+
+/** A link whose rate has changed so much gets a new weight. */
+const STALE_FACTOR = 1.8;
 
 /** What fits a message, in either family. */
 const MAX_LINKS = { 4: 40, 6: 20 };
@@ -25,11 +31,8 @@ interface Settings {
 
 type Links = weights.Link.$Properties[];
 
-function hashOf(links: Links): number {
-  let hash = 0;
-  for (const character of links.map(({ neighbour, weight }) => `${neighbour} ${weight}`).join())
-    hash = (Math.imul(hash, 31) + character.charCodeAt(0)) >>> 0;
-  return hash;
+function digestOf(links: Links): number {
+  return hashOf(links.map(({ neighbour, weight }) => `${neighbour} ${weight}`).join());
 }
 
 function rounded(value = 0): number {
@@ -38,6 +41,8 @@ function rounded(value = 0): number {
 
 class Planner {
   #latest: { network: Network; plan: Plan } | undefined;
+  /** Each link's weight, and its rate when it got that. */
+  #given = new Map<string, { weight: number; mbit: number }>();
   #mesh: Mesh | undefined;
   #outline = "";
   #nextAtMs = 0;
@@ -54,7 +59,7 @@ class Planner {
     return network.links.map(({ from, to }, link) => ({
       from: network.ids[from] ?? "",
       to: network.ids[to] ?? "",
-      weight: rounded(costOf(network, link, found.weights[link] ?? 1)),
+      weight: rounded((found.weights[link] ?? 1) + fractionOf(network.ids[from], network.ids[to])),
       target_mbit: rounded(found.targets[link]),
       routed_mbit: rounded(found.loads[link]),
     }));
@@ -72,12 +77,13 @@ class Planner {
     const network = networkOf(mesh);
     const outline = JSON.stringify(network);
     if (outline === this.#outline) return;
-    const known = new Map(
-      this.rows.map(({ from, to, weight }) => [`${from} ${to}`, Math.floor(weight)]),
-    );
-    const current = network.links.map(({ from, to }) =>
-      known.get(`${network.ids[from]} ${network.ids[to]}`),
-    );
+    const names = network.links.map(({ from, to }) => `${network.ids[from]} ${network.ids[to]}`);
+    const current = network.links.map(({ mbit }, link) => {
+      const known = this.#given.get(names[link] ?? "");
+      return known && Math.max(mbit / known.mbit, known.mbit / mbit) < STALE_FACTOR
+        ? known.weight
+        : undefined;
+    });
     const order: Order = { network, method: settings.rates as RateMethod, current };
     try {
       const idle = { weights: [], loads: [], targets: [], error: 0 };
@@ -86,6 +92,12 @@ class Planner {
           ? idle
           : await work<Plan>("plan", order, 1000 * settings.search_s);
       [this.#latest, this.#outline] = [{ network, plan: found }, outline];
+      this.#given = new Map(
+        found.weights.map((weight, link) => {
+          const [name = "", mbit = 0] = [names[link], network.links[link]?.mbit];
+          return [name, (weight === current[link] && this.#given.get(name)) || { weight, mbit }];
+        }),
+      );
       if (found.weights.some((weight, link) => weight !== current[link]))
         log.info(
           { mean_square_error: rounded(found.error / network.links.length) },
@@ -122,7 +134,7 @@ function start(context: PluginContext<Settings>): void {
     context.setLinkWeights(
       new Map(own.map(({ neighbour, weight }) => [neighbour ?? "", (weight ?? 0) / 1000])),
     );
-    held.publish(new weights.Held({ hash: hashOf(own) }));
+    held.publish(new weights.Held({ hash: digestOf(own) }));
   };
 
   function handOut(rows: Planner["rows"]): void {
@@ -132,12 +144,14 @@ function start(context: PluginContext<Settings>): void {
         ...(byNode.get(from) ?? []),
         { neighbour: to, weight: Math.round(1000 * weight) },
       ]);
+    let letters = 0;
     const [members, nowMs] = [held.published(), context.nowMs()];
     for (const [node, atMs] of sentAtMs) if (nowMs - atMs >= RESEND_MS) sentAtMs.delete(node);
     for (const node of context.mesh()?.nodes.keys() ?? []) {
       const links = (byNode.get(node) ?? []).slice(0, MAX_LINKS[node.includes(":") ? 6 : 4]);
-      if ((members.get(node)?.hash ?? hashOf(links)) === hashOf(links) || sentAtMs.has(node))
+      if ((members.get(node)?.hash ?? digestOf(links)) === digestOf(links) || sentAtMs.has(node))
         continue;
+      if (letters++ >= LETTERS_IN_LOOK) return;
       sentAtMs.set(node, nowMs);
       if (context.addresses().includes(node)) adopt(links);
       else void mail.toNode(node, new weights.Assignment({ links }));

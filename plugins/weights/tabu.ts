@@ -21,20 +21,15 @@ export interface Solution {
   error: number;
 }
 
-/**
- * What is told to the routers. OLSR and AODV settle ties between paths differently, so each link gets a
- * small fraction of its own, which all but rules ties out.
- */
-export function costOf({ links }: Pick<Problem, "links">, link: number, weight: number): number {
-  const { from = 0, to = 0 } = links[link] ?? {};
-  const mixed = Math.imul(Math.imul(from + 1, 0x9e3779b1) ^ (to + 1), 0x85ebca6b) >>> 8;
-  return weight + (mixed % 199) / 1000;
+export interface WeightProblem extends Problem {
+  /** By link: what is added to its whole weight. */
+  fractions: readonly number[];
 }
 
-export function loadsUnder(problem: Problem, weights: readonly number[]): Loads {
+export function loadsUnder(problem: WeightProblem, weights: readonly number[]): Loads {
   return new Loads(
     problem,
-    weights.map((weight, link) => costOf(problem, link, weight)),
+    weights.map((weight, link) => weight + (problem.fractions[link] ?? 0)),
   );
 }
 
@@ -51,7 +46,7 @@ function candidates(state: Loads, random: () => number): number[] {
 }
 
 export function searchWeights(
-  problem: Problem,
+  problem: WeightProblem,
   start: readonly number[],
   random: () => number,
   hasTime: () => boolean,
@@ -66,7 +61,7 @@ export function searchWeights(
     for (const link of candidates(state, random)) {
       const wanted = (weights[link] ?? 1) + Math.sign(state.excess(link)) * step;
       const weight = Math.min(Math.max(wanted, 1), MAX_WEIGHT);
-      const trial = state.trial(link, costOf(problem, link, weight));
+      const trial = state.trial(link, weight + (problem.fractions[link] ?? 0));
       const isBetter = move === undefined || trial.error < move.error;
       if (isBetter && !tabu.has(Math.max(0, trial.error).toPrecision(9)))
         move = { ...trial, weight };

@@ -4,6 +4,7 @@ import { renderWhy } from "../../daemon/cli/why.ts";
 import { statusOf } from "../../daemon/control/status.ts";
 import { explain } from "../../daemon/control/why.ts";
 import { splitTrailer, withTrailer } from "../../daemon/security/trailer.ts";
+import { KEY_FILE } from "../../lab/scenario/scenario.ts";
 import { audit } from "../../lab/sim/audit.ts";
 import { decode, encode } from "../../plugins/aodv/messages.ts";
 import { chain, expectWhole, simulate, view } from "../support/sim.js";
@@ -91,6 +92,20 @@ describe("a route", () => {
     expect([flow.changes[0], flow.changes.at(-1)]).toEqual(["a b c f", "a d e g f"]);
   });
 
+  test("is found across five links that each lose a quarter of the broadcasts", async () => {
+    const mesh = await simulate(
+      chain(6, { defaults: { loss: 0.25 }, braid: { plugins: { aodv: { route_timeout_s: 5 } } } }),
+      60,
+    );
+    for (let round = 0; round < 8; round++) {
+      expect([routed(mesh, "n1"), await trace(mesh, "n1", "n6", DISCOVERY)]).toEqual([
+        ["n2"],
+        "n1 n2 n3 n4 n5 n6",
+      ]);
+      await mesh.advance(10_000);
+    }
+  });
+
   test("to the Internet stays OLSR's", async () => {
     const mesh = await simulate(
       wired(LADDER, AODV, { f: { announce: ["0.0.0.0/0", "203.0.113.0/24"] } }),
@@ -149,6 +164,21 @@ describe("OLSR keeps the routes", () => {
     await act(mesh, "stop", { node: "d" });
     await mesh.advance(2000);
     expect(routed(mesh, "a")).toEqual(["b"]);
+  });
+
+  test("while a key is brought to the mesh", async () => {
+    const keyed = {
+      braid: {
+        security: { key_file: KEY_FILE.name },
+        interface: [{ name: "wlan0", accept_unsigned: true }],
+      },
+    };
+    const mesh = await simulate(
+      chain(4, { ...AODV, node: ["n3", "n4"].map((name) => ({ name, ...keyed })) }),
+      15,
+    );
+    expectWhole(mesh);
+    expect(pluginView(mesh, "n4", "discovery")[0].reason).toMatch(/without the key/);
   });
 
   test("where a firewall drops the port, from the start or later", async () => {

@@ -78,6 +78,7 @@ describe("the tabu search", () => {
     links: arcs("AB BD AC CD AD"),
     demands: [{ from: 0, to: 3, mbit: 4 }],
     targets: [4, 4, 0, 0, 0],
+    fractions: [],
   };
 
   test("takes the notes' example from an error of 48 to none", () => {
