@@ -1,12 +1,15 @@
 import { defineConfig } from "vitest/config";
+import { MixingSequencer } from "./test/support/order.js";
 
 export default defineConfig({
   test: {
     include: ["test/**/*.test.js"],
-    setupFiles: ["test/support/seed.js"],
+    setupFiles: ["test/support/seed.js", "test/support/priority.js"],
     // Tests wait for conditions; this only ends one that would wait for ever.
     testTimeout: 300_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // One holds the radio VM, and the tests of real daemons mostly wait.
+    maxWorkers: 3,
+    sequence: { sequencer: MixingSequencer },
   },
 });

@@ -1,11 +1,13 @@
 /** The metrics against each other in the lab, on meshes with mixed rates and channels. */
+
 import { setTimeout } from "node:timers/promises";
 import type { Lab } from "../lab/netns/lab.ts";
 import { throughputMbit, waitForRoutes } from "../lab/netns/traffic.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
+import { at } from "../lab/scenario/scenario.ts";
 import { fieldDocument, scatter } from "./fields.ts";
 import type { Row } from "./figure.ts";
-import { type Document, mean, onStage } from "./stage.ts";
+import { type Document, inTurns, mean, onStage } from "./stage.ts";
 
 const METRICS = ["hops", "etx", "ett", "wcett", "mic", "aetd", "ibam"];
 const SEEDS = [1, 2, 3];
@@ -13,7 +15,10 @@ const [NODES, WIDTH_M, HEIGHT_M] = [14, 170, 50];
 const CHANNELS = [36, 44, 149];
 
 /** By then every link has been measured, and reported with its channel. */
-const SETTLE_MS = 9000;
+const SETTLE_MS = 35_000;
+
+/** These settle side by side, and take turns to start and to be measured. */
+const LABS_AT_ONCE = 4;
 
 /** IBAM has seen the load, and answered it, after the first of these. */
 const SECONDS = { alone: 5, warming: 14, together: 8 };
@@ -45,23 +50,31 @@ async function together(lab: Lab, pairs: readonly number[][], seconds: number): 
 }
 
 async function measure(lab: Lab): Promise<[number, number]> {
-  await lab.startDaemons();
-  await waitForRoutes(lab);
-  await setTimeout(SETTLE_MS);
   const alone = await together(lab, PAIRS.slice(0, 1), SECONDS.alone);
   await together(lab, PAIRS, SECONDS.warming);
   return [alone, await together(lab, PAIRS, SECONDS.together)];
 }
 
 export async function metrics(): Promise<Row[]> {
-  const runs: Record<string, [number, number]>[] = [];
-  for (const seed of SEEDS) {
-    const run: Record<string, [number, number]> = {};
-    for (const metric of METRICS)
-      run[metric] = await onStage(documentFor(seed, metric), "braid", measure);
-    console.log(`seed ${seed}: ${JSON.stringify(run)}`);
-    runs.push(run);
-  }
+  const turn = inTurns();
+  const runs = SEEDS.map((): Record<string, [number, number]> => ({}));
+  const waiting = SEEDS.flatMap((seed, index) =>
+    METRICS.map((metric) => ({ seed, metric, run: at(runs, index) })),
+  );
+  const work = async (): Promise<void> => {
+    for (let next = waiting.shift(); next !== undefined; next = waiting.shift()) {
+      const { seed, metric, run } = next;
+      run[metric] = await onStage(documentFor(seed, metric), "braid", async (lab) => {
+        await turn(() => lab.startDaemons().then(() => waitForRoutes(lab)));
+        await setTimeout(SETTLE_MS);
+        return turn(() => measure(lab));
+      });
+      console.log(
+        `seed ${seed}, ${metric}: ${run[metric].map((mbit) => mbit.toFixed(1)).join(", ")}`,
+      );
+    }
+  };
+  await Promise.all(Array.from({ length: LABS_AT_ONCE }, work));
   const rowOf = (work: string, some: typeof runs, place: 0 | 1): Row => ({
     work,
     unit: "Mbit/s",

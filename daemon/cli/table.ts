@@ -82,7 +82,7 @@ export function renderFacts(
   width: number = windowWidth(),
 ): string {
   const indent = Math.max(...facts.map(([label]) => label.length)) + GAP.length;
-  const room = Math.max(width - indent, 40);
+  const room = Math.max(width - indent, 39);
   const piece = new RegExp(`\\S.{0,${room - 1}}(?=\\s|$)|\\S{${room}}`, "g");
   return facts
     .flatMap(([label, text]) =>

@@ -112,8 +112,8 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
         const figures = `cost ${decimals(cost)}, ${Math.round(100 * share)}% of flows, ${packets ?? 0} packets`;
         const way = state === "no way" ? "" : `, ${viaText(rest)}`;
         return [
-          name ? `${destination} ${name}` : destination,
-          `${state}${way} (${reason})${state === "up" ? `; ${figures}` : ""}`,
+          destination,
+          `${name ? `${name}: ` : ""}${state}${way} (${reason})${state === "up" ? `; ${figures}` : ""}`,
         ];
       }),
       width,

@@ -1,9 +1,11 @@
 /** Labs that go away when they should: after an error, after Ctrl-C, or when their job is done. */
 import { constants } from "node:os";
+import { setTimeout } from "node:timers/promises";
 import type { Scenario } from "../scenario/scenario.ts";
 import { Lab } from "./lab.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+const SIGNAL_DELAY_MS = 20;
 
 /** Builds the lab and runs `job`. With `keep`, a lab whose job succeeded stays up. */
 export async function withLab<Result>(
@@ -30,6 +32,8 @@ export async function withLab<Result>(
     return result;
   } finally {
     if (mustGo) lab.down();
+    // Ctrl-C also ends our children, and their failure may get here before the signal does.
+    await setTimeout(SIGNAL_DELAY_MS);
     for (const signal of SIGNALS) process.off(signal, interrupt);
   }
 }

@@ -52,7 +52,7 @@ describe.skipIf(!hasRoot)("real daemons", () => {
     );
     expect(lost).toBe(0);
     expect(await sh(lab, "a", "braid status")).toMatch(/by aetd over routes by ett/);
-    expect(await sh(lab, "a", "braid show paths")).toMatch(/198.18.0.4 d +up, via c \(metric\)/);
+    expect(await sh(lab, "a", "braid show paths")).toMatch(/198.18.0.4 +d: up, via c \(metric\)/);
     expect(await sh(lab, "a", "braid why d")).toMatch(/by aetd: .*next best +\S+ via b/s);
     for (const address of ["198.18.0.4", "2001:db8::4"]) {
       const before = await switched(lab, "c");

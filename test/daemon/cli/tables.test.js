@@ -27,7 +27,10 @@ test("the longest addresses and names fit 80 columns, and no address is cut", as
     name: `n${n}`,
     address6: address6(n),
     announce: n === 2 ? ["::/0"] : [],
-    braid: { plugins: { names: { name: "x".repeat(63) } } },
+    braid: {
+      plugins: { names: { name: "x".repeat(63) } },
+      path: [{ to: address6(3 - n), via: [] }],
+    },
   }));
   const mesh = await simulate(chain(2, { defaults: { ipv6: true }, node }), 12);
   for (const name of BUILT_IN_VIEWS.filter(

@@ -38,7 +38,7 @@ test("two fast hops beat one slow hop, until an olsrd node is in the mesh", asyn
   stranger.tc(1, ["198.18.0.3"], { validityMs: 300_000 });
   await mesh.advance(10_000);
   expect(nextHop(mesh, "n1", "198.18.0.3/32")).toBe("198.18.0.3");
-  expect(mesh.machines.slice(0, 3).map(({ router }) => statusOf(router).metric)).toEqual([
+  expect(mesh.machines.slice(0, 3).map(({ router }) => statusOf(router).route_metric)).toEqual([
     "etx",
     "etx",
     "etx",
