@@ -6,7 +6,7 @@ export default defineConfig({
     include: ["test/**/*.test.js"],
     setupFiles: ["test/support/seed.js", "test/support/priority.js"],
     // Tests wait for conditions; this only ends one that would wait for ever.
-    testTimeout: 300_000,
+    testTimeout: 600_000,
     hookTimeout: 120_000,
     // One holds the radio VM, and the tests of real daemons mostly wait.
     maxWorkers: 3,

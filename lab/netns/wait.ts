@@ -8,6 +8,7 @@ export async function waitFor<Value>(
   what: string,
   check: () => Value | Promise<Value>,
   timeoutMs = 60_000,
+  pollMs = POLL_MS,
 ): Promise<NonNullable<Value>> {
   const deadline = performance.now() + timeoutMs;
   for (;;) {
@@ -19,6 +20,6 @@ export async function waitFor<Value>(
       cause = `: ${error instanceof Error ? error.message : error}`;
     }
     if (performance.now() > deadline) throw new UserError(`gave up waiting for ${what}${cause}`);
-    await setTimeout(POLL_MS);
+    await setTimeout(pollMs);
   }
 }

@@ -3,22 +3,23 @@ import { statSync } from "node:fs";
 import { BaseSequencer } from "vitest/node";
 import { runsInRealTime } from "./real-time.js";
 
-const LONGEST = /test\/vm\/|chaos|community-meshes/;
+/** These are long for their size, and must not be left for the end. */
+const LONG = /\/vm\/|chaos|community-meshes|packaging/;
+
+const weightOf = ({ moduleId }) => statSync(moduleId).size + (LONG.test(moduleId) ? 1e6 : 0);
 
 /** Gives each file of a kind its place between 0 and 1, so that the kinds take turns. */
 function spread(files) {
   return files
-    .toSorted((a, b) => statSync(b.moduleId).size - statSync(a.moduleId).size)
+    .toSorted((a, b) => weightOf(b) - weightOf(a))
     .map((file, index) => ({ file, place: index / files.length }));
 }
 
 export class MixingSequencer extends BaseSequencer {
   async sort(files) {
-    const longest = files.filter(({ moduleId }) => LONGEST.test(moduleId));
-    const rest = files.filter((file) => !longest.includes(file));
-    const mixed = [true, false]
-      .flatMap((kind) => spread(rest.filter(({ moduleId }) => runsInRealTime(moduleId) === kind)))
-      .sort((a, b) => a.place - b.place);
-    return [...longest, ...mixed.map(({ file }) => file)];
+    return [true, false]
+      .flatMap((kind) => spread(files.filter(({ moduleId }) => runsInRealTime(moduleId) === kind)))
+      .sort((a, b) => a.place - b.place)
+      .map(({ file }) => file);
   }
 }

@@ -1,6 +1,8 @@
-// Tests on a virtual clock take only the CPU that those on the real one leave.
-import { constants, setPriority } from "node:os";
+// Tests on a virtual clock give way to those on the real one.
+import { setPriority } from "node:os";
 import { expect } from "vitest";
 import { runsInRealTime } from "./real-time.js";
 
-if (!runsInRealTime(expect.getState().testPath)) setPriority(constants.priority.PRIORITY_LOW);
+const NICENESS = 4;
+
+if (!runsInRealTime(expect.getState().testPath)) setPriority(NICENESS);

@@ -11,7 +11,10 @@ export const hasVm =
   canBuildImage();
 
 export const NODES = ["n1", "n2", "n3"];
-export const eventually = (what, check) => waitFor(what, check, 150_000);
+
+/** Under emulation, each look takes CPU from the daemons; and so does V8's optimiser, for no gain. */
+export const eventually = (what, check) => waitFor(what, check, 150_000, 400);
+const NODE = "node --no-opt --single-threaded";
 
 /** Radios hear each other where these masks overlap, which makes a chain. */
 const GROUPS = { n1: 1, n2: 3, n3: 2 };
@@ -60,7 +63,7 @@ export class Chain {
   }
 
   braid(node, words) {
-    return this.sh(node, `node ${braidProgram()} ${words} --socket /run/${node}/braid.sock`);
+    return this.sh(node, `${NODE} ${braidProgram()} ${words} --socket /run/${node}/braid.sock`);
   }
 
   /** n3 is a gateway. */
@@ -83,7 +86,7 @@ export class Chain {
   run(node) {
     const flags = `--config ${node}/braid.toml --socket /run/${node}/braid.sock --state-dir ${node}/state`;
     return this.vm.sh(
-      `ip netns exec ${node} node ${braidProgram()} run ${flags} >> ${node}/log 2>&1 &\necho $! > ${node}/pid`,
+      `ip netns exec ${node} ${NODE} ${braidProgram()} run ${flags} >> ${node}/log 2>&1 &\necho $! > ${node}/pid`,
     );
   }
 
