@@ -126,18 +126,19 @@ export class Chain {
     return all.join(" ");
   }
 
-  /** Until the links in use are as many as given for each node, and proven. */
+  /**
+   * Until each node has so many proven links. These radios take no airtime, so probes measure the
+   * host's stalls, and a sound link may count as slow or late.
+   */
   async waitForLinks(counts) {
     for (const [index, node] of NODES.entries()) {
       await eventually(`${counts[index]} links on ${node}`, async () => {
         const links = await this.view(node, "links");
-        const active = links.filter(
-          ({ use, passes_tags, etx }) => use === "active" && passes_tags && etx < 1.5,
+        const sound = links.filter(
+          ({ use, passes_tags, etx }) =>
+            ["active", "slow", "late"].includes(use) && passes_tags && etx < 1.5,
         );
-        if (active.length === counts[index]) return true;
-        // A link that one slow probe made look late is measured again only under traffic.
-        if (links.some(({ use }) => use === "late"))
-          await this.sh("n1", "ping -c 10 -i 0.1 -W 1 198.18.0.3");
+        if (sound.length === counts[index]) return true;
         throw new Error(JSON.stringify(links));
       });
     }

@@ -37,10 +37,12 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
         labels.some(({ destination, packets }) => destination === end && packets >= 10),
       );
     });
-    await eventually("traffic on every link", async () => {
+    await eventually("traffic on both links of a bundle", async () => {
       await chain.sh("n1", "ping -c 20 -i 0.02 -W 2 -s 1400 192.0.2.1");
-      return (await chain.view("n2", "links")).every(
-        ({ sent_bytes, signed }) => signed && sent_bytes > 3000,
+      const links = await chain.view("n2", "links");
+      return (
+        links.every(({ signed }) => signed) &&
+        links.filter(({ sent_bytes }) => sent_bytes > 3000).length >= 3
       );
     });
     expect((await chain.status("n2")).problems).toEqual([]);

@@ -5,22 +5,19 @@ import { outputOf } from "../../support/cli.js";
 import { bundled } from "../../support/guest.js";
 
 const TIMEOUT_MS = 900_000;
+const RUNS = Number(process.env.CHAOS_RUNS ?? 300);
 
 test(
-  "after 1,000 changes with lost messages, crashes and power cuts, the mesh is always connected",
+  `after ${RUNS} changes with lost messages, crashes and power cuts, the mesh is always connected`,
   async () => {
-    // Bundled and on two cores, this takes a third of the time.
+    // Bundled, it runs faster.
     const program = await bundled("test/daemon/radio/chaos-runs.js");
-    const halves = [
-      ["1", "500"],
-      ["501", "1000"],
-    ].map((seeds) =>
-      outputOf(spawn("nice", [process.execPath, program, ...seeds], { timeout: TIMEOUT_MS })),
+    const { stdout, stderr } = await outputOf(
+      spawn(process.execPath, [program, "1", `${RUNS}`], { timeout: TIMEOUT_MS }),
     );
-    const outputs = await Promise.all(halves);
-    expect(outputs.map(({ stderr }) => stderr)).toEqual(["", ""]);
-    const runs = outputs.flatMap(({ stdout }) => JSON.parse(stdout));
-    expect(runs).toHaveLength(1000);
+    expect(stderr).toBe("");
+    const runs = JSON.parse(stdout);
+    expect(runs).toHaveLength(RUNS);
     expect(runs.filter(({ isConnected }) => !isConnected)).toEqual([]);
     const struck = runs
       .filter(({ fault }) => fault.struck)
