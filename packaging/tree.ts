@@ -7,6 +7,9 @@ import { write } from "./shell.ts";
 
 /** The libraries that load a compiled part, and so cannot be bundled. */
 const UNBUNDLED = [
+  "highs/package.json",
+  "highs/build/highs.mjs",
+  "highs/build/highs.wasm",
   "netlink/package.json",
   "netlink/dist/raw.js",
   "node-gyp-build/package.json",

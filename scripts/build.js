@@ -44,6 +44,8 @@ async function bundle() {
     chunkNames: "chunks/[name]-[hash]",
     bundle: true,
     splitting: true,
+    // It finds its WebAssembly beside itself.
+    external: ["highs"],
     // Names stay, so that a stack trace still says something.
     minifyWhitespace: true,
     minifySyntax: true,

@@ -50,12 +50,19 @@ function uplinks(mesh: Mesh, flows: readonly Flow[]): { resource: Resource; uses
   });
 }
 
-export function capacityOf(mesh: Mesh, sharing: Sharing = "contention"): Capacity {
+/** Each of the `pinned` flows is a part of the demand between its ends, and takes the place of that one's route. */
+export function capacityOf(
+  mesh: Mesh,
+  sharing: Sharing = "contention",
+  pinned: readonly Flow[] = [],
+): Capacity {
   const isAssumed = mesh.demands.length === 0;
   // A gateway's own traffic to the Internet does not touch the mesh.
-  const flows = routed(mesh, isAssumed ? downloads(mesh, 1) : mesh.demands).filter(
-    ({ path }) => path.length !== 1,
-  );
+  const endsOf = ({ from, to }: Flow): string => `${from} ${to}`;
+  const pinnedEnds = new Set(pinned.map(endsOf));
+  const flows = routed(mesh, isAssumed ? downloads(mesh, 1) : mesh.demands)
+    .filter((flow) => flow.path.length !== 1 && !pinnedEnds.has(endsOf(flow)))
+    .concat(pinned);
   const lanes = [...loadOf(mesh, flows, sharing).values()].flatMap((hop) => hop.lanes);
   const exits = uplinks(mesh, flows);
   const rates = maxMinRates(flows.length, [...lanes.map(usesOf), ...exits.map(({ uses }) => uses)]);
@@ -73,12 +80,15 @@ export function capacityOf(mesh: Mesh, sharing: Sharing = "contention"): Capacit
   const resources = [...air, ...exits.map(({ resource }) => resource)].sort((a, b) =>
     Math.abs(a.utilisation - b.utilisation) < 1e-9 ? 0 : b.utilisation - a.utilisation,
   );
+  const byEnds = new Map<string, number>();
+  for (const [place, flow] of flows.entries())
+    byEnds.set(endsOf(flow), (byEnds.get(endsOf(flow)) ?? 0) + (rates[place] ?? 0));
   return {
     isAssumed,
     flows: flows.map((flow, place) => ({ ...flow, fairMbit: rates[place] ?? 0 })),
     resources,
     headroom: 1 / (resources[0]?.utilisation ?? 0),
     throughputMbit: sum(rates, (rate) => rate),
-    jain: jainIndex(rates),
+    jain: jainIndex([...byEnds.values()]),
   };
 }

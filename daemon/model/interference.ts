@@ -13,7 +13,7 @@ const NOISE_DBM = -95;
 const DB_IN_DECADE = 40;
 
 /** The SINR that each 802.11a rate needs. The thesis gives none; these are in common use. */
-const THRESHOLDS = [
+export const THRESHOLDS = [
   { mbit: 6, db: 6.02 },
   { mbit: 9, db: 7.78 },
   { mbit: 12, db: 9.03 },
@@ -56,7 +56,7 @@ export function signalAtDbm(metres: number, rangeM: number): number {
 }
 
 /** By what the receiver has measured, or else by distance. */
-function snrDb(mesh: Mesh, from: NodeId, to: NodeId): number | undefined {
+export function snrDb(mesh: Mesh, from: NodeId, to: NodeId): number | undefined {
   const receiver = nodeOf(mesh, to);
   const signalDbm = receiver.neighbours.get(from)?.find((reach) => reach.signalDbm)?.signalDbm;
   if (signalDbm !== undefined) return signalDbm - NOISE_DBM;

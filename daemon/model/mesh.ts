@@ -136,6 +136,23 @@ export function retuned(mesh: Mesh, moves: readonly Move[]): Mesh {
   return { ...mesh, nodes };
 }
 
+/** Only some nodes, with the links and demands among them. */
+export function partOf(mesh: Mesh, isKept: (id: NodeId) => boolean): Mesh {
+  const nodes = [...mesh.nodes.values()]
+    .filter(({ id }) => isKept(id))
+    .map((node) => ({
+      ...node,
+      neighbours: new Map([...node.neighbours].filter(([id]) => isKept(id))),
+    }));
+  return {
+    ...mesh,
+    nodes: new Map(nodes.map((node) => [node.id, node])),
+    demands: mesh.demands.filter(({ from, to }) =>
+      [from, to].every((end) => end === GATEWAY || isKept(end)),
+    ),
+  };
+}
+
 /** The order in which routing breaks ties, and every strategy with it. */
 export function byId(a: NodeId, b: NodeId): number {
   return a < b ? -1 : Number(a > b);

@@ -35,28 +35,36 @@ export function networkOf(mesh: Mesh): Network {
   return { ids, links, demands };
 }
 
-/** Shortest paths from one node. */
+/** Shortest paths from the nearest of some nodes. */
 export interface Tree {
   distance: Float64Array;
   /** The link by which each node is reached; −1 for the source, and for none. */
   via: Int32Array;
+  /** The nodes that are reached, nearest first. */
+  order: number[];
 }
 
 /** Gives a search of these links. A link that costs Infinity is not used. */
 export function treeFinder(
   nodeCount: number,
   links: readonly Arc[],
-): (source: number, costs: ArrayLike<number>) => Tree {
+): (sources: number | readonly number[], costs: ArrayLike<number>) => Tree {
   const leaving = Array.from({ length: nodeCount }, (): number[] => []);
   for (const [place, { from }] of links.entries()) leaving[from]?.push(place);
   const heads = Int32Array.from(links, ({ to }) => to);
-  return (source, costs) => {
+  return (sources, costs) => {
     const distance = new Float64Array(nodeCount).fill(Number.POSITIVE_INFINITY);
     const via = new Int32Array(nodeCount).fill(-1);
-    const frontier = new TinyQueue([{ node: source, cost: 0 }], (a, b) => a.cost - b.cost);
-    distance[source] = 0;
+    const starts = typeof sources === "number" ? [sources] : sources;
+    const frontier = new TinyQueue(
+      starts.map((node) => ({ node, cost: 0 })),
+      (a, b) => a.cost - b.cost,
+    );
+    const order: number[] = [];
+    for (const node of starts) distance[node] = 0;
     for (let next = frontier.pop(); next !== undefined; next = frontier.pop()) {
       if (next.cost > (distance[next.node] ?? 0)) continue;
+      order.push(next.node);
       for (const link of leaving[next.node] ?? []) {
         const node = heads[link] ?? 0;
         const cost = next.cost + (costs[link] ?? 0);
@@ -66,7 +74,7 @@ export function treeFinder(
         frontier.push({ node, cost });
       }
     }
-    return { distance, via };
+    return { distance, via, order };
   };
 }
 

@@ -115,6 +115,7 @@ export function bestPaths(
   graph: HopGraph,
   metric: PathMetric,
   limit = LABELS_OF_NODE,
+  retryBudget = RETRY_BUDGET_NODES,
 ): Map<Address, Label> {
   const bestUnder = (watched: Rules["watched"]): Map<Address, Label> => {
     const labels = search(source, graph, metric, { limit, watched, keepsOutdone: false });
@@ -124,7 +125,7 @@ export function bestPaths(
   };
   const best = bestUnder("all");
   const watched = new Map<Address, number>();
-  for (let round = 1; round * graph.hops.size <= RETRY_BUDGET_NODES; round++) {
+  for (let round = 1; round * graph.hops.size <= retryBudget; round++) {
     const before = watched.size;
     for (const [node, label] of bestUnder(watched)) {
       if (label.tally.cost > (best.get(node)?.tally.cost ?? 0) - EPSILON) continue;

@@ -1,5 +1,5 @@
+import { aetd } from "../../daemon/model/aetd.ts";
 import type { Plugin } from "../../daemon/plugin/contract.ts";
-import { aetd } from "./metric.ts";
 
 const MAX_REACH_HOPS = 8;
 

@@ -5,9 +5,9 @@
  */
 import { linksBetween } from "../../daemon/model/links.ts";
 import { type Mesh, type NodeId, nodeOf } from "../../daemon/model/mesh.ts";
+import { edgesOf, type Settings, USUAL_SETTINGS } from "../../daemon/model/priority/edges.ts";
+import { Plan } from "../../daemon/model/priority/plan.ts";
 import type { Plugin, ViewRow } from "../../daemon/plugin/contract.ts";
-import { edgesOf, type Settings } from "./edges.ts";
-import { Plan } from "./plan.ts";
 
 /** Köbel's distribution table. */
 function distribution(mesh: Mesh, self: NodeId, settings: Settings): ViewRow[] {
@@ -38,26 +38,26 @@ const plugin: Plugin<Settings> = {
       type: "number",
       min: 0,
       max: 10_000,
-      default: 10,
+      default: USUAL_SETTINGS.gateway_weight,
       help: "The Mbit/s that all nodes together are taken to download. Use the same weights on all nodes.",
     },
     equal_weight: {
       type: "number",
       min: 0.01,
       max: 10_000,
-      default: 1,
+      default: USUAL_SETTINGS.equal_weight,
       help: "The Mbit/s that are taken to be spread evenly over all links.",
     },
     demand_weight: {
       type: "number",
       min: 0,
       max: 10_000,
-      default: 1,
+      default: USUAL_SETTINGS.demand_weight,
       help: "How much each Mbit/s of declared or measured demand counts.",
     },
     keep_all_links: {
       type: "boolean",
-      default: true,
+      default: USUAL_SETTINGS.keep_all_links,
       help: "If false, links that no route uses may be given up. That gains throughput, and a node may then have to search for the mesh when its neighbour fails.",
     },
   },

@@ -3,6 +3,7 @@
 import { flowRates, type RateMethod } from "../../daemon/model/flow-rates.ts";
 import { REFERENCE_MBIT, WEIGHT_OF_ETT } from "../../daemon/model/links.ts";
 import type { Network } from "../../daemon/model/network.ts";
+import { repeatableRandom } from "../../daemon/model/random.ts";
 import type { Problem } from "./loads.ts";
 import { loadsUnder, MAX_WEIGHT, type Solution, searchWeights } from "./tabu.ts";
 
@@ -18,15 +19,6 @@ export interface Order {
 
 export interface Plan extends Solution {
   targets: number[];
-}
-
-/** Seeded alike each time, so that the same mesh gets the same plan. */
-function lehmerRandom(): () => number {
-  let state = 1;
-  return () => {
-    state = (state * 48_271) % 0x7fffffff;
-    return state / 0x7fffffff;
-  };
 }
 
 /** By ETT, which is what traffic that nobody has planned for should follow. */
@@ -60,7 +52,7 @@ export function plan({ network, method, current }: Order, hasTime: () => boolean
     fractions,
   };
   const fresh = startingWeights(problem);
-  const found = searchWeights(problem, fresh, lehmerRandom(), hasTime);
+  const found = searchWeights(problem, fresh, repeatableRandom(), hasTime);
   const weights = fresh.map((weight, link) => current[link] ?? weight);
   const { loads, error } = loadsUnder(problem, weights);
   const stays = current.some(Boolean) && found.error >= (1 - WORTHWHILE) * error - 1e-6;

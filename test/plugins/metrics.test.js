@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { aetd, arrivalInterval } from "../../daemon/model/aetd.ts";
 import {
   additive,
   bestPaths,
@@ -7,7 +8,6 @@ import {
   rankedPaths,
   wayOf,
 } from "../../daemon/routing/label-search.ts";
-import { aetd, arrivalInterval } from "../../plugins/aetd/metric.ts";
 import { ibam } from "../../plugins/ibam/plugin.ts";
 import { mic } from "../../plugins/mic/plugin.ts";
 import { wcett } from "../../plugins/wcett/plugin.ts";

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { capacityOf } from "../../daemon/model/capacity.ts";
 import { linksBetween, partedBy } from "../../daemon/model/links.ts";
 import { retuned } from "../../daemon/model/mesh.ts";
-import { Plan } from "../../plugins/priority/plan.ts";
+import { Plan } from "../../daemon/model/priority/plan.ts";
 import { chain, grid } from "../support/meshes.js";
 import { modelUnder } from "../support/model.js";
 

@@ -1,19 +1,20 @@
 /** The cells and channels that a mesh should have, and each cell's step toward them. Pure. */
-import { capacityOf } from "../../daemon/model/capacity.ts";
-import { nearness } from "../../daemon/model/interference.ts";
-import { partedBy } from "../../daemon/model/links.ts";
-import { hopName, loadOf, utilisation } from "../../daemon/model/load.ts";
+import { capacityOf } from "../capacity.ts";
+import { nearness } from "../interference.ts";
+import { partedBy } from "../links.ts";
+import { hopName, loadOf, utilisation } from "../load.ts";
 import {
   byId,
   least,
   type Mesh,
   type Move,
+  type Node,
   type NodeId,
   nodeOf,
   retuned,
   sum,
-} from "../../daemon/model/mesh.ts";
-import { gatewaysOf } from "../../daemon/model/routes.ts";
+} from "../mesh.ts";
+import { gatewaysOf } from "../routes.ts";
 import { type Cell, cellsOf, NAME } from "./cells.ts";
 import { channelsFor } from "./colours.ts";
 import { type Edge, edgesOf, type Settings } from "./edges.ts";
@@ -147,4 +148,13 @@ function leaderOf({ edges }: Cell): NodeId | undefined {
     .filter(({ node }) => node.strategy === NAME)
     .sort((a, b) => byId(a.node.id, b.node.id));
   return least(members, ({ depth }) => depth)?.node.id;
+}
+
+/** The mesh as this strategy would see it, if the nodes that `takePart` ran it. */
+export function underPriority(mesh: Mesh, takesPart: (node: Node) => boolean): Mesh {
+  const nodes = [...mesh.nodes.values()].map((node) => ({
+    ...node,
+    strategy: takesPart(node) ? NAME : undefined,
+  }));
+  return { ...mesh, nodes: new Map(nodes.map((node) => [node.id, node])) };
 }

@@ -1,6 +1,6 @@
 /** A channel for each cell, in the order of their priority: the one that is least used around it. */
-import { least, type Node, type NodeId, type Radio, sum } from "../../daemon/model/mesh.ts";
-import { foreignShare, overlap } from "../../daemon/model/spectrum.ts";
+import { least, type Node, type NodeId, type Radio, sum } from "../mesh.ts";
+import { foreignShare, overlap } from "../spectrum.ts";
 import type { Cell } from "./cells.ts";
 
 /** A cell that is whole stays, unless its channel costs this much more than the best. */

@@ -3,8 +3,8 @@
  * get one channel; so no neighbour is lost, whatever channels the cells get. A node keeps the radios
  * toward its gateway apart from those that lead on, and links that must share go to the lightest cell.
  */
-import { reachOn } from "../../daemon/model/links.ts";
-import { type Node, type Radio, RESTING, sum } from "../../daemon/model/mesh.ts";
+import { reachOn } from "../links.ts";
+import { type Node, type Radio, RESTING, sum } from "../mesh.ts";
 import { airtimeOf, type Edge } from "./edges.ts";
 
 export const NAME = "priority";

@@ -1,23 +1,8 @@
 /** The pairs of neighbours that need a link, and how much each matters. No channel enters into it. */
-import { linksBetween } from "../../daemon/model/links.ts";
-import { hopName } from "../../daemon/model/load.ts";
-import {
-  byId,
-  hopsFrom,
-  type Mesh,
-  type Node,
-  type NodeId,
-  nodeOf,
-  sum,
-} from "../../daemon/model/mesh.ts";
-import {
-  downloads,
-  gatewaysOf,
-  hopsOf,
-  reachCost,
-  rootsOf,
-  routed,
-} from "../../daemon/model/routes.ts";
+import { linksBetween } from "../links.ts";
+import { hopName } from "../load.ts";
+import { byId, hopsFrom, type Mesh, type Node, type NodeId, nodeOf, sum } from "../mesh.ts";
+import { downloads, gatewaysOf, hopsOf, reachCost, rootsOf, routed } from "../routes.ts";
 
 /** A link that no route uses, and that is this much slower than the best at each end, may be given up. */
 const WEAK_FACTOR = 4;
@@ -32,6 +17,13 @@ export interface Settings {
   demand_weight: number;
   keep_all_links: boolean;
 }
+
+export const USUAL_SETTINGS: Settings = {
+  gateway_weight: 10,
+  equal_weight: 1,
+  demand_weight: 1,
+  keep_all_links: true,
+};
 
 export interface Edge {
   /** Nearer to a gateway, or as near. */
