@@ -1,5 +1,8 @@
 /** The built-in plugins. Each is loaded only if the configuration has a table for it, or names it as the metric. */
 const STRATEGIES = {
+  auto: () => import("./auto/plugin.ts"),
+  da1: () => import("./dual/routes-first.ts"),
+  da2: () => import("./dual/channels-first.ts"),
   balance: () => import("./balance/plugin.ts"),
   cluster: () => import("./cluster/plugin.ts"),
   common: () => import("./common/plugin.ts"),

@@ -11,7 +11,7 @@ function placeOf({ from, from_name, to, to_name }: DomainRow): string {
     : `${from_name ?? from} > ${to_name ?? to}`;
 }
 
-function bottleneckOf(domain: DomainRow): string {
+export function bottleneckOf(domain: DomainRow): string {
   const { to, channel, links, foreign, utilisation } = domain;
   const air =
     channel === null

@@ -110,7 +110,7 @@ async function plan(
         : "there is no radio; name any other interface with --interface",
       ...skipped,
     );
-  const strategy = invitation ? invitation.strategy : planned.length > 1 ? "priority" : undefined;
+  const strategy = invitation ? invitation.strategy : planned.length > 1 ? "auto" : undefined;
   const mesh = {
     ...invitation,
     country,

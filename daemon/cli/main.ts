@@ -10,6 +10,7 @@ import {
   CHANNEL_OPTIONS,
   CONFIG,
   JSON_OUTPUT,
+  PLAN_OPTIONS,
   SCENARIO,
   SCENARIO_OPTIONS,
   SOCKET,
@@ -104,6 +105,18 @@ const program = withSetupCommands(yargs(withExecSeparator(process.argv.slice(2))
         .positional("scenario", { type: "string", describe: SCENARIO.describe })
         .options(CAPACITY_OPTIONS),
     async (options) => (await import("./capacity.ts")).capacity(options),
+  )
+  .command(
+    "plan [scenario]",
+    "Plan the channels of the running mesh or a file's; `plan apply` and `plan undo` act",
+    (command) =>
+      command
+        .positional("scenario", {
+          type: "string",
+          describe: `${SCENARIO.describe}; or apply, or undo`,
+        })
+        .options(PLAN_OPTIONS),
+    async (options) => (await import("./plan.ts")).plan(options),
   )
   .command("keygen", "Print a new mesh key", {}, async () => (await import("./keygen.ts")).keygen())
   .command(

@@ -1,4 +1,6 @@
 /** Flags that several commands share. */
+import { PLANNER_NAMES } from "../model/planners/names.ts";
+
 export const CONFIG = {
   type: "string",
   alias: "c",
@@ -102,3 +104,40 @@ export const FORMAT = {
 export function ledgerPath(socket: string): string {
   return `${socket}.ledger`;
 }
+
+export const PLAN_OPTIONS = {
+  algorithm: {
+    type: "string",
+    requiresArg: true,
+    describe: `One of ${PLANNER_NAMES.join(", ")}; by default auto`,
+  },
+  compare: { type: "boolean", default: false, describe: "Rank all planners" },
+  svg: { type: "string", describe: "Draw the map into this file; without one, to standard output" },
+  channels: {
+    type: "string",
+    requiresArg: true,
+    describe: "The channels that a file's radios may use (36,40,44)",
+  },
+  budget: {
+    type: "number",
+    requiresArg: true,
+    describe: "mvcra: move no more radios; by default 10",
+  },
+  rates: {
+    type: "string",
+    requiresArg: true,
+    describe: "fcpra, mvcra: max_flow, disjoint or fewest_hops",
+  },
+  paths: {
+    type: "number",
+    requiresArg: true,
+    describe: "mip: paths for each demand, 0 for any; by default 2",
+  },
+  directional: { type: "boolean", default: false, describe: "mip: each radio serves one link" },
+  "time-limit": { type: "number", requiresArg: true, describe: "mip: seconds; by default 60" },
+  radios: SCENARIO_OPTIONS.radios,
+  gateway: SCENARIO_OPTIONS.gateway,
+  seed: SCENARIO_OPTIONS.seed,
+  socket: SOCKET,
+  json: JSON_OUTPUT,
+} as const;

@@ -10,6 +10,7 @@ type Fact = [string, string];
 
 const PIN_REASONS: Record<string, string> = {
   configured: "as configured",
+  planned: "by the plan",
   gateway: "as one of two to the gateway",
   asked: "as the far end has asked",
   metric: "as the route is worse",

@@ -124,6 +124,10 @@ export const channels = section({
     schedule,
     "The minutes in which a strategy may move this node's radios, in cron's syntax, by local time; by default all.",
   ),
+  plan_schedule: optional(
+    schedule,
+    "When `auto` plans anew although nothing has drifted, in cron's syntax.",
+  ),
   switch_cost_percent: preset(
     setting.number(0, 1000),
     10,

@@ -1,6 +1,8 @@
 /** What the control socket answers to each request. */
 
+import * as z from "zod/mini";
 import { suggestion } from "../config/faults.ts";
+import { portable } from "../model/portable.ts";
 import { BadQuestion } from "../model/what-if.ts";
 import { channelRequest } from "../radio/selection.ts";
 import type { Router } from "../router/router.ts";
@@ -12,10 +14,14 @@ import { statusOf } from "./status.ts";
 import { VIEWS } from "./views.ts";
 import { explain, whyRequest } from "./why.ts";
 
+const TOO_EARLY: Answer = {
+  status: 503,
+  body: { error: "braid has only just started; try again" },
+};
+
 async function whatIf({ surveyor, host }: Router, request: CapacityRequest): Promise<Answer> {
   const mesh = surveyor.wholeMesh();
-  if (mesh === undefined)
-    return { status: 503, body: { error: "braid has only just started; try again" } };
+  if (mesh === undefined) return TOO_EARLY;
   try {
     return {
       status: 200,
@@ -51,6 +57,21 @@ export async function answer(
     return command(whyRequest, '{"destination": "198.18.0.2"}', body, (request) =>
       explain(router, request),
     );
+  const obey = method === "POST" ? router.plugins.command(path.replace("/v1/", "")) : undefined;
+  if (obey !== undefined)
+    return command(z.looseObject({}), "{}", body, async (request) => {
+      const given = obey(request) ?? { error: "its plugin failed; see `braid status`" };
+      return { status: "error" in given ? 409 : 200, body: given };
+    });
+  if (method === "POST" && path === "/v1/plan")
+    return {
+      status: 409,
+      body: { error: "plans are carried out by the plugin auto; give all nodes [plugins.auto]" },
+    };
+  if (method === "GET" && path === "/v1/model") {
+    const mesh = router.surveyor.knownMesh();
+    return mesh === undefined ? TOO_EARLY : { status: 200, body: portable(mesh) };
+  }
   if (method !== "GET") return { status: 405, body: { error: "use GET" } };
   const views = [...BUILT_IN_VIEWS, ...router.plugins.viewNames];
   const name = /^\/v1\/(.+)$/.exec(path)?.[1];

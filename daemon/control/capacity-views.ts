@@ -24,23 +24,29 @@ export const capacityRequest = z.strictObject({
 
 export type CapacityRequest = z.infer<typeof capacityRequest>;
 
+export function domainRow(
+  mesh: Mesh,
+  { from, to, channel, links, foreign, utilisation }: Resource,
+): DomainRow {
+  return {
+    from,
+    from_name: mesh.nodes.get(from)?.name ?? null,
+    to: to ?? null,
+    to_name: mesh.nodes.get(to ?? "")?.name ?? null,
+    channel: channel ?? null,
+    links,
+    foreign: rounded(foreign),
+    utilisation: rounded(utilisation),
+  };
+}
+
 export function capacityRow(mesh: Mesh, wholeDomains = false): CapacityRow {
   const { isAssumed, flows, resources, headroom, throughputMbit, jain } = capacityOf(
     mesh,
     wholeDomains ? "domain" : "contention",
   );
-  const nameOf = (id: NodeId | undefined): string | null => mesh.nodes.get(id ?? "")?.name ?? null;
-  const domainRow = ({ from, to, channel, links, foreign, utilisation }: Resource): DomainRow => ({
-    from,
-    from_name: nameOf(from),
-    to: to ?? null,
-    to_name: nameOf(to),
-    channel: channel ?? null,
-    links,
-    foreign: rounded(foreign),
-    utilisation: rounded(utilisation),
-  });
-  const domains = resources.slice(0, DOMAINS_SHOWN).map(domainRow);
+  const nameOf = (id: NodeId): string | null => mesh.nodes.get(id)?.name ?? null;
+  const domains = resources.slice(0, DOMAINS_SHOWN).map((resource) => domainRow(mesh, resource));
   return {
     nodes: mesh.nodes.size,
     gateways: gatewaysOf(mesh).length,

@@ -174,7 +174,7 @@ export interface LabelRow {
 export interface PathRow {
   destination: string;
   name: string | null;
-  /** `configured`, `gateway` for one of two, `asked` for by the destination, or `metric`. */
+  /** `configured`, `planned`, `gateway` for one of two, `asked` for by the destination, or `metric`. */
   reason: string;
   /** `up`; `setting up` or `no way`, while ordinary routes carry the traffic. */
   state: string;

@@ -15,6 +15,7 @@ function cron(): Promise<typeof import("node-cron")> {
 function schedulesOf({ channels, radios }: Config): { path: string[]; expression: string }[] {
   const all = [
     { path: ["channels", "window"], expression: channels.window },
+    { path: ["channels", "plan_schedule"], expression: channels.plan_schedule },
     { path: ["radios", "survey_schedule"], expression: radios.survey_schedule },
   ];
   return all.flatMap(({ path, expression }) =>

@@ -11,7 +11,7 @@ import { type Branch, WHOLE_SHARE } from "./messages.ts";
 const WORST_SECOND_FACTOR = 3;
 
 /** Why a path is pinned; an earlier reason overrides a later. */
-export type Reason = "configured" | "gateway" | "asked" | "metric";
+export type Reason = "configured" | "planned" | "gateway" | "asked" | "metric";
 
 export interface Wish {
   reason: Reason;

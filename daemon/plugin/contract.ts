@@ -80,6 +80,17 @@ export interface RadioMove {
   widthMhz?: number;
 }
 
+export interface RadioLimits {
+  lessPowerDb: number;
+  topRateMbit: number | undefined;
+}
+
+export interface PlannedPath {
+  nodes: readonly NodeAddress[];
+  /** Against the other path's. */
+  share: number;
+}
+
 export interface MoveResult {
   outcome: "changed" | "refused" | "rolled back";
   cause: string | undefined;
@@ -158,6 +169,14 @@ export interface PluginContext<Settings> extends Inspection {
   wakeRadios(): void;
   /** The capacity model of the mesh; undefined in the first seconds. */
   mesh(): Mesh | undefined;
+  /** The same, with the neighbours that this node has seen lose their last channel in common. */
+  knownMesh(): Mesh | undefined;
+  /** Whether this minute is in `channels.plan_schedule`. */
+  isPlanningTime(): boolean;
+  /** By interface. They replace earlier ones, never raise what is configured, and end with the plugin. */
+  limitRadios(limits: ReadonlyMap<string, RadioLimits>): void;
+  /** By their last node: one or two paths, each from the next hop on, to be pinned both ways. They replace earlier ones. */
+  pinPaths(paths: ReadonlyMap<NodeAddress, readonly PlannedPath[]>): void;
   /**
    * For a strategy. `review` is asked what this node should propose, whenever the mesh or a published
    * value has changed, and soon after the returned function is called.
@@ -193,6 +212,8 @@ export interface PluginContext<Settings> extends Inspection {
   ): void;
   /** Adds `braid show NAME`. */
   addView(name: string, rows: () => ViewRow[]): void;
+  /** Answers `POST /v1/NAME` on the control socket. An answer with an `error` is a refusal. */
+  addCommand(name: string, obey: (body: unknown) => object): void;
   /** Supplies the names that views show beside addresses. */
   provideNames(nameOf: (node: NodeAddress) => string | undefined): void;
   /** Shows in `braid status` until it is replaced, or set to undefined. */

@@ -16,13 +16,14 @@ import type {
   Codec,
   Inspection,
   PluginContext,
+  RadioLimits,
   Reply,
   Request,
   SendOptions,
   ViewRow,
 } from "./contract.ts";
 import { PluginDatagrams } from "./datagrams.ts";
-import { meshRadios, moveRadios } from "./radios.ts";
+import { checkedLimits, meshRadios, moveRadios } from "./radios.ts";
 import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-source.ts";
 import { PluginRouting } from "./routing.ts";
 import { PluginServer } from "./server.ts";
@@ -57,6 +58,7 @@ export class PluginInstance {
   readonly readers = new Map<string, (payload: Uint8Array, from: Address) => void>();
   readonly noticeHandlers: (() => unknown)[] = [];
   readonly views = new Map<string, () => ViewRow[]>();
+  readonly commands = new Map<string, (body: unknown) => object>();
   readonly servers: PluginServer[] = [];
   readonly routing: PluginRouting;
   nameOf: ((node: Address) => string | undefined) | undefined;
@@ -68,6 +70,7 @@ export class PluginInstance {
   readonly #stopHandlers: (() => unknown)[] = [];
   readonly #sockets: PluginDatagrams[] = [];
   readonly #jobs = new AbortController();
+  #limitsRadios = false;
   #stopped = false;
 
   constructor(name: string, host: Host, mesh: Mesh, runner: Supervisor) {
@@ -107,6 +110,7 @@ export class PluginInstance {
     for (const server of this.servers.splice(0)) server.stop();
     for (const socket of this.#sockets.splice(0)) socket.stop();
     this.#jobs.abort();
+    if (this.#limitsRadios) this.#mesh.radios.keeper.setLimits(new Map());
     this.routing.stop();
     this.readers.clear();
     this.strategy?.stop();
@@ -139,6 +143,11 @@ export class PluginInstance {
           : moveRadios(this.#mesh.radios, this.name, moves, gainPercent),
       wakeRadios: () => this.#mesh.radios.wake(),
       mesh: () => this.#mesh.surveyor.mesh(),
+      knownMesh: () => this.#mesh.surveyor.knownMesh(),
+      isPlanningTime: () => this.#mesh.radios.isPlanningTime,
+      limitRadios: (limits) => this.#limitRadios(limits),
+      pinPaths: (paths) => this.routing.pinPaths(paths),
+      addCommand: (name, obey) => this.commands.set(checked(name), obey),
       chooseChannels: (review) => this.#chooseChannels(review),
       provideMetric: (metric) => this.routing.provideMetric(metric),
       setLinkWeights: (weights) => this.routing.setLinkWeights(weights),
@@ -163,6 +172,12 @@ export class PluginInstance {
 
   get #ipv4(): FamilyRouter | undefined {
     return this.#mesh.families().find(({ transmitter }) => transmitter.family === 4);
+  }
+
+  #limitRadios(limits: ReadonlyMap<string, RadioLimits>): void {
+    if (this.#stopped || !this.#mesh.radios.trustsMesh) return;
+    this.#mesh.radios.keeper.setLimits(checkedLimits(limits));
+    this.#limitsRadios = limits.size > 0;
   }
 
   #provideRoutes(source: RouteSource): Routing {

@@ -3,7 +3,7 @@
 import { parseAddress } from "../net/address.ts";
 import { isRest, REST } from "../radio/channels.ts";
 import type { RadioControl } from "../router/radio-control.ts";
-import type { MeshRadio, MoveResult, RadioMove } from "./contract.ts";
+import type { MeshRadio, MoveResult, RadioLimits, RadioMove } from "./contract.ts";
 
 export function meshRadios(control: RadioControl): MeshRadio[] {
   return [...control.map()].flatMap(([node, { radios }]) =>
@@ -37,4 +37,14 @@ export async function moveRadios(
     }),
   );
   return { outcome: outcome === "possible" ? "refused" : outcome, cause };
+}
+
+export function checkedLimits(limits: ReadonlyMap<string, RadioLimits>): Map<string, RadioLimits> {
+  return new Map(
+    [...limits].map(([name, { lessPowerDb, topRateMbit }]) => {
+      if (!(lessPowerDb >= 0 && (topRateMbit ?? 6) >= 6))
+        throw new RangeError("a limit needs 0 dB or more, and 6 Mbit/s or more");
+      return [name, { lessPowerDb, topRateMbit }];
+    }),
+  );
 }

@@ -1,10 +1,14 @@
 /** What one plugin has given to routing, each call into it under its guard. */
+
 import type { Clock } from "../host/clock.ts";
+import { sum } from "../model/mesh.ts";
 import { type Address, parseAddress } from "../net/address.ts";
+import { type Branch, WHOLE_SHARE } from "../paths/messages.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { Source } from "../router/sourcing.ts";
 import { costsFrom, linksOf } from "../routing/graph.ts";
 import { type LinkFigures, MAX_FIGURE } from "../routing/link-figures.ts";
+import type { PlannedPath } from "./contract.ts";
 import type { Metric, PathMetric, Tally } from "./path-metric.ts";
 import type { LinkCosts, RouteSource, Routing, SourcedRoute } from "./route-source.ts";
 
@@ -32,6 +36,7 @@ export class PluginRouting {
   metric: Metric | undefined;
   source: Source | undefined;
   weights: LinkFigures = new Map();
+  paths: ReadonlyMap<Address, readonly Branch[]> = new Map();
   readonly changeHandlers: (() => unknown)[] = [];
   readonly #parts: RoutingParts;
   #stopped = false;
@@ -70,6 +75,28 @@ export class PluginRouting {
     this.#parts.noticesChanged();
   }
 
+  pinPaths(paths: ReadonlyMap<Address, readonly PlannedPath[]>): void {
+    const branchesOf = (to: Address, own: readonly PlannedPath[]): Branch[] =>
+      own.map(({ nodes, share }) => {
+        if (
+          own.length > 2 ||
+          nodes.at(-1) !== to ||
+          new Set(nodes).size < nodes.length ||
+          !(share > 0)
+        )
+          throw new RangeError(
+            "a node gets one or two paths that end there, pass no node twice, and have a share",
+          );
+        return {
+          nodes: [...nodes],
+          share: Math.max(1, Math.round((WHOLE_SHARE * share) / sum(own, (each) => each.share))),
+        };
+      });
+    if (this.#stopped) return;
+    this.paths = new Map([...paths].map(([to, own]) => [to, branchesOf(to, own)]));
+    this.#parts.routingChanged();
+  }
+
   provideRoutes(given: RouteSource): Routing {
     const { name, guard, ipv4, routingChanged } = this.#parts;
     const source: Source = {
@@ -92,7 +119,8 @@ export class PluginRouting {
   }
 
   stop(): void {
-    const hadAny = this.metric ?? this.source;
+    const hadAny = this.metric ?? this.source ?? this.paths.size;
+    this.paths = new Map();
     [this.#stopped, this.metric, this.source, this.weights] = [
       true,
       undefined,

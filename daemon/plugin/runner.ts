@@ -3,6 +3,7 @@
 import { BUILT_IN_VIEWS } from "../control/documents.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
+import type { Branch } from "../paths/messages.ts";
 import type { Source } from "../router/sourcing.ts";
 import type { LinkFigures } from "../routing/link-figures.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
@@ -65,6 +66,10 @@ export class PluginRunner {
     return new Map(this.instances.flatMap(({ routing }) => [...routing.weights]));
   }
 
+  get plannedPaths(): Map<Address, readonly Branch[]> {
+    return new Map(this.instances.flatMap(({ routing }) => [...routing.paths]));
+  }
+
   get viewNames(): string[] {
     return this.instances.flatMap(({ views, failure }) => (failure ? [] : [...views.keys()]));
   }
@@ -110,6 +115,16 @@ export class PluginRunner {
       if (typeof name === "string") return name.slice(0, MAX_NAME_LENGTH);
     }
     return null;
+  }
+
+  /** It gives undefined if the plugin fails. */
+  command(name: string): ((body: unknown) => object | undefined) | undefined {
+    const owner = this.instances.find(({ commands }) => commands.has(name));
+    return (
+      owner &&
+      ((body) =>
+        owner.guard(() => JSON.parse(JSON.stringify({ ...owner.commands.get(name)?.(body) }))))
+    );
   }
 
   view(name: string): ViewRow[] | undefined {

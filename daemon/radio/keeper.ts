@@ -9,11 +9,13 @@ import { Retrier } from "../forwarding/retrier.ts";
 import type { Host } from "../host/host.ts";
 import type { Fitting, Inventory, Tuning } from "../host/radios.ts";
 import { StoredJson } from "../host/stored-json.ts";
+import type { RadioLimits } from "../plugin/contract.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { Rounds } from "../timing/rounds.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { Choice } from "./assignment.ts";
 import { describeTuning, findChannel, isRest, whyIllegal } from "./channels.ts";
+import { limited } from "./limits.ts";
 import type { ManagedRadio } from "./settings.ts";
 
 const PACE: Pace = { delayMs: 5, gapMs: 50, burst: 30, sustainedGapMs: 1000 };
@@ -70,6 +72,7 @@ export class RadioKeeper {
   /** One for each radio, so that a join that hangs holds up no other. */
   readonly #radioRounds: Rounds[];
   readonly #listings = { begun: 0, taken: 0 };
+  #limits: ReadonlyMap<string, RadioLimits> = new Map();
   #isSettingCountry = false;
 
   constructor(parts: KeeperParts) {
@@ -97,6 +100,19 @@ export class RadioKeeper {
   /** In this run or an earlier one, since the machine has booted. */
   get hasJoinedAny(): boolean {
     return this.#joined.size > 0;
+  }
+
+  /** A plan's limits have ended, and the drivers have yet to hear of it. */
+  get hasLimitsToLift(): boolean {
+    return (
+      this.#parts.radios.some(({ name }) => !this.#adjusted.has(name)) && this.#limited.size > 0
+    );
+  }
+
+  setLimits(limits: ReadonlyMap<string, RadioLimits>): void {
+    for (const name of [...this.#limits.keys(), ...limits.keys()]) this.#adjusted.delete(name);
+    this.#limits = limits;
+    this.request();
   }
 
   request(): void {
@@ -315,20 +331,21 @@ export class RadioKeeper {
 
   async #adjust(managed: ManagedRadio, fitting: Fitting, tuning: Tuning): Promise<void> {
     const { radios } = this.#parts.host;
-    const { name, powerDbm, rates } = managed;
+    const { name } = managed;
     const join = joinOf(managed, fitting, tuning);
     if (this.#adjusted.get(name) === join) return;
-    const lawfulDbm =
-      findChannel(fitting.radio, tuning.channel)?.maxPowerDbm ?? Number.POSITIVE_INFINITY;
+    const limits = this.#limits;
+    const lawfulDbm = findChannel(fitting.radio, tuning.channel)?.maxPowerDbm;
+    const { powerDbm, rates } = limited(managed, tuning.channel, lawfulDbm, limits.get(name));
     const isPowerSet = await this.#limit(`the power of ${name}`, powerDbm !== undefined, () =>
-      radios.setPower(fitting, powerDbm && Math.min(powerDbm, lawfulDbm)),
+      radios.setPower(fitting, powerDbm),
     );
     const areRatesSet = await this.#limit(
       `the rates of ${name}`,
       !!(rates.legacyMbit ?? rates.mcs),
       () => radios.setRates(fitting, tuning, rates),
     );
-    if (isPowerSet && areRatesSet) this.#adjusted.set(name, join);
+    if (isPowerSet && areRatesSet && limits === this.#limits) this.#adjusted.set(name, join);
     if (powerDbm !== undefined) await this.#list();
   }
 }

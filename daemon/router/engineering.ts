@@ -26,6 +26,7 @@ export interface EngineeringInputs extends Pick<PinningParts, "post"> {
   metric(): Metric | undefined;
   source(): Source | undefined;
   weights(): LinkFigures;
+  plannedPaths: PathFinderParts["plannedPaths"];
   nearness(): HopGraph["near"] | undefined;
   firstOlsr(): PathFinderParts["olsr"] | undefined;
 }

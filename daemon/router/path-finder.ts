@@ -21,7 +21,7 @@ export const MAX_PINNED_DESTINATIONS = 128;
 /** So many of the nearest get their path before they have traffic. */
 const PINNED_AHEAD = 16;
 
-/** A damped path counts as broken once its ETT is so many times the ordinary route's. */
+/** A damped or planned path counts as broken once its ETT is so many times the ordinary route's. */
 const DECAYED_FACTOR = 3;
 const EPSILON = 1e-6;
 
@@ -34,6 +34,7 @@ export interface PathFinderParts {
   canPin(): boolean;
   /** The one that a plugin provides. */
   metric(): Metric | undefined;
+  plannedPaths(): ReadonlyMap<Address, readonly Branch[]>;
   tunings(): Tunings;
   /** Where the model knows better than hops. */
   nearness(): HopGraph["near"] | undefined;
@@ -102,7 +103,11 @@ export class PathFinder {
     );
     const gateway = config.routing.gateway_paths > 1 ? table.gateway?.path.node : undefined;
     const wishes = new Map<Address, Wish>();
-    if (configured.length + pleas.size === 0 && !gateway && !this.hasOwnMetric) return wishes;
+    const planned = [...this.#parts.plannedPaths()].filter(
+      ([to]) => familyOf(to) === familyOf(self),
+    );
+    if (configured.length + planned.length + pleas.size === 0 && !gateway && !this.hasOwnMetric)
+      return wishes;
 
     const survey = this.survey();
     const isUsable = ({ nodes }: Branch): boolean =>
@@ -123,6 +128,12 @@ export class PathFinder {
         isBothWays,
       });
     }
+    for (const [to, branches] of planned)
+      add(to, {
+        reason: "planned",
+        branches: branches.filter(({ nodes }) => !this.#hasDecayed(survey, nodes, to)),
+        isBothWays: true,
+      });
     if (gateway !== undefined)
       add(gateway, {
         reason: "gateway",
@@ -140,6 +151,13 @@ export class PathFinder {
       for (const [to, nodes] of this.#detours(survey, rank))
         add(to, { reason: "metric", branches: single(nodes), isBothWays: false });
     return wishes;
+  }
+
+  #hasDecayed(survey: Survey, nodes: readonly Address[], to: Address): boolean {
+    const route = this.#parts.table.paths.get(to);
+    return (
+      !route || this.costOf(survey, nodes) > DECAYED_FACTOR * this.costOf(survey, nodesAlong(route))
+    );
   }
 
   /** The best paths by our metric, where the ordinary routes are worse. */

@@ -177,6 +177,14 @@ export class RadioControl {
     return this.#around.trustsMesh;
   }
 
+  get isPlanningTime(): boolean {
+    const { host, config } = this.#parts;
+    return (
+      config.channels.plan_schedule !== undefined &&
+      host.calendar.isNow(config.channels.plan_schedule)
+    );
+  }
+
   get problems(): string[] {
     const { problem } = this.#search;
     return [
@@ -201,7 +209,8 @@ export class RadioControl {
     for (const part of [this.#coordinator, this.participant, this.sensing, this.#alarm])
       part.stop();
     await this.switcher?.stop();
-    await this.keeper.stop(this.assignment.endExcursions());
+    const wasAway = this.assignment.endExcursions();
+    await this.keeper.stop(wasAway || this.keeper.hasLimitsToLift);
   }
 
   /** Whether a strategy must leave the radio where it is. */

@@ -205,6 +205,7 @@ export class Router {
       metric: () => this.plugins.metric,
       source: () => this.plugins.source,
       weights: () => this.plugins.weights,
+      plannedPaths: () => this.plugins.plannedPaths,
       firstOlsr: () => this.families[0]?.olsr,
       nearness: () => {
         const mesh = this.config.model.interference === "distance" && this.surveyor.wholeMesh();

@@ -1,4 +1,5 @@
 /** Reports this node's links, channels and demands to the mesh, and models the mesh from all reports. */
+
 import { DemandMeter } from "../capacity/demand-meter.ts";
 import { type Hearsay, interferenceOf, liveMesh } from "../capacity/live-mesh.ts";
 import {
@@ -14,6 +15,7 @@ import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
 import { airtimeAtRate, fullFrameMs, REFERENCE_MS } from "../measure/airtime.ts";
 import type { Prober } from "../measure/prober.ts";
+import { LinkMemory } from "../model/link-memory.ts";
 import { REFERENCE_MBIT, tcpMbit } from "../model/links.ts";
 import type { Mesh, Radio } from "../model/mesh.ts";
 import { spacedOut } from "../model/spectrum.ts";
@@ -49,6 +51,7 @@ export interface SurveyorParts {
 export class Surveyor {
   notice: Uint8Array | undefined;
   readonly #foreign = new ForeignLoad();
+  readonly #memory = new LinkMemory();
   readonly #parts: SurveyorParts;
   readonly #alarm: Alarm;
   readonly #meter: DemandMeter;
@@ -98,6 +101,12 @@ export class Surveyor {
       return known.mesh;
     this.#model = { payloads, mesh: this.#modelOf(family, notices, new Map()) };
     return this.#model.mesh;
+  }
+
+  /** With the links that channel changes have taken away, as far as earlier calls have seen them. */
+  knownMesh(): Mesh | undefined {
+    const mesh = this.mesh();
+    return mesh && this.#memory.recall(mesh, this.#parts.host.clock.nowMs());
   }
 
   /** Also with the nodes that do not report, as far as OLSR knows them. */

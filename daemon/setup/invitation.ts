@@ -31,7 +31,7 @@ const schema = setting.table({
   address_pool: z.optional(setting.prefix()),
   metric: z.optional(setting.choice(METRICS)),
   dialect: z.optional(setting.choice(DIALECTS)),
-  strategy: z.optional(setting.text(/^[a-z]{1,32}$/, "a strategy's name")),
+  strategy: z.optional(setting.text(/^[a-z0-9]{1,32}$/, "a strategy's name")),
   cell: setting.tables("cell", cell),
 });
 

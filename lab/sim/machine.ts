@@ -29,6 +29,9 @@ import type { Frames } from "./packet-path.ts";
 
 const MAX_LOG_LINES = 1000;
 
+/** What a job is taken to last. */
+const JOB_MS = 3000;
+
 /** A simulation begins on a Monday at midnight, local time. */
 const START_MS = new Date(2001, 0, 1).getTime();
 
@@ -173,10 +176,16 @@ export class Machine {
       },
       workers: {
         run: async (task) => {
-          await new Promise<void>((resolve) => ownClock.after(task.timeMs, resolve));
+          await new Promise<void>((resolve) =>
+            ownClock.after(Math.min(task.timeMs, JOB_MS), resolve),
+          );
           const plugin = plugins.find(({ name }) => name === task.plugin)?.plugin;
           return structuredClone(
-            runJob(plugin instanceof Error ? undefined : plugin, structuredClone(task), () => true),
+            await runJob(
+              plugin instanceof Error ? undefined : plugin,
+              structuredClone(task),
+              () => true,
+            ),
           );
         },
       },

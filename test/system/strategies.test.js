@@ -53,6 +53,25 @@ describe.skipIf(!hasRoot)("real daemons", () => {
     expect(flows).toMatchObject([{ from_name: "n2", to_name: "n4", hops: 2 }]);
   });
 
+  test("under auto show a plan, carry it out from the coordinator's worker, and undo it", async () => {
+    const braid = { channels: { hold_s: 0 }, plugins: { auto: { by_itself: false } } };
+    const lab = await startLab(chain(4, { ...DUAL, strategy: "auto", node: [GATEWAY], braid }));
+    const unmoved = Array(4).fill("36,149").join(" ");
+    await eventually("a plan to look at", async () =>
+      /throughput .*\(\+[1-9]\d%/.test(await sh(lab, "n4", "braid plan")),
+    );
+    await eventually("a coordinator", async () =>
+      /198.18.0.1 +settled/.test(await sh(lab, "n4", "braid show plan")),
+    );
+    expect(await sh(lab, "n4", "braid plan apply")).toMatch(
+      /done: by the model, auto takes the mesh from/,
+    );
+    expect(channels(lab)).not.toBe(unmoved);
+    await reaches(lab, "n4", "192.0.2.1");
+    expect(await sh(lab, "n3", "braid plan undo")).toMatch(/done: the last plan is undone/);
+    expect(channels(lab)).toBe(unmoved);
+  });
+
   test("under cluster take a channel for each cluster, and rest the common radio behind the borders", async () => {
     const link = [
       ["a", "a1"],
