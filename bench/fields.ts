@@ -56,3 +56,9 @@ export function fieldDocument(
     link,
   };
 }
+
+export function shuffledNames(count: number, random: Random): string[] {
+  return Array.from({ length: count }, (_, place) => ({ name: `n${place + 1}`, key: random() }))
+    .sort((a, b) => a.key - b.key)
+    .map(({ name }) => name);
+}

@@ -6,15 +6,18 @@ import { reportingErrors } from "../daemon/cli/errors.ts";
 import { packageRoot } from "../daemon/linux/native.ts";
 import { UserError } from "../daemon/text/user-error.ts";
 import { air } from "./air.ts";
+import { auto } from "./auto.ts";
 import { bundles, foreign, radios, unequal } from "./bundles.ts";
 import { cpu } from "./cpu.ts";
 import { dense } from "./dense.ts";
 import { disjoint } from "./disjoint.ts";
 import { failure } from "./failure.ts";
 import { barChart, type Figure, markdownTable, type Row } from "./figure.ts";
+import { joint, scale } from "./joint.ts";
 import { metrics } from "./metrics.ts";
 import { model } from "./model.ts";
 import { onPath } from "./peers.ts";
+import { fcpra, mvcra, partition } from "./planners.ts";
 import { queues } from "./queues.ts";
 import { routes } from "./routes.ts";
 import { settling } from "./settling.ts";
@@ -43,6 +46,12 @@ const FIGURES: Record<string, Figure> = {
   disjoint,
   weights,
   routes,
+  fcpra,
+  mvcra,
+  partition,
+  joint,
+  scale,
+  auto,
   settling,
 };
 

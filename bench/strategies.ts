@@ -1,60 +1,16 @@
-/** Twenty nodes download from their gateway, under each strategy. */
+/** The distributed strategies on the download scenario. */
 import { setTimeout } from "node:timers/promises";
-import { hopsFrom, least, type Mesh, nodeOf, sum } from "../daemon/model/mesh.ts";
-import { downloadTimes } from "../lab/netns/downloads.ts";
+import { least } from "../daemon/model/mesh.ts";
 import type { Lab } from "../lab/netns/lab.ts";
-import { channelsOf, waitForChoice } from "../lab/netns/strategies.ts";
-import { waitForRoutes } from "../lab/netns/traffic.ts";
+import { channelsOf } from "../lab/netns/strategies.ts";
 import { waitFor } from "../lab/netns/wait.ts";
-import { scenarioOf } from "../lab/scenario/load.ts";
-import { scenarioMesh } from "../lab/scenario/mesh.ts";
+import { COMMON, layouts, type Run, run } from "./downloads.ts";
 import type { Row } from "./figure.ts";
-import { type Document, inTurns, mean, onStage } from "./stage.ts";
+import { inTurns, mean } from "./stage.ts";
 
-const NODES = 20;
-const LEAST_MEAN_HOPS = 3;
-const LAYOUTS = 3;
-const MEGABYTES = 1.5;
-const COMMON = [36, 149];
 const CONTENDERS = ["priority", "cluster", "common"] as const;
 
-/** For two surveys to show a foreign network. */
-const NOTICING_MS = 10_000;
-
 type Contender = (typeof CONTENDERS)[number];
-
-interface Run {
-  quiet: number[];
-  disturbed: number[];
-  /** Undefined for `common`. */
-  escapeS: number | undefined;
-}
-
-/** Of the nodes that are far enough from the others, the most central. */
-function gatewayOf(mesh: Mesh): string | undefined {
-  const meanHops = (id: string): number =>
-    sum(hopsFrom([id], (each) => nodeOf(mesh, each).neighbours.keys()).values(), (hops) => hops) /
-    (NODES - 1);
-  return least(
-    [...mesh.nodes.values()].filter(({ id }) => meanHops(id) >= LEAST_MEAN_HOPS),
-    ({ id }) => meanHops(id),
-  )?.name;
-}
-
-/** Those of the first seeds that have such a node. */
-export function layouts(): Document[] {
-  const found: Document[] = [];
-  for (let seed = 1; found.length < LAYOUTS; seed++) {
-    const layout = {
-      seed,
-      generate: { shape: "random", nodes: NODES },
-      defaults: { channels: COMMON },
-    };
-    const name = gatewayOf(scenarioMesh(scenarioOf(layout)));
-    if (name !== undefined) found.push({ ...layout, node: [{ name, announce: ["0.0.0.0/0"] }] });
-  }
-  return found;
-}
 
 /** A foreign network takes half of the chosen channel that most radios are on. */
 async function escapeS(lab: Lab): Promise<number> {
@@ -76,52 +32,15 @@ async function escapeS(lab: Lab): Promise<number> {
   return (performance.now() - startMs) / 1000;
 }
 
-/** Twenty daemons need both cores, so the labs of one layout take turns while their holds run out. */
-function run(
-  layout: Document,
-  strategy: Contender,
-  alone: ReturnType<typeof inTurns>,
-): Promise<Run> {
-  return onStage({ ...layout, strategy }, "braid", async (lab) => {
-    const { nodes } = lab.scenario;
-    const gateway = nodes.find(({ hasUplink }) => hasUplink) ?? lab.node("n1");
-    const download = async (): Promise<number[]> => {
-      await waitForChoice(lab, strategy === "common" ? 0 : undefined);
-      const times = await downloadTimes(
-        lab,
-        gateway,
-        nodes.filter((node) => node !== gateway),
-        MEGABYTES,
-      );
-      console.log(
-        `seed ${layout.seed}, ${strategy}: ${Math.max(...times).toFixed(1)} s, ${mean(times).toFixed(1)} s on average, on ${channelsOf(lab).join(" ")}`,
-      );
-      return times;
-    };
-    const quiet = await alone(() =>
-      lab
-        .startDaemons()
-        .then(() => waitForRoutes(lab))
-        .then(download),
-    );
-    const disturbed = await alone(async () => {
-      for (const channel of COMMON)
-        await lab.act({ action: "jam", channel, share: 0.5, one_way: false });
-      await setTimeout(strategy === "common" ? 0 : NOTICING_MS);
-      return download();
-    });
-    await alone(async () => {});
-    return { quiet, disturbed, escapeS: strategy === "common" ? undefined : await escapeS(lab) };
-  });
-}
-
 export async function strategies(): Promise<Row[]> {
   const runs: Record<Contender, Run[]> = { common: [], cluster: [], priority: [] };
   const seeds = layouts().map(({ seed }) => seed);
   for (const layout of layouts()) {
     const alone = inTurns();
     await Promise.all(
-      CONTENDERS.map(async (name) => runs[name].push(await run(layout, name, alone))),
+      CONTENDERS.map(async (name) =>
+        runs[name].push(await run(layout, name, alone, name === "common" ? undefined : escapeS)),
+      ),
     );
   }
   const each = (measure: (runs: Run[]) => number): Record<Contender, number> => ({
@@ -167,7 +86,7 @@ export async function strategies(): Promise<Row[]> {
       },
     ];
   });
-  const { cluster, priority } = each((all) => Math.max(...all.map((one) => one.escapeS ?? 0)));
+  const { cluster, priority } = each((all) => Math.max(...all.map((one) => one.figure ?? 0)));
   return [
     ...rows,
     {

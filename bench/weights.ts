@@ -6,7 +6,7 @@ import { hopsOf } from "../daemon/model/routes.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import { Simulation } from "../lab/sim/simulation.ts";
-import { fieldDocument, scatter } from "./fields.ts";
+import { fieldDocument, scatter, shuffledNames } from "./fields.ts";
 import type { Row } from "./figure.ts";
 import { type Document, mean } from "./stage.ts";
 
@@ -25,12 +25,7 @@ function setupFor(seed: number): Setup {
   const document = fieldDocument(scatter(NODES, SIDE_M, SIDE_M, random), () => ({
     channels: [36, 44],
   }));
-  const names = Array.from({ length: NODES }, (_, place) => ({
-    name: `n${place + 1}`,
-    key: random(),
-  }))
-    .sort((a, b) => a.key - b.key)
-    .map(({ name }) => name);
+  const names = shuffledNames(NODES, random);
   const demand = names
     .slice(0, DEMANDS)
     .map((from, place) => ({ from, to: names[DEMANDS + place] ?? from, mbit: 1 + 4 * random() }));
