@@ -123,9 +123,9 @@ class Walk {
 
 function upheaval(site: Site, sets: Sets): number {
   let [moved, radios, lost] = [0, 0, 0];
-  for (const [node, set] of sets.entries()) {
-    for (let fresh = set & ~itemAt(site.now, node); fresh; fresh &= fresh - 1) moved++;
-    radios += itemAt(site.radios, node).length;
+  for (let node = 0; node < sets.length; node++) {
+    for (let fresh = (sets[node] ?? 0) & ~(site.now[node] ?? 0); fresh; fresh &= fresh - 1) moved++;
+    radios += site.radios[node]?.length ?? 0;
   }
   for (const pair of site.pairs) if (!site.isLinked(pair, sets)) lost++;
   return (MOVE_PENALTY * moved) / radios + (LOSS_PENALTY * lost) / site.pairs.length;
@@ -147,10 +147,9 @@ export function anneal(
   const heat = Math.min(HEAT.most, HEAT.forAllNodes / site.nodes.length);
   for (let count = 0; count < tries && (count % 32 > 0 || pace.hasTime()); count++) {
     if (count % 256 === 0) pace.progress(`${Math.floor((100 * count) / tries)}%`);
-    const isSound =
-      walk.move() && isWhole(site, (pair) => pair.isLinkedNow && site.isLinked(pair, sets));
-    const next = isSound ? costNow() : Number.POSITIVE_INFINITY;
-    if (!(next < cost - heat * (1 - count / tries) ** 2 * Math.log(random()))) {
+    const next = walk.move() ? costNow() : Number.POSITIVE_INFINITY;
+    const isTaken = next < cost - heat * (1 - count / tries) ** 2 * Math.log(random());
+    if (!isTaken || !isWhole(site, (pair) => pair.isLinkedNow && site.isLinked(pair, sets))) {
       walk.takeBack();
       continue;
     }

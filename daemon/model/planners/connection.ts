@@ -11,7 +11,7 @@ export function partsBy(site: Site, joins: (pair: Pair) => boolean): number[] {
     const due = parts[first] === -1 ? [first] : [];
     for (const node of due) {
       parts[node] = first;
-      for (const pair of itemAt(site.pairsAt, node)) {
+      for (const pair of site.pairsAt[node] ?? []) {
         const other = otherEnd(pair, node);
         if (parts[other] !== -1 || !joins(pair)) continue;
         parts[other] = first;
