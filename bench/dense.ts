@@ -7,7 +7,8 @@ import { additive, bestPaths, wayOf } from "../daemon/routing/label-search.ts";
 import { distance } from "../lab/scenario/generate.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import { at, type Position } from "../lab/scenario/scenario.ts";
-import { wcett } from "../plugins/wcett/plugin.ts";
+import { ALPHA } from "../plugins/aetd/plugin.ts";
+import { BETA, wcett } from "../plugins/wcett/plugin.ts";
 import type { Row } from "./figure.ts";
 import { mean } from "./stage.ts";
 
@@ -110,11 +111,14 @@ function meansAt(interferenceM: number): Record<string, number> {
     const byEtt = pathBy(additive(({ ett }) => ett));
     if (byEtt.length === 0) continue;
     const meanHopM = mean(byEtt.map(({ ends }) => distance(at(ends, 0), at(ends, 1))));
+    const reachHops = Math.ceil(interferenceM / meanHopM);
     const paths = {
       hops: pathBy(additive(() => 1)),
       ett: byEtt,
       wcett: pathBy(wcett(0.2)),
-      aetd: pathBy(aetd(0.05, Math.ceil(interferenceM / meanHopM))),
+      aetd: pathBy(aetd(0.05, reachHops)),
+      "wcett, braid's β": pathBy(wcett(BETA)),
+      "aetd, braid's α": pathBy(aetd(ALPHA, reachHops)),
     };
     for (const [name, path] of Object.entries(paths))
       results[name] = [...(results[name] ?? []), throughputMbit(path, interferenceM, random)];
@@ -126,12 +130,14 @@ export async function dense(): Promise<Row[]> {
   return [249, 103, 498].flatMap((interferenceM, place) => {
     const values = meansAt(interferenceM);
     const gain = (over: string, paper: number): Row => {
-      const percent = 100 * ((values.aetd ?? 0) / (values[over] ?? 1) - 1);
+      const [percent = 0, tuned = 0] = [values.aetd, values["aetd, braid's α"]].map(
+        (mbit = 0) => 100 * (mbit / (values[over] ?? 1) - 1),
+      );
       const target = place === 0 && { target: { text: `≥ ${paper}`, met: percent >= paper } };
       return {
-        work: `AETD's gain over ${over.toUpperCase()}`,
+        work: `AETD's gain over \`${over}\``,
         unit: "%",
-        values: { aetd: percent, "the thesis": paper },
+        values: { aetd: percent, "aetd, braid's α": tuned, "the thesis": paper },
         ...target,
       };
     };

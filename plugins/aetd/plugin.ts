@@ -2,6 +2,7 @@ import { aetd } from "../../daemon/model/aetd.ts";
 import type { Plugin } from "../../daemon/plugin/contract.ts";
 
 const MAX_REACH_HOPS = 8;
+export const ALPHA = 0.7;
 
 const plugin: Plugin<{ alpha: number; reach_hops: number | undefined }> = {
   contract: 1,
@@ -10,7 +11,7 @@ const plugin: Plugin<{ alpha: number; reach_hops: number | undefined }> = {
       type: "number",
       min: 0,
       max: 0.9,
-      default: 0.05,
+      default: ALPHA,
       help: "How much a path's channel diversity counts, against its delay.",
     },
     reach_hops: {

@@ -33,6 +33,8 @@ export function wcett(beta: number): PathMetric<WcettTally> {
   };
 }
 
+export const BETA = 0.7;
+
 const plugin: Plugin<{ beta: number }> = {
   contract: 1,
   settings: {
@@ -40,7 +42,7 @@ const plugin: Plugin<{ beta: number }> = {
       type: "number",
       min: 0,
       max: 0.9,
-      default: 0.2,
+      default: BETA,
       help: "How much a path's busiest channel counts, against its delay.",
     },
   },

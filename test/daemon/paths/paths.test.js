@@ -47,10 +47,10 @@ describe("a metric of whole paths", () => {
   test("shows its paths, and explains them with their runners-up", async () => {
     const mesh = await simulate(wired(DIAMOND, by("aetd")), 12);
     expect(renderView("paths", view(mesh, "a", "paths"), 100)).toMatch(
-      /^198.18.0.4 +d: up, via c \(metric\); cost 1.95, 100% of flows/,
+      /^198.18.0.4 +d: up, via c \(metric\); cost 1.30, 100% of flows/,
     );
     expect(renderWhy(await whyOf(mesh, "a", "d"), 100)).toMatch(
-      /pinned as the route is worse: via c.*\n +by aetd: 1.95 over 2 hops\n +\+1.00 to c.*\n +\+0.95 to d.*\nnext best +2.00 via b\nbundle +1 link to c/,
+      /pinned as the route is worse: via c.*\n +by aetd: 1.30 over 2 hops\n +\+1.00 to c.*\n +\+0.30 to d.*\nnext best +2.00 via b\nbundle +1 link to c/,
     );
     expect(view(mesh, "c", "labels")).toContainEqual(
       expect.objectContaining({ pinned: true, static: false, action: "pop", name: "d" }),
