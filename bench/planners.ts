@@ -2,13 +2,14 @@
 import type { Random } from "../daemon/host/clock.ts";
 import { capacityOf } from "../daemon/model/capacity.ts";
 import type { RateMethod } from "../daemon/model/flow-rates.ts";
-import { type Mesh, retuned, sum } from "../daemon/model/mesh.ts";
-import { connected } from "../daemon/model/planners/connection.ts";
+import { type Mesh, type NodeId, retuned, sum } from "../daemon/model/mesh.ts";
 import { assignByFlow } from "../daemon/model/planners/fcpra.ts";
 import { repairWithin } from "../daemon/model/planners/mvcra.ts";
 import { breadthFirst, kPartition } from "../daemon/model/planners/partition.ts";
+import type { LinkSetting, Proposal } from "../daemon/model/planners/planner.ts";
 import { type Need, needsOf, SinrLinks } from "../daemon/model/planners/sinr-links.ts";
 import { bitsOf, itemAt, type Sets, Site } from "../daemon/model/planners/site.ts";
+import { reachCost, routed } from "../daemon/model/routes.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { meshToPlan } from "../lab/scenario/planning.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
@@ -142,6 +143,27 @@ export async function mvcra(): Promise<Row[]> {
   });
 }
 
+/** The study uses one channel on each link, where braid would bundle all that its ends share. */
+function withOnly(mesh: Mesh, site: Site, links: readonly LinkSetting[]): Mesh {
+  const channelOf = (...ends: NodeId[]): number | undefined => {
+    const link = links.find(({ from, to }) =>
+      [from, to].every((end) => ends.includes(itemAt(site.nodes, end).id)),
+    );
+    return link && site.palette[link.channel];
+  };
+  const nodes = [...mesh.nodes.values()].map((node) => {
+    const neighbours = [...node.neighbours].map(([other, [reach]]) => {
+      const used = channelOf(node.id, other);
+      const reaches = site.palette.flatMap((channel) =>
+        reach ? { ...reach, channel, mbit: (used ?? channel) === channel ? reach.mbit : 0 } : [],
+      );
+      return [other, reaches] as const;
+    });
+    return [node.id, { ...node, neighbours: new Map(neighbours) }] as const;
+  });
+  return { ...mesh, nodes: new Map(nodes) };
+}
+
 function partitionRun(seed: number): Record<string, number> {
   const names = shuffledNames(49, seededRandom(seed));
   const meshWith = (radios: number): Mesh =>
@@ -155,13 +177,15 @@ function partitionRun(seed: number): Record<string, number> {
       CHANNELS.slice(0, 6),
     );
   const site = new Site(meshWith(2));
-  const under = (sets: Sets): number =>
-    capacityOf(retuned(site.mesh, site.movesTo(connected(site, sets))), "domain").throughputMbit;
+  const flows = routed(site.mesh, site.mesh.demands, reachCost);
+  const under = ({ sets, links = [] }: Proposal): number => {
+    const tuned = retuned(site.mesh, site.movesTo(site.completed(sets)));
+    return capacityOf(withOnly(tuned, site, links), "domain", flows).throughputMbit;
+  };
   return {
-    BFS: under(breadthFirst(site).sets),
-    "K-Partition": under(kPartition(site).sets),
-    "one channel": capacityOf(meshWith(1), "domain").throughputMbit,
-    "two common channels": under(site.now),
+    BFS: under(breadthFirst(site)),
+    "K-Partition": under(kPartition(site)),
+    "one channel": capacityOf(meshWith(1), "domain", flows).throughputMbit,
   };
 }
 
@@ -173,7 +197,7 @@ export async function partition(): Promise<Row[]> {
       work: "six downloads",
       unit: "Mbit/s",
       values,
-      target: { text: "the first three in this order", met: first > second && second > third },
+      target: { text: "in this order", met: first > second && second > third },
     },
   ];
 }

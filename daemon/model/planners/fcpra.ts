@@ -61,8 +61,9 @@ class Assignment {
     return this.air;
   }
 
+  /** Idle links come last, or they would spend the radios that others need. */
   #mostCrowded(): Lane | undefined {
-    return least(this.#waiting, ({ utilisation }) => -utilisation);
+    return least(this.#waiting, ({ utilisation, mbit }) => (mbit > 1e-9 ? -utilisation : 1));
   }
 
   #startingLane(need: Need, channel: number): Lane {

@@ -72,8 +72,12 @@ export class SinrLinks {
     return this.lanes.flatMap((lanes) => [...lanes]);
   }
 
+  /** An idle link needs no air, however full its domain is. */
   get peak(): number {
-    return this.all.reduce((most, { utilisation }) => Math.max(most, utilisation), 0);
+    return this.all.reduce(
+      (most, { utilisation, mbit }) => (mbit > 0 ? Math.max(most, utilisation) : most),
+      0,
+    );
   }
 
   get proposal(): Proposal {
@@ -130,7 +134,8 @@ export class SinrLinks {
   worstHarmedBy(lane: Lane): number {
     let worst = 0;
     for (const other of itemAt(this.lanes, lane.channel))
-      if (other.utilisation > worst && this.disturbs(lane, other)) worst = other.utilisation;
+      if (other.mbit > 0 && other.utilisation > worst && this.disturbs(lane, other))
+        worst = other.utilisation;
     return worst;
   }
 
