@@ -26,6 +26,10 @@ export class Caution {
     for (const channel of channels) this.#shunnedUntilMs.set(channel, nowMs + SHUNNED_MS);
   }
 
+  get shunsAny(): boolean {
+    return this.#shunnedUntilMs.size > 0;
+  }
+
   /** The neighbours of nodes that have just gone. */
   get waiting(): Set<NodeId> {
     return new Set([...this.#awaited.values()].flatMap(({ neighbours }) => neighbours));

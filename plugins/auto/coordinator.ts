@@ -10,7 +10,7 @@ import { Agenda } from "./agenda.ts";
 import type { Caution } from "./caution.ts";
 import type { Order, Trial } from "./jobs.ts";
 import type { Request } from "./requests.ts";
-import { rollOut, type Stage } from "./rollout.ts";
+import { type Rollout, rollOut, type Stage } from "./rollout.ts";
 import { NAME, type Settings } from "./settings.ts";
 
 const LOOK_MS = 1000;
@@ -18,6 +18,10 @@ const PLANNING_MS = 60_000;
 
 /** For radios that have just moved; and for a node that has gone during a trial, which may be rebooting. */
 const PATIENCE_MS = { held: 90_000, lost: 180_000 };
+
+/** For the movers to report their new channels; and for the operator to read an answer. */
+const REPORTS_MS = 15_000;
+const READING_MS = 3000;
 
 /** Measured rates are no truer than this. */
 const WORSE = 0.9;
@@ -62,7 +66,7 @@ export class Coordinator {
   #request: Request | undefined;
   /** What takes the mesh to where it was before the last plan. */
   #back: Move[] | undefined;
-  #pinned: readonly Flow[] = [];
+  #adopted: Plan | undefined;
   #isStuck = false;
 
   constructor(parts: CoordinatorParts) {
@@ -98,7 +102,7 @@ export class Coordinator {
       if (request?.isUndo) await this.#undo("the last plan is undone", true);
       else if (request) await this.#plan("the operator has asked", request);
       else if (cause) await this.#plan(cause, undefined);
-      else await this.#stage.sleep(LOOK_MS);
+      await this.#stage.sleep(request ? READING_MS : LOOK_MS);
     }
   }
 
@@ -106,6 +110,10 @@ export class Coordinator {
     return [...(this.#parts.context.knownMesh()?.nodes.values() ?? [])].filter(
       ({ strategy }) => strategy === NAME,
     );
+  }
+
+  get #pinned(): readonly Flow[] {
+    return this.#adopted?.flows ?? [];
   }
 
   #meshWith(mayMove: (node: Node) => boolean): Mesh | undefined {
@@ -122,7 +130,7 @@ export class Coordinator {
 
   #enter(state: State, detail: string, outcome?: Outcome): void {
     [this.state, this.detail] = [state, detail];
-    if (outcome && this.answer.outcome === "" && this.#request === undefined)
+    if (outcome && this.answer.id && this.answer.outcome === "" && this.#request === undefined)
       this.answer = { ...this.answer, outcome };
     this.#parts.changed();
   }
@@ -132,7 +140,7 @@ export class Coordinator {
   }
 
   #adopt(plan: Plan | undefined): void {
-    this.#pinned = plan?.flows ?? [];
+    this.#adopted = plan;
     this.#parts.adopt(plan);
   }
 
@@ -147,13 +155,26 @@ export class Coordinator {
     return this.#stage.goesOn();
   }
 
-  #awaitRadios(counts: (node: Node) => boolean): Promise<boolean> {
+  /** Ends once the model has the moves, so that whatever comes next starts from them. */
+  async #rollOut(steps: readonly Move[][], gainPercent: number): Promise<Rollout> {
+    const rollout = await rollOut(this.#stage, steps, gainPercent);
+    const isReported = ({ node, name, channel }: Move): boolean =>
+      this.#nodes
+        .find(({ id }) => id === node)
+        ?.radios.some((radio) => radio.name === name && radio.channel === channel) ?? true;
+    const moves = steps.slice(0, rollout.made).flat();
+    for (let waitedMs = 0; waitedMs < REPORTS_MS && !moves.every(isReported); waitedMs += LOOK_MS)
+      await this.#stage.sleep(LOOK_MS);
+    return rollout;
+  }
+
+  #awaitRadios(counts: (node: Node) => boolean, timeMs = PATIENCE_MS.held): Promise<boolean> {
     const areFree = (): boolean => {
       const held = this.#nodes.filter(counts).find(isHeld);
       if (held) this.#enter("waiting", whyHeld(held));
       return held === undefined;
     };
-    return this.#wait(areFree, PATIENCE_MS.held);
+    return this.#wait(areFree, timeMs);
   }
 
   #work<Result>(
@@ -197,7 +218,8 @@ export class Coordinator {
     if (!this.#stage.goesOn()) return;
     if ("error" in plan && request) return this.#rest(plan.error, "failed");
     this.#agenda.notePlanFor(known);
-    if (!areAllFree) this.#agenda.planAgain("some radios had to stay the last time");
+    if (!areAllFree || caution.shunsAny || "error" in plan)
+      this.#agenda.planAgain("something stood in the way the last time");
     // The fallback would not wait for a node that has just gone.
     this.#isStuck = "error" in plan && areAllFree;
     if (!("error" in plan)) return this.#carryOut(plan, mesh, cause, request !== undefined);
@@ -218,13 +240,13 @@ export class Coordinator {
 
     const forecast = `from ${before.throughputMbit.toFixed(1)} to ${after.throughputMbit.toFixed(1)} Mbit/s`;
     log.info({ algorithm, steps: steps.length, forecast, cause }, "rolling a plan out");
-    const pinnedBefore = this.#pinned;
+    const earlier = this.#adopted;
     this.#adopt(undefined);
-    const { made, end, hitch } = await rollOut(
-      this.#stage,
+    const { made, end, hitch } = await this.#rollOut(
       steps,
       isAsked ? Number.POSITIVE_INFINITY : gainPercent,
     );
+    if (end !== "done" && made === 0) this.#adopt(earlier);
     if (end === "unprofitable") return this.#rest(unprofitable);
     if (end === "failed") this.#agenda.noteFailure(hitch);
     if (end === "interrupted") this.#agenda.planAgain("the last plan was interrupted");
@@ -238,11 +260,11 @@ export class Coordinator {
       hitch ? "failed" : "done",
     );
 
-    const verdict = await this.#measure(mesh, pinnedBefore);
+    const verdict = await this.#measure(mesh, earlier?.flows ?? []);
     if (verdict === undefined) return;
     // What the operator has asked for is measured too, but stays.
     if (verdict.isWorse && !isAsked) {
-      this.#agenda.noteFailure(verdict.text);
+      if (end !== "failed") this.#agenda.noteFailure(verdict.text);
       return this.#undo(`it has gone back, since ${verdict.text}`, false);
     }
     if (end === "done") this.#agenda.noteSuccess();
@@ -279,19 +301,21 @@ export class Coordinator {
       : { isWorse: false, text: `the result could not be measured: ${ratio.error}` };
   }
 
+  /** A node that has gone is not waited for, as the plan may be why it has. */
   async #undo(detail: string, isAsked: boolean): Promise<void> {
     const back = this.#back;
     this.#adopt(undefined);
     if (back === undefined) return this.#rest("this coordinator has no plan to undo", "failed");
     const isMover = ({ id }: Node): boolean => back.some(({ node }) => node === id);
-    if (!(await this.#awaitRadios(isMover))) return;
+    if (!(await this.#awaitRadios(isMover, isAsked ? PATIENCE_MS.held : Number.POSITIVE_INFINITY)))
+      return;
     const [held, mesh] = [this.#nodes.filter(isMover).find(isHeld), this.#meshWith(() => true)];
     if (held || mesh === undefined)
       return this.#rest(`it cannot go back: ${this.detail}`, "failed");
     this.#enter("planning", "the way back");
     const plan = await this.#work<Plan>("plan", { mesh, back });
     if ("error" in plan) return this.#rest(`it cannot go back: ${plan.error}`, "failed");
-    const { hitch } = await rollOut(this.#stage, plan.steps, Number.POSITIVE_INFINITY);
+    const { hitch } = await this.#rollOut(plan.steps, Number.POSITIVE_INFINITY);
     if (!hitch) this.#back = undefined;
     if (isAsked) this.#agenda.notePlanFor(this.#parts.context.knownMesh());
     this.#rest(hitch || detail, hitch ? "failed" : "done");

@@ -111,7 +111,7 @@ function start(context: PluginContext<Settings>): void {
 
   const reviewAgain = context.chooseChannels((mesh, self) => {
     elect();
-    if (leader !== undefined && leader.standing.state !== "stuck")
+    if (!settings.by_itself || (leader !== undefined && leader.standing.state !== "stuck"))
       return coordinator?.isAtWork ? "undecided" : undefined;
     return new Plan(
       underPriority(mesh, ({ strategy }) => strategy === NAME),

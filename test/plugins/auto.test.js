@@ -1,10 +1,14 @@
 // The coordinator and its plans, through the real core in the simulator.
+
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { answer } from "../../daemon/control/api.ts";
 import { statusOf } from "../../daemon/control/status.ts";
 import { limited } from "../../daemon/radio/limits.ts";
+import { areStrategiesDone } from "../../lab/sim/channels.ts";
 import { isConnected, moversWithin, settle } from "../../lab/sim/settling.ts";
+import { driftBetween } from "../../plugins/auto/drift.ts";
+import { line } from "../support/model.js";
 import { channels } from "../support/radios.js";
 import { chain, expectWhole, simulate, view } from "../support/sim.js";
 
@@ -69,16 +73,26 @@ test("one node plans, the mesh gains and stays still, and it flees a network tha
   expectWhole(mesh);
 });
 
-test("a shift in demand brings a new plan", async () => {
-  const mesh = await simulate(ladder({}, { node: [gateway("n2"), { name: "n8", daemon: false }] }));
-  mesh.machine("n8").node.config.demand = [{ to: "198.18.0.4", mbit: 1 }];
-  await mesh.act({ action: "start", node: "n8" });
+test("a shift in demand is drift, and growth alone is none", () => {
+  const wanting = (...rates) =>
+    line(3, { demands: rates.map((mbit, place) => ({ from: "0", to: `${place + 1}`, mbit })) });
+  expect(driftBetween(wanting(8, 2), wanting(15, 5))).toBeUndefined();
+  expect(driftBetween(wanting(8, 2), wanting(2, 8))).toEqual({
+    cause: "the demand has shifted",
+    isUrgent: false,
+  });
+});
+
+test("a newcomer with a large demand brings a new plan", async () => {
+  const mesh = await simulate(
+    ladder({}, { node: [gateway("n2"), { name: "new", x: 400, y: 0, daemon: false }] }),
+  );
   await settle(mesh);
-  await mesh.act({ action: "crash", node: "n8" });
-  mesh.machine("n8").node.config.demand = [{ to: "198.18.0.5", mbit: 20 }];
-  await mesh.act({ action: "start", node: "n8" });
+  mesh.machine("new").node.config.demand = [{ to: "198.18.0.7", mbit: 20 }];
+  await mesh.act({ action: "start", node: "new" });
   await until(mesh, () => logged(mesh, "rolling a plan out").length === 2);
   await settle(mesh);
+  expect(areStrategiesDone(mesh)).toBe(true);
   expectWhole(mesh);
 });
 
@@ -125,12 +139,13 @@ describe.each([
     await strike(mesh);
     // Later, the halves of a partition begin to search for each other.
     await mesh.advance(35_000);
-    expect(planAt(mesh, "n8").coordinator).not.toBe("198.18.0.1");
+    expect(planAt(mesh, "n8").coordinator).toMatch(/^198.18.0.[23]$/);
     expectWhole(mesh);
     await mesh.advance(25_000);
     await mend(mesh);
     await until(mesh, () => isConnected(mesh) && planAt(mesh, "n8").coordinator === "198.18.0.1");
     await settle(mesh);
+    expect(areStrategiesDone(mesh)).toBe(true);
     expectWhole(mesh);
   });
 });
@@ -199,6 +214,17 @@ describe("the operator", () => {
     await mesh.advance(10_000);
     expect([channels(mesh), view(mesh, "n7", "paths")]).toEqual([UNMOVED, []]);
     expectWhole(mesh);
+  });
+
+  test("undoes a plan in the middle of its rollout", async () => {
+    const mesh = await simulate(
+      ladder({ by_itself: false }, { braid: { channels: { hold_s: 0 } } }),
+      20,
+    );
+    await command(mesh, "n1", { verb: "apply" });
+    await until(mesh, () => channels(mesh) !== UNMOVED, 100);
+    expect(await ask(mesh, "n1", { verb: "undo" })).toMatchObject({ outcome: "done" });
+    expect(channels(mesh)).toBe(UNMOVED);
   });
 
   test("sets a time for planning", async () => {

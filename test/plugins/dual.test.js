@@ -1,6 +1,9 @@
 // Zhou's two distributed algorithms, through the real core in the simulator.
+
 import { describe, expect, test } from "vitest";
 import { statusOf } from "../../daemon/control/status.ts";
+import { hopsOf } from "../../daemon/model/routes.ts";
+import { areStrategiesDone } from "../../lab/sim/channels.ts";
 import { moversWithin, settle } from "../../lab/sim/settling.ts";
 import { chain, expectWhole, grid, simulate, view } from "../support/sim.js";
 
@@ -22,13 +25,17 @@ describe.each(["da1", "da2"])("%s", (strategy) => {
     expect(doubles.length).toBeGreaterThan(0);
     for (const [first, second] of doubles) {
       expect([first.state, second.state]).toEqual(["up", "up"]);
-      expect(first.via).not.toEqual(second.via);
+      const [own, other] = [first, second].map(({ via }) =>
+        hopsOf(["here", ...via, "there"]).map((ends) => ends.sort().join()),
+      );
+      expect(own.filter((link) => other.includes(link))).toEqual([]);
     }
     expect(await moversWithin(mesh, 150_000)).toEqual([]);
 
     await mesh.act({ action: "power_off", node: "n9" });
     await mesh.advance(20_000);
     await settle(mesh);
+    expect(areStrategiesDone(mesh)).toBe(true);
     expectWhole(mesh);
   });
 

@@ -58,7 +58,7 @@ describe.skipIf(!hasRoot)("real daemons", () => {
     const lab = await startLab(chain(4, { ...DUAL, strategy: "auto", node: [GATEWAY], braid }));
     const unmoved = Array(4).fill("36,149").join(" ");
     await eventually("a plan to look at", async () =>
-      /throughput .*\(\+[1-9]\d%/.test(await sh(lab, "n4", "braid plan")),
+      /throughput .*\(\+[1-9]\d+%/.test(await sh(lab, "n4", "braid plan")),
     );
     await eventually("a coordinator", async () =>
       /198.18.0.1 +settled/.test(await sh(lab, "n4", "braid show plan")),

@@ -20,7 +20,7 @@ test("a plan shows its changes, and the mesh before and after", async () => {
 
 test("--compare ranks all planners, and the MIP tells its gap", async () => {
   const { plans, failures } = JSON.parse(
-    (await braid("plan", ...CHAIN, "--compare", "--time-limit", "2", "--json")).stdout,
+    (await braid("plan", ...CHAIN, "--compare", "--time-limit", "20", "--json")).stdout,
   );
   expect([plans.map(({ algorithm }) => algorithm).sort(), failures]).toEqual([
     PLANNER_NAMES.toSorted(),

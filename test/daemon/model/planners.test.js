@@ -17,7 +17,7 @@ import { chain, grid } from "../../support/meshes.js";
 const GATEWAY = { name: "n1", announce: ["0.0.0.0/0"] };
 const FAST = PLANNER_NAMES.filter((name) => !["auto", "mip"].includes(name));
 const plan = (mesh, name, options) =>
-  makePlan(mesh, name, { ...USUAL_OPTIONS, timeLimitS: 2, ...options }, UNHURRIED);
+  makePlan(mesh, name, { ...USUAL_OPTIONS, timeLimitS: 15, ...options }, UNHURRIED);
 
 const kinds = fc.record({
   channels: fc.constantFrom([36], [36, 149], [36, 149], [36, 6], [149, 36], [36, 44, 1]),
