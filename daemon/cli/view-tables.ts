@@ -11,7 +11,7 @@ import type {
 import type { ViewRow } from "../plugin/contract.ts";
 import { capacityTable } from "./capacity-tables.ts";
 import { channelTable, radioTable, surveyTable } from "./radio-tables.ts";
-import { amount, type Column, duration, renderFacts, renderTable } from "./table.ts";
+import { amount, type Column, duration, percent, renderFacts, renderTable } from "./table.ts";
 
 const decimals = (value: number | null): string | undefined => value?.toFixed(2);
 
@@ -109,7 +109,7 @@ const TABLES: { [Name in keyof ViewRows]: Renderer<ViewRows[Name]> } = {
   paths: (paths, width) =>
     renderFacts(
       paths.map(({ destination, name, reason, state, cost, share, packets, ...rest }) => {
-        const figures = `cost ${decimals(cost)}, ${Math.round(100 * share)}% of flows, ${packets ?? 0} packets`;
+        const figures = `cost ${decimals(cost)}, ${percent(share)} of flows, ${packets ?? 0} packets`;
         const way = state === "no way" ? "" : `, ${viaText(rest)}`;
         return [
           destination,

@@ -24,7 +24,7 @@ export const THRESHOLDS = [
   { mbit: 54, db: 24.56 },
 ] as const;
 
-function metresBetween({ position: a }: Node, { position: b }: Node): number | undefined {
+export function metresBetween({ position: a }: Node, { position: b }: Node): number | undefined {
   return a && b && Math.hypot(a.x - b.x, a.y - b.y);
 }
 

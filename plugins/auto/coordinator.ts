@@ -158,11 +158,14 @@ export class Coordinator {
   /** Ends once the model has the moves, so that whatever comes next starts from them. */
   async #rollOut(steps: readonly Move[][], gainPercent: number): Promise<Rollout> {
     const rollout = await rollOut(this.#stage, steps, gainPercent);
-    const isReported = ({ node, name, channel }: Move): boolean =>
-      this.#nodes
-        .find(({ id }) => id === node)
-        ?.radios.some((radio) => radio.name === name && radio.channel === channel) ?? true;
     const moves = steps.slice(0, rollout.made).flat();
+    const isReported = ({ node, name, channel }: Move): boolean => {
+      const mover = this.#parts.context.knownMesh()?.nodes.get(node);
+      return (
+        mover?.strategy !== NAME ||
+        mover.radios.some((radio) => radio.name === name && radio.channel === channel)
+      );
+    };
     for (let waitedMs = 0; waitedMs < REPORTS_MS && !moves.every(isReported); waitedMs += LOOK_MS)
       await this.#stage.sleep(LOOK_MS);
     return rollout;

@@ -125,9 +125,9 @@ function start(context: PluginContext<Settings>): void {
       .sort(byId)[0];
   };
   const adopt = (links: Links): void => {
-    const neighbours = new Set([...(context.mesh()?.nodes.keys() ?? [])]);
+    const nodes = context.mesh()?.nodes;
     const isSound = ({ neighbour, weight }: Links[number]): boolean =>
-      neighbours.has(neighbour ?? "") &&
+      !!nodes?.has(neighbour ?? "") &&
       (weight ?? 0) >= 1000 &&
       (weight ?? 0) < 1000 * (MAX_WEIGHT + 1);
     own = links.filter(isSound);

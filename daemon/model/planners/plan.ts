@@ -1,5 +1,7 @@
 /** Runs any planner on a mesh, and makes its proposal a plan: legal, connected, in steps, and with what it is worth. */
+
 import { type Capacity, capacityOf } from "../capacity.ts";
+import { metresBetween } from "../interference.ts";
 import { hopsFrom, type Mesh, type Move, type Node, type NodeId, nodeOf, partOf } from "../mesh.ts";
 import { type Flow, gatewaysOf, rootsOf } from "../routes.ts";
 import { BadQuestion } from "../what-if.ts";
@@ -69,15 +71,9 @@ function mainPart(mesh: Mesh): Mesh {
   return isMain && kept.size < mesh.nodes.size ? partOf(mesh, (id) => kept.has(id)) : mesh;
 }
 
-function areInRange(
-  { interference }: Mesh,
-  { neighbours, position: here }: Node,
-  { id, position: there }: Node,
-): boolean {
-  return (
-    neighbours.has(id) ||
-    (!!here && !!there && Math.hypot(here.x - there.x, here.y - there.y) <= interference.rangeM)
-  );
+function areInRange({ interference }: Mesh, node: Node, other: Node): boolean {
+  const metres = metresBetween(node, other) ?? Number.POSITIVE_INFINITY;
+  return node.neighbours.has(other.id) || metres <= interference.rangeM;
 }
 
 /** Throws a BadQuestion that says why there can be no plan. */
