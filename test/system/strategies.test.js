@@ -1,10 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { pingStream } from "../../bench/pings.ts";
+import { readDriver } from "../../lab/netns/radios.ts";
 import { channelsOf, waitForChoice } from "../../lab/netns/strategies.ts";
 import { execute, throughputMbit } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { hasRoot, reaches, sh, startLab } from "../support/lab.js";
-import { chain } from "../support/sim.js";
+import { chain, ring } from "../support/sim.js";
 
 const DUAL = { defaults: { channels: [36, 149] } };
 const GATEWAY = { name: "n1", announce: ["0.0.0.0/0"] };
@@ -70,6 +71,41 @@ describe.skipIf(!hasRoot)("real daemons", () => {
     await reaches(lab, "n4", "192.0.2.1");
     expect(await sh(lab, "n3", "braid plan undo")).toMatch(/done: the last plan is undone/);
     expect(channels(lab)).toBe(unmoved);
+  });
+
+  test("under auto solve the MIP in the worker, and lower the power as FCPRA says", async () => {
+    const braid = { channels: { hold_s: 0 }, plugins: { auto: { by_itself: false } } };
+    const node = [0, 1, 2].map((place) => ({
+      name: `n${place + 1}`,
+      x: 6 * place,
+      y: 0,
+      ...(place === 0 && GATEWAY),
+    }));
+    const lab = await startLab({ ...DUAL, strategy: "auto", node, braid });
+    const apply = (flags) =>
+      eventually(flags, async () =>
+        /done: by the model/.test(await sh(lab, "n3", `braid plan apply ${flags}`)),
+      );
+    const leastDbm = () =>
+      Math.min(
+        ...lab.scenario.radios.map((radio) => readDriver(lab.folder, lab.scenario, radio).powerDbm),
+      );
+    await apply("--algorithm mip --time-limit 10");
+    const fullDbm = leastDbm();
+    await apply("--algorithm fcpra");
+    await eventually("less power", () => leastDbm() < fullDbm);
+    await reaches(lab, "n3", "192.0.2.1");
+  });
+
+  test.each(["da1", "da2"])("under %s pin two paths to the gateway", async (strategy) => {
+    const lab = await startLab(ring(4, { ...DUAL, strategy, node: [GATEWAY] }));
+    await eventually("both paths", async () => {
+      const paths = await lab.view(lab.node("n3"), "paths");
+      return (
+        paths.filter(({ reason, state }) => reason === "planned" && state === "up").length === 2
+      );
+    });
+    await reaches(lab, "n3", "192.0.2.1");
   });
 
   test("under cluster take a channel for each cluster, and rest the common radio behind the borders", async () => {
