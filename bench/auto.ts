@@ -3,9 +3,11 @@ import { layouts, type Run, run } from "./downloads.ts";
 import type { Row } from "./figure.ts";
 import { inTurns, mean } from "./stage.ts";
 
+const LAYOUTS = 10;
+
 export async function auto(): Promise<Row[]> {
   const runs: { seed: unknown; auto: Run; common: Run }[] = [];
-  for (const layout of layouts()) {
+  for (const layout of layouts(LAYOUTS)) {
     const alone = inTurns();
     const [planned, common] = await Promise.all([
       run(layout, "auto", alone),

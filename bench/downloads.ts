@@ -11,7 +11,6 @@ import { type Document, type inTurns, mean, onStage } from "./stage.ts";
 
 const NODES = 20;
 const LEAST_MEAN_HOPS = 3;
-const LAYOUTS = 3;
 const MEGABYTES = 1.5;
 export const COMMON = [36, 149];
 
@@ -37,9 +36,9 @@ function gatewayOf(mesh: Mesh): string | undefined {
 }
 
 /** Those of the first seeds that have such a node. */
-export function layouts(): Document[] {
+export function layouts(count: number): Document[] {
   const found: Document[] = [];
-  for (let seed = 1; found.length < LAYOUTS; seed++) {
+  for (let seed = 1; found.length < count; seed++) {
     const layout = {
       seed,
       generate: { shape: "random", nodes: NODES },

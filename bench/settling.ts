@@ -6,12 +6,17 @@ import type { Row } from "./figure.ts";
 import type { Outcome } from "./settling-worker.ts";
 
 const STRATEGIES = ["cluster", "priority", "demand"];
+/** Two hundred routers make much garbage that is soon dead. */
+const HEAP = { maxYoungGenerationSizeMb: 192, maxOldGenerationSizeMb: 5000 };
 
 export async function settling(): Promise<Row[]> {
   const outcomes = await Promise.all(
     STRATEGIES.map(async (workerData): Promise<[string, Outcome]> => {
       const [outcome] = await once(
-        new Worker(builtFile("settling-worker.js", "nothing"), { workerData }),
+        new Worker(builtFile("settling-worker.js", "nothing"), {
+          workerData,
+          resourceLimits: HEAP,
+        }),
         "message",
       );
       console.log(`${workerData}: ${JSON.stringify(outcome)}`);

@@ -8,6 +8,7 @@ import { COMMON, layouts, type Run, run } from "./downloads.ts";
 import type { Row } from "./figure.ts";
 import { inTurns, mean } from "./stage.ts";
 
+const LAYOUTS = 3;
 const CONTENDERS = ["priority", "cluster", "common"] as const;
 
 type Contender = (typeof CONTENDERS)[number];
@@ -34,8 +35,8 @@ async function escapeS(lab: Lab): Promise<number> {
 
 export async function strategies(): Promise<Row[]> {
   const runs: Record<Contender, Run[]> = { common: [], cluster: [], priority: [] };
-  const seeds = layouts().map(({ seed }) => seed);
-  for (const layout of layouts()) {
+  const seeds = layouts(LAYOUTS).map(({ seed }) => seed);
+  for (const layout of layouts(LAYOUTS)) {
     const alone = inTurns();
     await Promise.all(
       CONTENDERS.map(async (name) =>
