@@ -114,7 +114,7 @@ function addControl(root: string, name: Variant, { arch }: Target): void {
     "Installed-Size": contents.reduce((sum, [, bytes]) => sum + Math.ceil(bytes.length / 1024), 0),
     Depends: `${DEPENDS}, ${isStandalone ? "libatomic1" : "nodejs (>= 20)"}`,
     Recommends: "wireless-regdb",
-    Suggests: "nftables, wpasupplicant",
+    Suggests: "iperf3, iputils-ping, nftables, openssh-client, wpasupplicant",
     Conflicts: other,
     Replaces: other,
     Section: "net",

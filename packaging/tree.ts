@@ -37,6 +37,7 @@ function bundleFiles(): Set<string> {
 export function layTree(folder: string): void {
   const files = [
     ...bundleFiles(),
+    ...fs.readdirSync(source("dist/web")).map((file) => `dist/web/${file}`),
     "dist/packet-path.o",
     "dist/switchboard.o",
     ...UNBUNDLED.map((file) => `node_modules/${file}`),

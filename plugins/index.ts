@@ -28,5 +28,11 @@ export const BUILT_IN_PLUGINS: Readonly<Record<string, () => Promise<unknown>>> 
   wcett: () => import("./wcett/plugin.ts"),
   weights: () => import("./weights/plugin.ts"),
   aodv: () => import("./aodv/plugin.ts"),
+  web: () => import("./web/plugin.ts"),
+  remote: () => import("./remote/plugin.ts"),
+  content: () => import("./content/plugin.ts"),
+  push: () => import("./push/plugin.ts"),
+  experiments: () => import("./experiments/plugin.ts"),
+  reservations: () => import("./reservations/plugin.ts"),
   ...STRATEGIES,
 };

@@ -60,6 +60,22 @@ async function bundle() {
   });
 }
 
+function bundlePage() {
+  const files = ["index.html", "main.css", "main.ts", "worker.ts"];
+  return build({
+    entryPoints: files.map((file) => `plugins/web/page/${file}`),
+    outdir: "dist/web",
+    bundle: true,
+    // The page offers no planner that needs it.
+    external: ["highs"],
+    loader: { ".html": "copy" },
+    minify: true,
+    format: "esm",
+    target: "es2022",
+    logLevel: "warning",
+  });
+}
+
 generateCodecs();
-await bundle();
+await Promise.all([bundle(), bundlePage()]);
 compileNativeParts();

@@ -34,6 +34,8 @@ if [ "$1" = test ]; then
   need_command musl-gcc musl-tools
   need_command systemd-nspawn systemd-container
   need_command git git
+  need_command ssh-keygen openssh-client
+  need_command chromium chromium
   need_command busybox busybox
 fi
 

@@ -15,6 +15,7 @@ interface Options {
   from: number | undefined;
   dryRun: boolean;
   force: boolean;
+  group: string | undefined;
   socket: string;
   json: boolean;
 }
@@ -58,6 +59,7 @@ export async function setChannel(options: Options): Promise<void> {
     neighbour: neighbour && (parseAddress(neighbour) ?? neighbour),
     dry_run: options.dryRun,
     force: options.force,
+    group: options.group?.toLowerCase(),
   };
   const result = await ask<ChangeDocument>(options.socket, "channels", request);
   if (options.json) printJson(result);

@@ -15,14 +15,19 @@ function explain(error: NodeJS.ErrnoException, socket: string): string {
 }
 
 /** With a `command`, it has the daemon do something. */
-export function ask<Document>(socket: string, name: string, command?: object): Promise<Document> {
+export function ask<Document>(
+  socket: string,
+  name: string,
+  command?: object,
+  method = command ? "POST" : "GET",
+): Promise<Document> {
   return new Promise((resolve, reject) => {
     const fail = (...lines: string[]): void =>
       reject(new UserError(lines.map(printable).join("\n")));
     const target = {
       socketPath: socket,
       path: `/v1/${encodeURIComponent(name)}`,
-      method: command ? "POST" : "GET",
+      method,
       timeout: command ? COMMAND_TIMEOUT_MS : TIMEOUT_MS,
     };
     const request = send(target, async (response) => {

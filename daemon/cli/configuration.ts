@@ -65,9 +65,19 @@ export async function configFile(path: string, text: string): Promise<ConfigFile
     : new TomlFile(path, text);
 }
 
-export async function parseConfiguration(path: string, text: string): Promise<Configuration> {
+/** `metric` takes the place of the file's. */
+export async function parseConfiguration(
+  path: string,
+  text: string,
+  metric?: string,
+): Promise<Configuration> {
   const file = await configFile(path, text);
-  const checked = checkConfig(file.document);
+  const { routing } = file.document as { routing?: object };
+  const checked = checkConfig(
+    metric === undefined
+      ? file.document
+      : { ...(file.document as object), routing: { ...routing, metric } },
+  );
   if ("faults" in checked) throw file.errorFor(checked.faults);
   const { security } = checked.value;
   security.key_file &&= resolve(dirname(path), security.key_file);

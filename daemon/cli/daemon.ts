@@ -1,7 +1,7 @@
 /** The routers that one process runs in turn, each with one configuration, on the same Linux ports. */
 
 import { hostname } from "node:os";
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { EventLog } from "../host/events.ts";
 import type { Host } from "../host/host.ts";
@@ -12,24 +12,27 @@ import { linuxCrypto } from "../linux/crypto.ts";
 import { LinuxEcho } from "../linux/echo.ts";
 import { linuxFiles } from "../linux/files.ts";
 import { LinuxKernel } from "../linux/kernel.ts";
+import { latePorts } from "../linux/late-ports.ts";
 import type { LinuxLog } from "../linux/log.ts";
+import { packageRoot } from "../linux/native.ts";
 import { linuxTransport } from "../linux/transport.ts";
 import { linuxWorkers } from "../linux/workers.ts";
+import { loadBuiltIn } from "../plugin/loader.ts";
 import type { LoadedPlugin } from "../plugin/runner.ts";
 import { Router, type StopReason } from "../router/router.ts";
 import { ScopedClock } from "../timing/scoped-clock.ts";
-import type { Configuration } from "./configuration.ts";
+import { type Configuration, pluginSources } from "./configuration.ts";
 import { radiosOf } from "./machine.ts";
 import { ledgerPath } from "./options.ts";
 
 const TAKEOVER_MS = 2500;
 
-type Ports = Omit<Host, "calendar" | "problems" | "workers">;
+type Ports = Omit<Host, "calendar" | "workers">;
 
 export async function linuxPorts(
   output: LinuxLog,
   places: { socket: string; stateDir: string },
-): Promise<Ports> {
+): Promise<Omit<Ports, "problems" | "steward">> {
   const [kernel, log] = [new LinuxKernel(), new EventLog(linuxClock, output)];
   return {
     clock: linuxClock,
@@ -37,15 +40,15 @@ export async function linuxPorts(
     log,
     events: log.events,
     transport: linuxTransport,
-    servers: {
-      open: async (...values) => (await import("../linux/server.ts")).openServer(...values),
-    },
+    ...latePorts,
     kernel,
     radios: await radiosOf(kernel),
     crypto: linuxCrypto,
     echo: new LinuxEcho(),
     files: linuxFiles,
+    loadPlugin: (name) => loadBuiltIn(name, pluginSources(".")),
     hostname: hostname(),
+    assetDirectory: join(packageRoot(), "dist"),
     stateDirectory: resolve(places.stateDir),
     ledgerPath: ledgerPath(places.socket),
   };
@@ -66,14 +69,12 @@ export class Daemon {
   /** The latest, which may be starting or stopped. */
   router: Router | undefined;
   readonly #ports: Ports;
-  readonly #problems: () => string[];
   #clock: ScopedClock | undefined;
   #announce: (router: Router) => void = () => {};
   #started = this.#expectStart();
 
-  constructor(ports: Ports, problems: () => string[]) {
+  constructor(ports: Ports) {
     this.#ports = ports;
-    this.#problems = problems;
   }
 
   /** Waits while one router takes over from another. */
@@ -89,13 +90,7 @@ export class Daemon {
       const path = config.plugins[plugin]?.path;
       return path && resolve(configuration.folder, path);
     });
-    const host = {
-      ...this.#ports,
-      clock: this.#clock,
-      calendar,
-      workers,
-      problems: this.#problems,
-    };
+    const host = { ...this.#ports, clock: this.#clock, calendar, workers };
     this.router = new Router(host, config, watchedPlugins(configuration), this.router);
     await this.router.start();
     this.#announce(this.router);

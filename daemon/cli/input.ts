@@ -1,6 +1,8 @@
 /** Reads a file that a user named, and checks what else they typed. */
+
 import { closeSync, openSync, readSync } from "node:fs";
 import { causeOf } from "../host/log.ts";
+import { coveredChannels } from "../radio/channels.ts";
 import { decodeText } from "../text/decode.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
@@ -44,4 +46,15 @@ export function checkWholeNumbers(values: Record<string, number | undefined>): v
   for (const [name, value] of Object.entries(values))
     if (value !== undefined && !Number.isInteger(value))
       throw new UserError(`${name} must be a whole number`);
+}
+
+export function channelsIn(list: string | undefined): number[] | undefined {
+  const channels = list?.trim().split(/[ ,]+/).map(Number);
+  if (
+    channels?.some(
+      (channel) => !Number.isInteger(channel) || !coveredChannels({ channel, widthMhz: 20 }),
+    )
+  )
+    throw new UserError("--channels needs a list of channels, such as 36,40,44");
+  return channels?.sort((a, b) => a - b);
 }

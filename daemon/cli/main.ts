@@ -5,6 +5,7 @@ import { BUILT_IN_VIEWS } from "../control/documents.ts";
 import { VERSION } from "../version.ts";
 import { reportingErrors } from "./errors.ts";
 import { labCommands, withExecSeparator } from "./lab.ts";
+import { withManageCommands } from "./manage-commands.ts";
 import {
   CAPACITY_OPTIONS,
   CHANNEL_OPTIONS,
@@ -25,7 +26,9 @@ process.stdout.on("error", () => {});
 const complete: FallbackCompletionFunction = (_word, { _: words }, usual, done) =>
   words.at(-2) === "show" ? done([...BUILT_IN_VIEWS]) : usual();
 
-const program = withSetupCommands(yargs(withExecSeparator(process.argv.slice(2))))
+const program = withManageCommands(
+  withSetupCommands(yargs(withExecSeparator(process.argv.slice(2)))),
+)
   .scriptName("braid")
   .locale("en")
   .usage("$0 COMMAND")

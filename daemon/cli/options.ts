@@ -1,6 +1,10 @@
 /** Flags that several commands share. */
 import { PLANNER_NAMES } from "../model/planners/names.ts";
 
+export const text = (describe: string) =>
+  ({ type: "string", requiresArg: true, describe }) as const;
+export const flag = (describe: string) => ({ type: "boolean", default: false, describe }) as const;
+
 export const CONFIG = {
   type: "string",
   alias: "c",
@@ -62,22 +66,21 @@ export const CHANNEL_OPTIONS = {
   width: { type: "number", requiresArg: true, describe: "In MHz; by default as it is" },
   "dry-run": { type: "boolean", default: false, describe: "Ask all concerned, and change nothing" },
   force: { type: "boolean", default: false, describe: "Do not wait for the time between changes" },
+  group: { type: "string", requiresArg: true, describe: "Use what this group has booked" },
   socket: SOCKET,
   json: JSON_OUTPUT,
 } as const;
 
-const nodes = (describe: string) => ({ type: "string", requiresArg: true, describe }) as const;
-
 export const CAPACITY_OPTIONS = {
-  "add-radio": nodes("What if these nodes had another radio (A,B, or all)"),
-  "add-gateway": nodes("What if these nodes were gateways too (A,B)"),
+  "add-radio": text("What if these nodes had another radio (A,B, or all)"),
+  "add-gateway": text("What if these nodes were gateways too (A,B)"),
   channel: { type: "number", requiresArg: true, describe: "What if radios moved to this channel" },
   from: {
     type: "number",
     requiresArg: true,
     describe: "With --channel: those that are on this one",
   },
-  on: nodes("With --channel: only on these nodes (A,B)"),
+  on: text("With --channel: only on these nodes (A,B)"),
   interference: {
     choices: ["hops", "distance", "sinr"],
     requiresArg: true,

@@ -1,20 +1,12 @@
 /** A mesh as an SVG picture, with each link in the colour of its channel. */
+import { layout } from "../model/layout.ts";
 import { linksBetween } from "../model/links.ts";
-import {
-  hopsFrom,
-  type Mesh,
-  type Node,
-  type NodeId,
-  nodeOf,
-  type Position,
-} from "../model/mesh.ts";
+import { type Mesh, type Node, type NodeId, nodeOf, type Position } from "../model/mesh.ts";
 import { printable, shortened } from "../text/printable.ts";
 
 const MARGIN = 50;
 const LEGEND_HEIGHT = 24;
 const LINK_GAP = 4;
-const LAYOUT_ROUNDS = 60;
-const PIVOTS = 60;
 
 /** Okabe and Ito's, which stay apart for the colour-blind; further channels repeat them in dashes. */
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000"];
@@ -24,59 +16,6 @@ function escaped(text: string): string {
   return printable(shortened(text, 40)).replace(/[&<>"\uFFFE\uFFFF\p{Cs}]/gu, (character) =>
     '&<>"'.includes(character) ? `&#${character.charCodeAt(0)};` : "?",
   );
-}
-
-/** Without positions: stress majorisation, which makes distances follow hops, to neighbours and to some pivots. */
-function layout({ nodes }: Mesh): Map<NodeId, Position> {
-  const all = [...nodes.values()];
-  if (all.every(({ position }) => position))
-    return new Map(all.map(({ id, position = { x: 0, y: 0 } }) => [id, position]));
-  const next = (id: NodeId): Iterable<NodeId> => nodes.get(id)?.neighbours.keys() ?? [];
-  const pivots = all
-    .filter((_, place) => place % Math.ceil(all.length / PIVOTS) === 0)
-    .map(({ id }) => [id, hopsFrom([id], next)] as const);
-  const furthest = (from: NodeId[]): NodeId => [...hopsFrom(from, next).keys()].at(-1) ?? "";
-  const west = furthest([all[0]?.id ?? ""]);
-  const [across, down] = [
-    hopsFrom([west], next),
-    hopsFrom([furthest([west, furthest([west])])], next),
-  ];
-  const spots = new Map(
-    all.map(({ id }, place) => [
-      id,
-      {
-        x: (across.get(id) ?? 0) + Math.sin(place) / 3,
-        y: (down.get(id) ?? 0) + Math.cos(place) / 3,
-      },
-    ]),
-  );
-  const wanted = new Map(
-    all.map(({ id }) => [
-      id,
-      new Map([
-        ...pivots.map(([pivot, hops]) => [pivot, hops.get(id) ?? 1] as const),
-        ...hopsFrom([id], next, 2),
-      ]),
-    ]),
-  );
-  for (let round = 0; round < LAYOUT_ROUNDS; round++) {
-    for (const [id, spot] of spots) {
-      const pull = { x: 0, y: 0, weight: 0 };
-      for (const [other, hops] of wanted.get(id) ?? []) {
-        const { x, y } = spots.get(other) ?? spot;
-        const [stretch, weight] = [
-          hops / (Math.hypot(spot.x - x, spot.y - y) || 1),
-          hops > 0 ? hops ** -2 : 0,
-        ];
-        pull.x += weight * (x + stretch * (spot.x - x));
-        pull.y += weight * (y + stretch * (spot.y - y));
-        pull.weight += weight;
-      }
-      if (pull.weight > 0)
-        Object.assign(spot, { x: pull.x / pull.weight, y: pull.y / pull.weight });
-    }
-  }
-  return spots;
 }
 
 export function mapOf(mesh: Mesh, title: string): string {

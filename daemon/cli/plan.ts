@@ -13,28 +13,15 @@ import { makePlan, type Plan, planToward, siteToPlan } from "../model/planners/p
 import type { Pace } from "../model/planners/planner.ts";
 import { fromPortable, type PortableMesh } from "../model/portable.ts";
 import { BadQuestion } from "../model/what-if.ts";
-import { coveredChannels } from "../radio/channels.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { ask, printJson } from "./client.ts";
+import { channelsIn } from "./input.ts";
 import { type PlanDocument, planDocument } from "./plan-document.ts";
 import { mapOf } from "./plan-map.ts";
 import { algorithmOf, type PlanFlags, planOptionsOf } from "./plan-options.ts";
 import { type Failure, renderPlan, renderRanking } from "./plan-tables.ts";
-
-/** A terminal's line is redrawn oftener than a log should grow. */
-const PROGRESS_MS = { first: 1500, onTerminal: 250, elsewhere: 10_000 };
-
-function channelsIn(list: string | undefined): number[] | undefined {
-  const channels = list?.trim().split(/[ ,]+/).map(Number);
-  if (
-    channels?.some(
-      (channel) => !Number.isInteger(channel) || !coveredChannels({ channel, widthMhz: 20 }),
-    )
-  )
-    throw new UserError("--channels needs a list of channels, such as 36,40,44");
-  return channels?.sort((a, b) => a - b);
-}
+import { Progress } from "./progress.ts";
 
 async function meshFor({
   scenario,
@@ -52,19 +39,11 @@ async function meshFor({
 }
 
 function paceFor(algorithm: string): Pace & { end(): void } {
-  const { isTTY } = process.stderr;
-  let [dueMs, isShown] = [performance.now() + PROGRESS_MS.first, false];
+  const progress = new Progress();
   return {
     hasTime: () => true,
-    progress(text) {
-      if (performance.now() < dueMs) return;
-      [dueMs, isShown] = [
-        performance.now() + (isTTY ? PROGRESS_MS.onTerminal : PROGRESS_MS.elsewhere),
-        true,
-      ];
-      process.stderr.write(isTTY ? `\r\x1b[K${algorithm}: ${text}` : `${algorithm}: ${text}\n`);
-    },
-    end: () => isShown && isTTY && process.stderr.write("\r\x1b[K"),
+    progress: (text) => progress.show(`${algorithm}: ${text}`),
+    end: () => progress.end(),
   };
 }
 

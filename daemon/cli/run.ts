@@ -1,4 +1,5 @@
 /** The daemon's process: start, signals, and exit. */
+
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { MAX_CONFIG_BYTES } from "../config/schema.ts";
@@ -10,8 +11,10 @@ import { culprit } from "../linux/blame.ts";
 import { lockNetworkNamespace } from "../linux/lock.ts";
 import { createLog } from "../linux/log.ts";
 import { feedWatchdog, notify } from "../linux/systemd.ts";
-import { Reloader } from "../reload/reloader.ts";
+import { Reloader, type ReloaderParts } from "../reload/reloader.ts";
+import { stewardOf } from "../reload/steward.ts";
 import type { StopReason } from "../router/router.ts";
+import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { VERSION } from "../version.ts";
 import { type Configuration, checkStrictly, parseConfiguration } from "./configuration.ts";
@@ -43,14 +46,16 @@ export async function run(options: Options): Promise<void> {
   const output = createLog();
   const ports = await linuxPorts(output, options);
   const { log } = ports;
-  const daemon: Daemon = new Daemon(ports, () => reloader.problems);
-  const reloader = new Reloader<Configuration>({
+  const parts: ReloaderParts<Configuration> = {
     host: ports,
     path: resolve(options.config),
     read: readerOf(options.config),
-    async load(text, strictness) {
-      const configuration = await parseConfiguration(options.config, text);
-      if (strictness === "reload") checkStrictly(configuration);
+    async load(text, strictness, metric) {
+      const configuration = await parseConfiguration(options.config, text, metric);
+      if (strictness === "start") return configuration;
+      checkStrictly(configuration);
+      const objection = daemon.router?.radios.objectionToSettings(configuration.config);
+      if (objection !== undefined) throw new UserError(printable(objection));
       return configuration;
     },
     leftoversS: () => daemon.leftoversS(),
@@ -60,6 +65,12 @@ export async function run(options: Options): Promise<void> {
       output.configure(configuration.config.log);
       return daemon.run(configuration);
     },
+  };
+  const reloader = new Reloader(parts);
+  const daemon: Daemon = new Daemon({
+    ...ports,
+    problems: () => reloader.problems,
+    steward: stewardOf(reloader, parts, ports.files),
   });
   const first = await reloader.choose(options.fallBack);
   output.configure(first.config.log);

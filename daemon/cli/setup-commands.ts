@@ -1,9 +1,6 @@
 /** The commands by which an operator sets a router up, changes it and mends it. */
 import type { Argv } from "yargs";
-import { CONFIG, FORMAT, JSON_OUTPUT, SOCKET, STATE_DIR } from "./options.ts";
-
-const text = (describe: string) => ({ type: "string", requiresArg: true, describe }) as const;
-const flag = (describe: string) => ({ type: "boolean", default: false, describe }) as const;
+import { CONFIG, FORMAT, flag, JSON_OUTPUT, SOCKET, STATE_DIR, text } from "./options.ts";
 
 const INIT_OPTIONS = {
   config: CONFIG,

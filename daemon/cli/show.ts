@@ -4,13 +4,17 @@ import { ask, printJson } from "./client.ts";
 import { status } from "./status.ts";
 import { renderView } from "./view-tables.ts";
 
+export function viewNamed(word: string): string {
+  return word.toLowerCase().replace(/^neighbors$/, "neighbours");
+}
+
 export async function show(options: {
   view: string | undefined;
   socket: string;
   json: boolean;
 }): Promise<void> {
   if (!options.view) throw new UserError(`name a view: ${BUILT_IN_VIEWS.join(", ")}`);
-  const view = options.view.toLowerCase().replace(/^neighbors$/, "neighbours");
+  const view = viewNamed(options.view);
   if (view === "status") return status(options);
   const document = await ask<Record<string, unknown[]>>(options.socket, view);
   if (options.json) printJson(document);

@@ -26,14 +26,16 @@ export const path = table({
   both_ways: preset(setting.flag(), true, "Ask that node to send back the same way."),
 });
 
-export function* pathFaults(config: Config): Generator<Fault> {
-  const { routing, plugins, labels, forwarding, path: paths } = config;
+export function metricFault(metric: string, { plugins }: Config): string | undefined {
   const own = Object.keys(plugins).filter((name) => plugins[name]?.path !== undefined);
-  if (![...METRICS, ...own].includes(routing.metric))
-    yield {
-      path: ["routing", "metric"],
-      message: `routing.metric: there is no metric "${routing.metric}"; ${suggestion(routing.metric, [...METRICS, ...own])}`,
-    };
+  if ([...METRICS, ...own].includes(metric)) return undefined;
+  return `there is no metric "${metric}"; ${suggestion(metric, [...METRICS, ...own])}`;
+}
+
+export function* pathFaults(config: Config): Generator<Fault> {
+  const { routing, labels, forwarding, path: paths } = config;
+  const unknown = metricFault(routing.metric, config);
+  if (unknown) yield { path: ["routing", "metric"], message: `routing.metric: ${unknown}` };
   const off = Object.entries({
     "labels.enabled": labels.enabled,
     "forwarding.packet_path": forwarding.packet_path,

@@ -1,6 +1,8 @@
 /** The settings for radios, channel changes and the mesh key. */
+
 import * as z from "zod/mini";
 import { CELL_MODES, WIDTHS_MHZ } from "../host/radios.ts";
+import { parseOperator } from "../security/operators.ts";
 import * as setting from "./settings.ts";
 import { optional, preset, section } from "./settings.ts";
 
@@ -97,6 +99,17 @@ export const security = section({
     setting.flag(),
     false,
     "In a mesh without a key, let anyone who can join it move this node's radios.",
+  ),
+  operators: preset(
+    setting.list(
+      setting.parsed(
+        "use the line of an Ed25519 public key, as in ~/.ssh/id_ed25519.pub",
+        (line) => (parseOperator(line) === undefined ? undefined : line),
+      ),
+      '["ssh-ed25519 AAAAC3Nz... laptop"]',
+    ),
+    [],
+    "The SSH public keys that may sign [remote commands](remote.md#operators). Each is as good as root on this node.",
   ),
 });
 

@@ -19,6 +19,15 @@ const TOO_EARLY: Answer = {
   body: { error: "braid has only just started; try again" },
 };
 
+const PLUGIN_FAILED = { error: "its plugin failed; see `braid status`" };
+
+/** For the commands of built-in plugins that do not run. */
+const LACKING: Record<string, string> = {
+  plan: "plans are carried out by the plugin auto; give all nodes [plugins.auto]",
+  content: "files are spread by the plugin push; give all nodes [plugins.push]",
+  remote: PLUGIN_FAILED.error,
+};
+
 async function whatIf({ surveyor, host }: Router, request: CapacityRequest): Promise<Answer> {
   const mesh = surveyor.wholeMesh();
   if (mesh === undefined) return TOO_EARLY;
@@ -57,17 +66,16 @@ export async function answer(
     return command(whyRequest, '{"destination": "198.18.0.2"}', body, (request) =>
       explain(router, request),
     );
-  const obey = method === "POST" ? router.plugins.command(path.replace("/v1/", "")) : undefined;
+  const commanded = ["POST", "PUT"].includes(method) ? path.replace("/v1/", "") : "";
+  await router.plugins.wake(commanded);
+  const obey = router.plugins.command(commanded);
   if (obey !== undefined)
     return command(z.looseObject({}), "{}", body, async (request) => {
-      const given = obey(request) ?? { error: "its plugin failed; see `braid status`" };
+      const given = (await obey(request)) ?? PLUGIN_FAILED;
       return { status: "error" in given ? 409 : 200, body: given };
     });
-  if (method === "POST" && path === "/v1/plan")
-    return {
-      status: 409,
-      body: { error: "plans are carried out by the plugin auto; give all nodes [plugins.auto]" },
-    };
+  if (Object.hasOwn(LACKING, commanded))
+    return { status: 409, body: { error: LACKING[commanded] } };
   if (method === "GET" && path === "/v1/model") {
     const mesh = router.surveyor.knownMesh();
     return mesh === undefined ? TOO_EARLY : { status: 200, body: portable(mesh) };
@@ -87,7 +95,6 @@ export async function answer(
   const builtIn = BUILT_IN_VIEWS.find((view) => view === name);
   const rows = builtIn === undefined ? router.plugins.view(name) : await VIEWS[builtIn](router);
   if (rows !== undefined) return { status: 200, body: { [name]: rows } };
-  if (views.includes(name))
-    return { status: 500, body: { error: "its plugin failed; see `braid status`" } };
+  if (views.includes(name)) return { status: 500, body: PLUGIN_FAILED };
   return { status: 404, body: { error: `there is no view "${name}"; ${suggestion(name, views)}` } };
 }

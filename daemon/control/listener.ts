@@ -13,6 +13,9 @@ const MAX_PATH_BYTES = 107;
 const MAX_CLIENTS = 32;
 const MAX_HEADER_BYTES = 8192;
 const MAX_BODY_BYTES = 4096;
+
+/** Of a PUT, which is a POST with a piece of a file. */
+const MAX_UPLOAD_BYTES = 256 * 1024;
 const CLIENT_TIMEOUT_MS = 10_000;
 
 /** False only when it is certain that nobody listens there. */
@@ -51,11 +54,11 @@ async function bind(server: Server, path: string): Promise<void> {
 }
 
 /** Undefined if it is too long. */
-async function bodyOf(request: IncomingMessage): Promise<string | undefined> {
+async function bodyOf(request: IncomingMessage, maxBytes: number): Promise<string | undefined> {
   let body = Buffer.of();
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     body = Buffer.concat([body, chunk]);
-    if (body.length > MAX_BODY_BYTES) return undefined;
+    if (body.length > maxBytes) return undefined;
   }
   return body.toString();
 }
@@ -97,12 +100,13 @@ export async function listen(
   const look = takingTurns((target) => reply("GET", target, ""));
   const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, async (request, response) => {
     const { method = "", url = "", socket } = request;
-    const body = await bodyOf(request).catch(() => undefined);
+    const maxBytes = method === "PUT" ? MAX_UPLOAD_BYTES : MAX_BODY_BYTES;
+    const body = await bodyOf(request, maxBytes).catch(() => undefined);
     // A channel change takes its time, and has deadlines of its own.
     socket.setTimeout(0);
     const given =
       body === undefined
-        ? failure(413, `the body is over ${MAX_BODY_BYTES} bytes`)
+        ? failure(413, `the body is over ${maxBytes} bytes`)
         : await (method === "GET" ? look(url) : reply(method, url, body));
     const { status, bytes } = given ?? failure(503, "too many questions wait; try again");
     socket.setTimeout(CLIENT_TIMEOUT_MS);

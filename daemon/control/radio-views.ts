@@ -111,6 +111,7 @@ export async function setChannel(router: Router, request: ChannelRequest): Promi
     byHand: true,
     isForced: request.force ?? false,
     isDryRun: request.dry_run ?? false,
+    group: request.group ?? "",
   };
   const { outcome, cause, plan, costPercent, byAnnouncement } = await router.radios.change(
     terms,

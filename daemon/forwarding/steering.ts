@@ -6,6 +6,7 @@ import { causeOf, WarnOnce } from "../host/log.ts";
 import type { QueueState, ShapedRate, TrafficClass } from "../host/shaper.ts";
 import { fullFrameMs, overheadBytes, REFERENCE_MS, timeFor } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import { type Bundle, ettOf, type Strand } from "./bundles.ts";
 import { RadioCapacity } from "./capacity.ts";
@@ -75,6 +76,7 @@ export class Steering {
   readonly #parts: SteeringParts;
   readonly #warnings: WarnOnce;
   readonly #admitted = new WeakMap<Link, number>();
+  readonly #confinements = new Set<{ remote: Address }>();
   #isStepping = false;
 
   constructor(host: Host, config: Config, parts: SteeringParts) {
@@ -86,8 +88,22 @@ export class Steering {
 
   /** In the order of the bundle's members. */
   shares(bundle: Bundle): number[] {
+    for (const { remote } of this.#confinements) {
+      const sole = bundle.members.find(({ link, meter }) => meter && link.remote === remote);
+      if (sole !== undefined) return bundle.members.map((member) => Number(member === sole));
+    }
     if (bundle.scheduler !== "weighted") return bundle.members.map(() => 1 / bundle.members.length);
     return sharesOf(this.#lanesOf(bundle));
+  }
+
+  /** For a test of one link. A bundle that leaves that link out goes on as ever. Gives what ends it. */
+  confineTo(remote: Address): () => void {
+    const confinement = { remote };
+    this.#confinements.add(confinement);
+    this.#parts.steerBundles();
+    return () => {
+      if (this.#confinements.delete(confinement)) this.#parts.steerBundles();
+    };
   }
 
   /** The kernel's queues were made anew, or the radios changed. */

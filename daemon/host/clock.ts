@@ -15,4 +15,6 @@ export type Random = () => number;
 export interface Calendar {
   /** Whether this minute is among those of a cron expression. */
   isNow(expression: string): boolean;
+  /** Since 1970. On a router it may be far off. */
+  unixMs(): number;
 }

@@ -1,13 +1,17 @@
 /** The ports through which the core meets the world: Linux, or the simulator. */
 
+import type { LoadedPlugin } from "../plugin/runner.ts";
 import type { Calendar, Clock, Random } from "./clock.ts";
 import type { Crypto } from "./crypto.ts";
+import type { Disk } from "./disk.ts";
 import type { Echo } from "./echo.ts";
 import type { LoggedEvent } from "./events.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Log } from "./log.ts";
+import type { Programs } from "./programs.ts";
 import type { Radios } from "./radios.ts";
 import type { Servers } from "./servers.ts";
+import type { Steward } from "./steward.ts";
 import type { Transport } from "./transport.ts";
 import type { Workers } from "./workers.ts";
 
@@ -38,7 +42,14 @@ export interface Host {
   echo: Echo;
   crypto: Crypto;
   files: Files;
+  disk: Disk;
+  programs: Programs;
+  steward: Steward;
+  /** A built-in one, with its default settings. */
+  loadPlugin(name: string): Promise<LoadedPlugin>;
   hostname: string;
+  /** Where the files lie that were built with braid. */
+  assetDirectory: string;
   /** Survives a reboot. */
   stateDirectory: string;
   /** Lists what braid changed in the kernel. It need only last as long as the kernel does. */

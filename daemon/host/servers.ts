@@ -6,6 +6,8 @@ export interface ServerOptions extends Endpoint {
   accept: Address | undefined;
   /** Also takes a bare path on a line, and answers it without headers, as olsrd's plugins do. */
   answersLines: boolean;
+  /** It serves a page, and keeps other sites in the same browser out. */
+  isPage: boolean;
 }
 
 export interface Request {
@@ -18,7 +20,7 @@ export interface Request {
 export interface Reply {
   /** A MIME type. */
   type: string;
-  body: string;
+  body: string | Uint8Array;
 }
 
 export interface Servers {
@@ -27,4 +29,6 @@ export interface Servers {
     options: ServerOptions,
     answer: (request: Request) => Promise<Reply | undefined>,
   ): Promise<{ close(): void }>;
+  /** Asks such a server. Rejects unless it has answered in full, with no more than `maxBytes`. */
+  get(server: Endpoint, path: string, maxBytes: number): Promise<Uint8Array>;
 }

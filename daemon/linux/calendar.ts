@@ -51,6 +51,7 @@ export async function calendarFor(config: Config, wallMs: () => number): Promise
     });
   }
   return {
+    unixMs: wallMs,
     isNow(expression) {
       const [verdict, minute] = [verdicts.get(expression), Math.floor(wallMs() / MINUTE_MS)];
       if (verdict !== undefined && verdict.minute !== minute)

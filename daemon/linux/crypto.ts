@@ -12,6 +12,11 @@ export const linuxCrypto: Crypto = {
     for (const part of parts) state.update(part);
     return state.digest();
   },
+  hash: (algorithm, bytes) => library().createHash(algorithm).update(bytes).digest(),
+  verifiesEd25519(bytes, message, signature) {
+    const key = { kty: "OKP", crv: "Ed25519", x: Buffer.from(bytes).toString("base64url") };
+    return library().verify(null, message, { key, format: "jwk" }, signature);
+  },
   areEqual: (a, b) => library().timingSafeEqual(a, b),
   randomBytes: (count) => library().randomBytes(count),
 };

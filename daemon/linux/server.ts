@@ -15,6 +15,16 @@ const CLIENT_LIFE_MS = 10_000;
 const SHARED_MS = 1000;
 const MAX_SHARED = 4;
 
+/** The page loads nothing from elsewhere, and no other site may frame it, embed its files or hold its window. */
+const PAGE_HEADERS = {
+  "content-security-policy":
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; worker-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  "cross-origin-resource-policy": "same-origin",
+  "cross-origin-opener-policy": "same-origin",
+  "referrer-policy": "no-referrer",
+  "cache-control": "no-store",
+};
+
 type Answerer = (path: string) => Promise<{ type: string; bytes: Buffer } | undefined>;
 
 function isLoopback(address: string | undefined): boolean {
@@ -38,22 +48,26 @@ function sharing(answer: (request: Request) => Promise<Reply | undefined>): Answ
   };
 }
 
-/** A web page can have its own name resolve to 127.0.0.1, and so reach a server that is meant to be private. */
+/** A web page can have its own name resolve to our address, and so reach a server that is meant to be private. */
 function refusal(
-  { method, headers }: IncomingMessage,
-  isPrivate: boolean,
+  { method, headers, url = "" }: IncomingMessage,
+  { address, isPage }: ServerOptions,
 ): [number, string] | undefined {
   const host = (headers.host ?? "localhost").replace(/:\d+$/, "").replace(/^\[|\]$/g, "");
-  if (isPrivate && host.toLowerCase() !== "localhost" && !isIP(host))
+  if ((isPage || isLoopback(address)) && host.toLowerCase() !== "localhost" && !isIP(host))
     return [403, "ask for localhost, or by address"];
-  return method === "GET" || method === "HEAD" ? undefined : [405, "use GET"];
+  if (method !== "GET" && method !== "HEAD") return [405, "use GET"];
+  // A browser lets another site set a header only after a question that is refused above.
+  if (isPage && url.startsWith("/api/") && headers["x-braid"] === undefined)
+    return [403, "send the header X-Braid"];
+  return undefined;
 }
 
-function httpServer(answer: Answerer, isPrivate: boolean) {
+function httpServer(answer: Answerer, options: ServerOptions) {
   return createHttpServer(
     { maxHeaderSize: MAX_REQUEST_BYTES, requireHostHeader: false },
     async (request, response) => {
-      const refused = refusal(request, isPrivate);
+      const refused = refusal(request, options);
       const found = refused ? undefined : await answer(request.url ?? "");
       const [status, error] = refused ?? [found ? 200 : 404, "not found"];
       const { type, bytes } = found ?? {
@@ -65,6 +79,7 @@ function httpServer(answer: Answerer, isPrivate: boolean) {
         "content-length": bytes.length,
         "x-content-type-options": "nosniff",
         connection: "close",
+        ...(options.isPage && PAGE_HEADERS),
       });
       response.end(bytes);
     },
@@ -87,11 +102,12 @@ function readFirstLine(socket: Socket, done: (bytes: Buffer) => void): void {
 }
 
 export async function openServer(
-  { address, port, accept, answersLines }: ServerOptions,
+  options: ServerOptions,
   answer: (request: Request) => Promise<Reply | undefined>,
 ): Promise<{ close(): void }> {
+  const { address, port, accept, answersLines } = options;
   const shared = sharing(answer);
-  const http = httpServer(shared, isLoopback(address));
+  const http = httpServer(shared, options);
   // A script may close its side once it has asked, as netcat does.
   Object.assign(http, { httpAllowHalfOpen: true });
   const serve = async (socket: Socket, bytes: Buffer): Promise<void> => {

@@ -2,17 +2,27 @@
  * All that a plugin may rely on. docs/plugins.md explains it. Additions keep the version; a
  * plugin written for version 1 runs in every later release.
  */
+
 import type { Status, ViewRows } from "../control/documents.ts";
 import type { Reply, Request } from "../host/servers.ts";
 import type { Mesh } from "../model/mesh.ts";
+import type { Bookings } from "../radio/bookings.ts";
 import type { LinkState } from "./link-state.ts";
+import type { Overview } from "./overview.ts";
 import type { Metric, Tally } from "./path-metric.ts";
 import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-source.ts";
+import type { ServiceMaker, Services } from "./services.ts";
+import type { System } from "./system.ts";
 
+export { causeOf } from "../host/log.ts";
+export { hashText } from "../net/hash.ts";
 export type * from "./link-state.ts";
+export type * from "./overview.ts";
 export type * from "./path-metric.ts";
 export type * from "./route-source.ts";
-export type { Reply, Request, Status, ViewRows };
+export type * from "./services.ts";
+export type * from "./system.ts";
+export type { Bookings, Reply, Request, Status, ViewRows };
 
 export const CONTRACT_VERSION = 1;
 
@@ -110,6 +120,13 @@ export interface ServerSettings {
   accept: string | undefined;
 }
 
+export interface ServerManner {
+  /** Also takes a bare path from netcat. */
+  answersLines?: boolean;
+  /** Keeps other sites in the same browser out. Paths under /api/ then need the header `X-Braid`. */
+  isPage?: boolean;
+}
+
 /** The settings of a plugin that serves on TCP. */
 export function serverSettings(port: number): Record<keyof ServerSettings, Setting> {
   return {
@@ -129,7 +146,7 @@ export const IPV6_SETTING: Setting = {
   help: "Serve IPv6's tables on a node that routes IPv4 too.",
 };
 
-export interface Inspection {
+export interface Inspection extends Overview {
   /** The documents of `braid status --json` and `braid show NAME --json`. */
   status(): Status;
   view<Name extends keyof ViewRows>(name: Name): Promise<ViewRows[Name]>;
@@ -147,10 +164,15 @@ export interface PluginContext<Settings> extends Inspection {
   /** Monotonic, and virtual in the simulator. */
   nowMs(): number;
   after(delayMs: number, action: () => unknown): { cancel(): void };
+  /** It never resolves in a plugin that has stopped. */
+  sleep(delayMs: number): Promise<void>;
   random(): number;
   readFile(path: string): string | undefined;
   /** Replaces the file in one step. */
   writeFile(path: string, text: string): void;
+  readonly system: System;
+  /** The same value as before a reload; a restart loses it. */
+  acrossReloads<Value>(make: () => Value): Value;
 
   addresses(): NodeAddress[];
   /** The neighbours, and all reachable nodes, that run braid. */
@@ -175,6 +197,13 @@ export interface PluginContext<Settings> extends Inspection {
   isPlanningTime(): boolean;
   /** By interface. They replace earlier ones, never raise what is configured, and end with the plugin. */
   limitRadios(limits: ReadonlyMap<string, RadioLimits>): void;
+  /** Keeps all but a booking's group off it. They replace earlier ones, and end with the plugin. */
+  bookRadios(bookings: Bookings): void;
+  /**
+   * Sends all that goes to a neighbour over the link to this address of its, while the bundle uses that link. The
+   * returned function ends that, and so does the plugin's end.
+   */
+  confineTo(remote: string): () => void;
   /** By their last node: one or two paths, each from the next hop on, to be pinned both ways. They replace earlier ones. */
   pinPaths(paths: ReadonlyMap<NodeAddress, readonly PlannedPath[]>): void;
   /**
@@ -202,18 +231,18 @@ export interface PluginContext<Settings> extends Inspection {
 
   /** Talks to the same plugin on other nodes. A second channel needs a name. */
   channel<Value>(codec: Codec<Value>, name?: string): Channel<Value>;
-  /**
-   * Answers HTTP's GET; undefined is "not found". With `answersLines`, also a bare path from netcat.
-   * A port that is not to be had is tried again.
-   */
+  /** Answers HTTP's GET; undefined is "not found". A port that is not to be had is tried again. */
   serve(
-    settings: ServerSettings & { answersLines?: boolean },
+    settings: ServerSettings & ServerManner,
     answer: (request: Request) => Reply | undefined | Promise<Reply | undefined>,
   ): void;
   /** Adds `braid show NAME`. */
   addView(name: string, rows: () => ViewRow[]): void;
   /** Answers `POST /v1/NAME` on the control socket. An answer with an `error` is a refusal. */
-  addCommand(name: string, obey: (body: unknown) => object): void;
+  addCommand(name: string, obey: (body: unknown) => object | Promise<object>): void;
+  /** Of a plugin that this one `needs`. */
+  service<Name extends keyof Services>(name: Name): Services[Name];
+  provideService<Name extends keyof Services>(name: Name, make: ServiceMaker<Name>): void;
   /** Supplies the names that views show beside addresses. */
   provideNames(nameOf: (node: NodeAddress) => string | undefined): void;
   /** Shows in `braid status` until it is replaced, or set to undefined. */
@@ -231,6 +260,8 @@ export interface Plugin<Settings = Record<string, unknown>> {
   isStrategy?: boolean;
   /** It does nothing on a node without a fixed and a switchable radio, so that is a fault. */
   needsSwitchableRadio?: boolean;
+  /** Built-in plugins that are loaded with it, and started before it. */
+  needs?: readonly string[];
   jobs?: Record<string, Job>;
   start(context: PluginContext<Settings>): unknown;
 }

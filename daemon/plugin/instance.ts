@@ -7,6 +7,7 @@ import { causeOf, type LogFields } from "../host/log.ts";
 import { type Address, parseAddress } from "../net/address.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
 import { OLSR_PORT } from "../olsr/wire/packet.ts";
+import { type Bookings, NO_BOOKINGS } from "../radio/bookings.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { RadioControl } from "../router/radio-control.ts";
 import type { Surveyor } from "../router/surveyor.ts";
@@ -20,6 +21,8 @@ import type {
   Reply,
   Request,
   SendOptions,
+  ServiceMaker,
+  Services,
   ViewRow,
 } from "./contract.ts";
 import { PluginDatagrams } from "./datagrams.ts";
@@ -28,6 +31,7 @@ import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-s
 import { PluginRouting } from "./routing.ts";
 import { PluginServer } from "./server.ts";
 import { checkedVerdict, StrategyRunner } from "./strategy.ts";
+import { systemOf } from "./system.ts";
 
 const MAX_PROBLEM_LENGTH = 300;
 const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
@@ -40,6 +44,8 @@ export interface Mesh {
   surveyor: Surveyor;
   inspection: Inspection;
   families(): FamilyRouter[];
+  operators: readonly string[];
+  confineTo(remote: Address): () => void;
   routingChanged(): void;
 }
 
@@ -48,6 +54,9 @@ export interface Supervisor {
   isViewTaken(name: string): boolean;
   hasStrategy(): boolean;
   hasRouteSource(): boolean;
+  /** By plugin. */
+  kept: Map<string, unknown>;
+  services: Map<string, ServiceMaker<keyof Services>>;
 }
 
 export class PluginInstance {
@@ -58,7 +67,7 @@ export class PluginInstance {
   readonly readers = new Map<string, (payload: Uint8Array, from: Address) => void>();
   readonly noticeHandlers: (() => unknown)[] = [];
   readonly views = new Map<string, () => ViewRow[]>();
-  readonly commands = new Map<string, (body: unknown) => object>();
+  readonly commands = new Map<string, (body: unknown) => object | Promise<object>>();
   readonly servers: PluginServer[] = [];
   readonly routing: PluginRouting;
   nameOf: ((node: Address) => string | undefined) | undefined;
@@ -69,8 +78,9 @@ export class PluginInstance {
   readonly #timers = new Set<Timer>();
   readonly #stopHandlers: (() => unknown)[] = [];
   readonly #sockets: PluginDatagrams[] = [];
-  readonly #jobs = new AbortController();
+  readonly #life = new AbortController();
   #limitsRadios = false;
+  #unbook: (() => void) | undefined;
   #stopped = false;
 
   constructor(name: string, host: Host, mesh: Mesh, runner: Supervisor) {
@@ -109,8 +119,8 @@ export class PluginInstance {
     for (const timer of this.#timers) timer.cancel();
     for (const server of this.servers.splice(0)) server.stop();
     for (const socket of this.#sockets.splice(0)) socket.stop();
-    this.#jobs.abort();
-    if (this.#limitsRadios) this.#mesh.radios.keeper.setLimits(new Map());
+    this.#life.abort();
+    if (this.#limitsRadios) this.#mesh.radios.limit(new Map());
     this.routing.stop();
     this.readers.clear();
     this.strategy?.stop();
@@ -131,8 +141,15 @@ export class PluginInstance {
       log: { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") },
       nowMs: () => clock.nowMs(),
       after: (delayMs, action) => this.#after(delayMs, action),
+      sleep: (delayMs) => new Promise((resolve) => this.#after(delayMs, resolve)),
       readFile: (path) => files.read(path),
       writeFile: (path, text) => files.write(path, text),
+      system: systemOf(this.#host, this.#mesh.operators, this.#life.signal),
+      acrossReloads: (make) => {
+        const { kept } = this.#runner;
+        if (!kept.has(this.name)) kept.set(this.name, make());
+        return kept.get(this.name) as never;
+      },
       addresses: () => families().map(({ olsr }) => olsr.address),
       neighbours: () => families().flatMap((family) => family.braidNeighbours()),
       nodes: () => families().flatMap((family) => family.braidNodes()),
@@ -146,6 +163,13 @@ export class PluginInstance {
       knownMesh: () => this.#mesh.surveyor.knownMesh(),
       isPlanningTime: () => this.#mesh.radios.isPlanningTime,
       limitRadios: (limits) => this.#limitRadios(limits),
+      bookRadios: (bookings) => this.#bookRadios(bookings),
+      confineTo: (remote) => this.#untilStop(this.#mesh.confineTo(remote)),
+      service: (name) => this.#service(name) as never,
+      provideService: (name, make) => {
+        this.#runner.services.set(name, make);
+        this.#untilStop(() => this.#runner.services.delete(name));
+      },
       pinPaths: (paths) => this.routing.pinPaths(paths),
       addCommand: (name, obey) => this.commands.set(checked(name), obey),
       chooseChannels: (review) => this.#chooseChannels(review),
@@ -176,8 +200,32 @@ export class PluginInstance {
 
   #limitRadios(limits: ReadonlyMap<string, RadioLimits>): void {
     if (this.#stopped || !this.#mesh.radios.trustsMesh) return;
-    this.#mesh.radios.keeper.setLimits(checkedLimits(limits));
+    this.#mesh.radios.limit(checkedLimits(limits));
     this.#limitsRadios = limits.size > 0;
+  }
+
+  #bookRadios(bookings: Bookings): void {
+    if (this.#stopped) return;
+    this.#mesh.radios.book(structuredClone(bookings));
+    this.#unbook ??= this.#untilStop(() => this.#mesh.radios.book(NO_BOOKINGS));
+  }
+
+  /** Gives a function that undoes it sooner. */
+  #untilStop(undo: () => unknown): () => void {
+    const { signal } = this.#life;
+    const end = (): void => {
+      signal.removeEventListener("abort", end);
+      undo();
+    };
+    if (signal.aborted) end();
+    else signal.addEventListener("abort", end);
+    return end;
+  }
+
+  #service(name: keyof Services): Services[keyof Services] {
+    const make = this.#runner.services.get(name);
+    if (make === undefined) throw new Error(`it needs the plugin ${name}, which does not run`);
+    return make((handler) => this.#stopHandlers.push(handler));
   }
 
   #provideRoutes(source: RouteSource): Routing {
@@ -204,7 +252,7 @@ export class PluginInstance {
   #work(job: string, input: unknown, timeMs: number): Promise<unknown> {
     const task = this.#host.workers.run(
       { plugin: this.name, job, input, timeMs },
-      this.#jobs.signal,
+      this.#life.signal,
     );
     return new Promise((resolve, reject) => {
       task.then(
@@ -239,7 +287,8 @@ export class PluginInstance {
       return this.guard(async () => {
         const given = await answer(request);
         if (given && !/^[ -~]+$/.test(given.type)) throw new TypeError("a reply needs a MIME type");
-        return given && { type: given.type, body: String(given.body) };
+        const body = given?.body instanceof Uint8Array ? given.body : String(given?.body);
+        return given && { type: given.type, body };
       })?.catch(() => undefined);
     };
     if (!this.#stopped)

@@ -56,6 +56,30 @@ export function settingsTable(plugin: Plugin): z.ZodMiniType<Record<string, unkn
   return setting.table(Object.fromEntries(entries));
 }
 
+/** For one that starts when it is first asked. */
+export async function loadBuiltIn(name: string, sources: PluginSources): Promise<LoadedPlugin> {
+  try {
+    const plugin = asPlugin(await sources.builtIn[name]?.());
+    return { name, plugin, settings: settingsTable(plugin).parse({}) };
+  } catch (error) {
+    return { name, plugin: new Error(`cannot load ${name}: ${causeOf(error)}`), settings: {} };
+  }
+}
+
+/** Each after those that it needs. */
+function inOrder(plugins: readonly LoadedPlugin[]): LoadedPlugin[] {
+  const [seen, ordered] = [new Set<string>(), [] as LoadedPlugin[]];
+  const visit = (name: string): void => {
+    const loaded = plugins.find((each) => each.name === name);
+    if (loaded === undefined || seen.has(name)) return;
+    seen.add(name);
+    if (!(loaded.plugin instanceof Error)) loaded.plugin.needs?.forEach(visit);
+    ordered.push(loaded);
+  };
+  for (const { name } of plugins) visit(name);
+  return ordered;
+}
+
 /** A plugin that cannot be loaded comes back as an Error, since that need not stop routing. */
 export async function loadPlugins(
   config: Config,
@@ -65,7 +89,8 @@ export async function loadPlugins(
   const plugins: LoadedPlugin[] = [];
   const faults: Fault[] = [];
   const ofMetric = PLUGGED_METRICS.filter((name) => name === config.routing.metric);
-  for (const name of [...new Set([...Object.keys(config.plugins), ...ofMetric])].sort()) {
+  const names = new Set([...Object.keys(config.plugins), ...ofMetric].sort());
+  for (const name of names) {
     const { path, ...given } = config.plugins[name] ?? {};
     const builtIn = Object.hasOwn(sources.builtIn, name) ? sources.builtIn[name] : undefined;
     const load = path === undefined ? builtIn : () => sources.importPath(path);
@@ -77,6 +102,7 @@ export async function loadPlugins(
     }
     try {
       const plugin = asPlugin(await load());
+      for (const needed of plugin.needs ?? []) names.add(needed);
       const schema = settingsTable(plugin);
       const checked = checkAgainst(schema, typed(schema, given), ["plugins", name]);
       if (plugin.needsSwitchableRadio && !config.interface.some(({ switchable }) => switchable))
@@ -99,5 +125,5 @@ export async function loadPlugins(
       path: ["plugins", second.name],
       message: `${first.name} and ${second.name} both choose channels; keep one`,
     });
-  return { plugins, faults };
+  return { plugins: inOrder(plugins), faults };
 }

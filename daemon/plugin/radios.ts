@@ -27,6 +27,7 @@ export async function moveRadios(
     byHand: false,
     isForced: false,
     isDryRun: false,
+    group: "",
   };
   const { outcome, cause } = await control.change(terms, (map) =>
     moves.map(({ node: given, name, channel, widthMhz }) => {

@@ -8,12 +8,15 @@ import type { Source } from "../router/sourcing.ts";
 import type { LinkFigures } from "../routing/link-figures.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { Plugin, ViewRow } from "./contract.ts";
-import { type Mesh, PluginInstance } from "./instance.ts";
+import { type Mesh, PluginInstance, type Supervisor } from "./instance.ts";
 import type { Metric } from "./path-metric.ts";
 
 const NOTICE_PACE: Pace = { delayMs: 20, gapMs: 250, burst: 8, sustainedGapMs: 2000 };
 const ROUTING_PACE: Pace = { delayMs: 1, gapMs: 20, burst: 20, sustainedGapMs: 250 };
 const MAX_NAME_LENGTH = 63;
+
+/** It needs no table: it starts when this node's operator, or a node with the mesh key, first asks for it. */
+const ON_DEMAND = "remote";
 
 export interface LoadedPlugin {
   name: string;
@@ -24,6 +27,7 @@ export interface LoadedPlugin {
 
 export interface NoticeBoard extends Mesh {
   metricName: string;
+  hasKey: boolean;
   setNotices(notices: ReadonlyMap<string, Uint8Array>): void;
 }
 
@@ -34,8 +38,19 @@ export class PluginRunner {
   readonly #mesh: NoticeBoard;
   readonly #noticeThrottle: Throttle;
   readonly #routingThrottle: Throttle;
+  readonly #kept: Supervisor["kept"];
+  readonly #services: Supervisor["services"] = new Map();
+  #waking: Promise<void> | undefined;
+  #isRunning = false;
 
-  constructor(host: Host, loaded: readonly LoadedPlugin[], mesh: NoticeBoard) {
+  /** `earlier` is the one that this replaces in a reload. */
+  constructor(
+    host: Host,
+    loaded: readonly LoadedPlugin[],
+    mesh: NoticeBoard,
+    earlier?: PluginRunner,
+  ) {
+    this.#kept = earlier ? earlier.#kept : new Map();
     this.#host = host;
     this.#loaded = loaded;
     this.#mesh = mesh;
@@ -75,20 +90,22 @@ export class PluginRunner {
   }
 
   start(): void {
-    for (const { name, plugin, settings } of this.#loaded) {
-      const instance = new PluginInstance(name, this.#host, this.#mesh, {
-        noticesChanged: () => this.#publishNotices(),
-        hasStrategy: () => this.strategy !== undefined,
-        hasRouteSource: () => this.source !== undefined,
-        isViewTaken: (view) => [...BUILT_IN_VIEWS, "status", ...this.viewNames].includes(view),
-      });
-      this.instances.push(instance);
-      if (plugin instanceof Error) instance.fail(plugin);
-      else instance.guard(() => plugin.start(instance.context(settings)));
-    }
+    this.#isRunning = true;
+    for (const loaded of this.#loaded) this.#start(loaded);
+  }
+
+  /** Starts the plugin of that name, if it waits to be asked for. */
+  async wake(name: string): Promise<void> {
+    if (name !== ON_DEMAND || !this.#isRunning || this.#loaded.some((each) => each.name === name))
+      return;
+    this.#waking ??= this.#host.loadPlugin(name).then((loaded) => {
+      if (this.#isRunning) this.#start(loaded);
+    });
+    await this.#waking;
   }
 
   stop(): void {
+    this.#isRunning = false;
     this.#noticeThrottle.stop();
     this.#routingThrottle.stop();
     for (const instance of this.instances) instance.stop();
@@ -106,6 +123,7 @@ export class PluginRunner {
   deliver(topic: string, payload: Uint8Array, from: Address): boolean {
     const reader = this.instances.find(({ readers }) => readers.has(topic))?.readers.get(topic);
     reader?.(payload, from);
+    if (reader === undefined && this.#mesh.hasKey) void this.wake(topic);
     return reader !== undefined;
   }
 
@@ -118,13 +136,11 @@ export class PluginRunner {
   }
 
   /** It gives undefined if the plugin fails. */
-  command(name: string): ((body: unknown) => object | undefined) | undefined {
+  command(name: string): ((body: unknown) => Promise<object | undefined>) | undefined {
     const owner = this.instances.find(({ commands }) => commands.has(name));
-    return (
-      owner &&
-      ((body) =>
-        owner.guard(() => JSON.parse(JSON.stringify({ ...owner.commands.get(name)?.(body) }))))
-    );
+    const obey = async (body: unknown): Promise<object> =>
+      JSON.parse(JSON.stringify({ ...(await owner?.commands.get(name)?.(body)) }));
+    return owner && (async (body) => owner.guard(() => obey(body))?.catch(() => undefined));
   }
 
   view(name: string): ViewRow[] | undefined {
@@ -133,6 +149,20 @@ export class PluginRunner {
     return owner?.guard((): ViewRow[] =>
       JSON.parse(JSON.stringify([...(owner.views.get(name)?.() ?? [])])),
     );
+  }
+
+  #start({ name, plugin, settings }: LoadedPlugin): void {
+    const instance = new PluginInstance(name, this.#host, this.#mesh, {
+      noticesChanged: () => this.#publishNotices(),
+      hasStrategy: () => this.strategy !== undefined,
+      hasRouteSource: () => this.source !== undefined,
+      isViewTaken: (view) => [...BUILT_IN_VIEWS, "status", ...this.viewNames].includes(view),
+      kept: this.#kept,
+      services: this.#services,
+    });
+    this.instances.push(instance);
+    if (plugin instanceof Error) instance.fail(plugin);
+    else instance.guard(() => plugin.start(instance.context(settings)));
   }
 
   #publishNotices(): void {

@@ -4,7 +4,7 @@ import { causeOf } from "../host/log.ts";
 import type { Reply, Request } from "../host/servers.ts";
 import { parseEndpoint } from "../net/address.ts";
 import { Alarm } from "../timing/alarm.ts";
-import type { ServerSettings } from "./contract.ts";
+import type { ServerManner, ServerSettings } from "./contract.ts";
 
 const RETRY_MS = 2000;
 
@@ -17,14 +17,14 @@ export class PluginServer {
   constructor(
     { servers, clock, log }: Host,
     plugin: string,
-    { listen, accept, answersLines = false }: ServerSettings & { answersLines?: boolean },
+    { listen, accept, answersLines = false, isPage = false }: ServerSettings & ServerManner,
     answer: (request: Request) => Promise<Reply | undefined>,
   ) {
     const endpoint = parseEndpoint(listen);
     if (endpoint === undefined) throw new Error(`"${listen}" is no address with a port`);
     const open = async (): Promise<void> => {
       try {
-        this.#server = await servers.open({ ...endpoint, accept, answersLines }, answer);
+        this.#server = await servers.open({ ...endpoint, accept, answersLines, isPage }, answer);
         this.problem = undefined;
         if (this.#isStopped) this.#server.close();
       } catch (error) {

@@ -291,9 +291,9 @@ export class Coordinator {
   }
 
   #proposal({ plan, request }: Run, node: Address): StepContent {
-    const { reason, byHand, isForced, isDryRun } = request;
+    const { reason, byHand, isForced, isDryRun, group } = request;
     const part = plan.parts.get(node) ?? { moves: [], leaving: [], reliedOn: [], follows: [] };
     const bindsMs = AGREEING_MS + COUNTDOWN_MS + 16 * roundMs(plan);
-    return { kind: "proposal", ...part, reason, byHand, isForced, isDryRun, bindsMs };
+    return { kind: "proposal", ...part, reason, byHand, isForced, isDryRun, group, bindsMs };
   }
 }

@@ -58,6 +58,8 @@ export interface Terms {
   byHand: boolean;
   isForced: boolean;
   isDryRun: boolean;
+  /** Whose bookings it may use; empty for none. */
+  group: string;
 }
 
 export const STAGES = ["refused", "agreed", "counting", "verified", "done"] as const;
@@ -215,8 +217,18 @@ export function encodeStep(step: Step): Uint8Array {
 function contentOf(step: radio.Step.$Properties): StepContent | undefined {
   const bounded = (ms: number): number => Math.min(ms, LONGEST_WAIT_MS);
   if (step.proposal) {
-    const { moves, leaving, reliedOn, follows, reason, byHand, isForced, isDryRun, bindsMs } =
-      whole(step.proposal);
+    const {
+      moves,
+      leaving,
+      reliedOn,
+      follows,
+      reason,
+      byHand,
+      isForced,
+      isDryRun,
+      group,
+      bindsMs,
+    } = whole(step.proposal);
     return {
       kind: "proposal",
       moves: moves.map(whole).map((move) => ({
@@ -232,6 +244,7 @@ function contentOf(step: radio.Step.$Properties): StepContent | undefined {
       byHand,
       isForced,
       isDryRun,
+      group,
       bindsMs: bounded(bindsMs),
     };
   }

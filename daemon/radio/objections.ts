@@ -1,5 +1,7 @@
 /** Why a node will not play its part in a change. It checks what it can see, and trusts no map. */
+
 import type { Address } from "../net/address.ts";
+import { bookingAgainst } from "./bookings.ts";
 import { describeTuning } from "./channels.ts";
 import type { OwnMove, Proposal } from "./messages.ts";
 import type { Contact, Surroundings } from "./surroundings.ts";
@@ -7,13 +9,15 @@ import type { Contact, Surroundings } from "./surroundings.ts";
 /** A link that stays must deliver this much, or half of what one that goes does. */
 const GOOD_DELIVERY = 0.5;
 
-function objectionToMove(around: Surroundings, move: OwnMove): string | undefined {
+function objectionToMove(around: Surroundings, move: OwnMove, group: string): string | undefined {
   const radio = around.radios.find(({ name }) => name === move.radio);
   if (radio === undefined) return `braid does not run ${move.radio}`;
   if (radio.isControl) return `${radio.name} is on the control channel, which never moves`;
   if (radio.switching && !radio.switching.channels.includes(move.to.channel))
     return `${describeTuning(move.to)} is not among its [switching] channels`;
-  const obstacle = around.keeper.whyNot(radio, move.to);
+  const obstacle =
+    around.keeper.whyNot(radio, move.to) ??
+    bookingAgainst(around.bookings(), radio.name, move.to, group);
   if (obstacle !== undefined) return obstacle;
   if (!around.keeper.isOn(radio, move.from))
     return `${radio.name} is not on ${describeTuning(move.from)}; try again`;
@@ -71,7 +75,9 @@ export function objectionTo(
   if (proposal.moves.length > 0) {
     if (!trustsMesh && !standing.isOwnProposal)
       return "it has no mesh key; set [security] key_file, or allow_unsigned_channel_changes";
-    const objection = proposal.moves.map((move) => objectionToMove(around, move)).find(Boolean);
+    const objection = proposal.moves
+      .map((move) => objectionToMove(around, move, proposal.group))
+      .find(Boolean);
     if (objection !== undefined) return objection;
     if (!proposal.byHand && !isWindowOpen(around)) return "its window for changes is closed";
     const waitS = Math.max(...proposal.moves.map(({ radio }) => standing.heldS(radio)));

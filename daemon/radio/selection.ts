@@ -15,6 +15,7 @@ export const channelRequest = z.strictObject({
   from: z.optional(z.int()),
   dry_run: z.optional(z.boolean()),
   force: z.optional(z.boolean()),
+  group: z.optional(z.string().check(z.maxLength(32))),
 });
 
 export type ChannelRequest = z.infer<typeof channelRequest>;

@@ -1,9 +1,11 @@
 /** The rest of the router, as the parts of a channel change see it. */
+
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import type { Assignment } from "./assignment.ts";
+import type { Bookings } from "./bookings.ts";
 import type { RadioKeeper } from "./keeper.ts";
 import type { ChangeName, StepContent } from "./messages.ts";
 import type { ManagedRadio } from "./settings.ts";
@@ -26,6 +28,7 @@ export interface Surroundings {
   self(): Address | undefined;
   /** The links that may carry traffic. Those of a second address family count as strangers'. */
   contacts(): Contact[];
+  bookings(): Bookings;
 
   send(to: Address, change: ChangeName, content: StepContent): void;
 }

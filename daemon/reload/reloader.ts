@@ -1,6 +1,6 @@
 /**
  * Decides which configuration runs. The text of the last good one is kept in the state directory,
- * and comes back when one on trial is not confirmed. The operator's file is never written.
+ * and comes back when one on trial is not confirmed. The operator's file is never written here.
  */
 
 import * as z from "zod/mini";
@@ -38,7 +38,7 @@ export interface ReloaderParts<Loaded extends Revision> {
   path: string;
   /** These two throw a UserError for a faulty file. */
   read(): string;
-  load(text: string, strictness: "start" | "reload"): Promise<Loaded>;
+  load(text: string, strictness: "start" | "reload", metric?: string): Promise<Loaded>;
   /** Leaves the kernel forwarding. */
   pause(): Promise<void>;
   run(revision: Loaded): Promise<void>;
@@ -46,6 +46,13 @@ export interface ReloaderParts<Loaded extends Revision> {
   leftoversS(): Promise<number>;
   /** No router runs, and none can be started. */
   fail(error: unknown): void;
+}
+
+/** A configuration that is not the operator's file yet. */
+export interface Offer {
+  text: string;
+  /** Makes it so, or throws a UserError. */
+  adopt(): void;
 }
 
 /** What `braid reload --json` prints. */
@@ -63,6 +70,7 @@ export class Reloader<Loaded extends Revision> {
   /** `good` is what runs, unless that is on trial. */
   #revisions: { running: Loaded; good: Loaded } | undefined;
   #undoAtMs: number | undefined;
+  #offer: Offer | undefined;
   #problem: string | undefined;
   #queue: Promise<unknown> = Promise.resolve();
 
@@ -82,7 +90,20 @@ export class Reloader<Loaded extends Revision> {
       return [
         `the configuration is on trial, and is undone in ${seconds} s; keep it with \`braid confirm\``,
       ];
-    return this.#problem === undefined ? [] : [this.#problem];
+    const { running, good } = this.#revisions ?? {};
+    const metric = running?.config.routing.metric;
+    const switched =
+      metric !== good?.config.routing.metric &&
+      `a remote command has switched the metric to ${metric}, until the next reload or restart`;
+    return [this.#problem, switched].flatMap((problem) => problem || []);
+  }
+
+  get running(): Loaded {
+    return this.#started.running;
+  }
+
+  get isOnTrial(): boolean {
+    return this.#undoAtMs !== undefined;
   }
 
   /** Changes nothing. With `mayFallBack`, the last good configuration stands in for a faulty file. */
@@ -120,11 +141,11 @@ export class Reloader<Loaded extends Revision> {
   }
 
   /** During a trial, a further reload is on trial too. */
-  reload(confirmWithinS?: number): Promise<ReloadDocument> {
+  reload(confirmWithinS?: number, offer?: Offer): Promise<ReloadDocument> {
     return this.#inTurn(async () => {
       const { host, path, read, load } = this.#parts;
       const { running, good } = this.#started;
-      const next = await load(read(), "reload");
+      const next = await load(offer?.text ?? read(), "reload");
       const changes = changesBetween(running.config, next.config);
       const undone =
         this.#undoAtMs === undefined && confirmWithinS === undefined && this.#undoneIn(good, next);
@@ -137,12 +158,25 @@ export class Reloader<Loaded extends Revision> {
       const isTrial =
         this.#undoAtMs !== undefined || (changes.length > 0 && confirmWithinS !== undefined);
       if (isTrial) await this.#noteTrial(next, confirmWithinS);
+      else offer?.adopt();
+      this.#offer = undefined;
       for (const change of changes.slice(0, MAX_LOGGED_CHANGES))
         host.log.info({ change: describeChange(change) }, "reloading");
       if (changes.length > 0) await this.#replace(running, next);
       this.#revisions = { running: next, good: isTrial ? good : next };
-      if (!isTrial) this.#keep(next);
+      if (isTrial) this.#offer = offer;
+      else this.#keep(next);
       return { changes, confirm_within_s: this.#secondsLeft };
+    });
+  }
+
+  /** Starts a new router on the running configuration; with a `metric`, by that one. Nothing is stored. */
+  rerun(metric?: string): Promise<void> {
+    return this.#inTurn(async () => {
+      const { running, good } = this.#started;
+      const next = metric ? await this.#parts.load(running.text, "reload", metric) : running;
+      await this.#replace(running, next);
+      this.#revisions = { running: next, good };
     });
   }
 
@@ -160,8 +194,10 @@ export class Reloader<Loaded extends Revision> {
           `for ${seconds} s more, your session may rest on routes that the new configuration lacks; confirm after that`,
         );
       const { running } = this.#started;
+      this.#offer?.adopt();
       this.#storeSurely({ good: running.text });
       this.#revisions = { running, good: running };
+      this.#offer = undefined;
       this.#endTrial(undefined);
       this.#parts.host.log.info({}, "configuration confirmed");
     });
@@ -189,6 +225,7 @@ export class Reloader<Loaded extends Revision> {
   }
 
   get #undoneProblem(): string {
+    if (this.#offer) return "a pushed configuration was not confirmed, so the one before it runs";
     return `${this.#parts.path} was not confirmed, so the configuration before it runs; mend the file, and reload`;
   }
 

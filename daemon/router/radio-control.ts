@@ -6,7 +6,10 @@ import type { Host } from "../host/host.ts";
 import type { Prober } from "../measure/prober.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
+import type { RadioLimits } from "../plugin/contract.ts";
 import { Assignment } from "../radio/assignment.ts";
+import { type Bookings, bookingAgainst, holderOfRadio, NO_BOOKINGS } from "../radio/bookings.ts";
+import { isSameTuning } from "../radio/channels.ts";
 import {
   type ChangeRequest,
   type ChangeResult,
@@ -71,6 +74,7 @@ export class RadioControl {
   readonly switcher: Switcher | undefined;
   /** What we tell the mesh; undefined on a node that runs no radio. */
   notice: Uint8Array | undefined;
+  bookings = NO_BOOKINGS;
   readonly #parts: RadioControlParts;
   readonly #around: Surroundings;
   readonly #coordinator: Coordinator;
@@ -79,6 +83,7 @@ export class RadioControl {
   readonly #staleStations: StaleStations;
   readonly #rest: Rest;
   readonly #alarm: Alarm;
+  #limits: ReadonlyMap<string, RadioLimits> = new Map();
   #listedSinceMs = new Map<Address, number>();
   #counted: { paths: unknown; nodes: number } | undefined;
 
@@ -123,6 +128,7 @@ export class RadioControl {
       meters: () => prober.meters,
       mayScan: (name) =>
         radios.some((radio) => radio.name === name) &&
+        !holderOfRadio(this.bookings, name) &&
         !this.participant.isEngaged &&
         !this.assignment.excursion,
     });
@@ -136,7 +142,7 @@ export class RadioControl {
       trustsMesh: key_file !== undefined || allow_unsigned_channel_changes,
       self: () => this.#family?.olsr.address,
       contacts: () => this.contacts(),
-
+      bookings: () => this.bookings,
       send: (to, change, content) => this.#send(to, change, content),
     };
     this.participant = new Participant(this.#around, {
@@ -216,6 +222,32 @@ export class RadioControl {
   /** Whether a strategy must leave the radio where it is. */
   isHeld(name: string): boolean {
     return this.participant.heldS(name) > 0 || !isWindowOpen(this.#around);
+  }
+
+  book(bookings: Bookings): void {
+    this.bookings = bookings;
+    if (this.#limits.size > 0) this.limit(this.#limits);
+    this.#parts.radiosChanged();
+  }
+
+  /** A booked radio has its configured power and rates. */
+  limit(limits: ReadonlyMap<string, RadioLimits>): void {
+    this.#limits = limits;
+    this.keeper.setLimits(
+      new Map([...limits].filter(([name]) => !holderOfRadio(this.bookings, name))),
+    );
+  }
+
+  /** A reload that edits a radio's channel sets that radio too. */
+  objectionToSettings(next: Config): string | undefined {
+    const cause = managedRadios(next)
+      .filter(
+        ({ name, configured }) =>
+          !isSameTuning(this.managed.find((radio) => radio.name === name)?.configured, configured),
+      )
+      .map(({ name, configured }) => bookingAgainst(this.bookings, name, configured))
+      .find(Boolean);
+    return cause && `${cause}; cancel that booking, or restart braid, which obeys the file`;
   }
 
   wake(): void {

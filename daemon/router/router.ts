@@ -4,6 +4,7 @@ import { AIR_TOPIC } from "../capacity/report.ts";
 import { probingSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import { linkStateOf } from "../control/olsr-tables.ts";
+import { overviewOf } from "../control/overview.ts";
 import { statusOf } from "../control/status.ts";
 import { VIEWS } from "../control/views.ts";
 import { Mail } from "../extension/mail.ts";
@@ -120,27 +121,36 @@ export class Router {
       nameOf: (node) => this.plugins.nameOf(node),
       noticeChanged: () => this.#publishNotices(),
     });
-    this.plugins = new PluginRunner(host, plugins, {
-      mail: this.#mail,
-      traffic: this.traffic,
-      radios: this.radios,
-      surveyor: this.surveyor,
-      families: () => this.families,
-      metricName: config.routing.metric,
-      routingChanged: () => {
-        for (const { engineering } of this.families) engineering.review();
-        this.sync.request();
+    this.plugins = new PluginRunner(
+      host,
+      plugins,
+      {
+        mail: this.#mail,
+        traffic: this.traffic,
+        radios: this.radios,
+        surveyor: this.surveyor,
+        families: () => this.families,
+        metricName: config.routing.metric,
+        hasKey: this.keyring !== undefined,
+        operators: config.security.operators,
+        confineTo: (remote) => this.steering.confineTo(remote),
+        routingChanged: () => {
+          for (const { engineering } of this.families) engineering.review();
+          this.sync.request();
+        },
+        inspection: {
+          ...overviewOf(this),
+          status: () => statusOf(this),
+          view: async (name) => (await VIEWS[name](this)) as never,
+          linkState: (family) => linkStateOf(this, family),
+        },
+        setNotices: (notices) => {
+          this.#pluginNotices = notices;
+          this.#publishNotices();
+        },
       },
-      inspection: {
-        status: () => statusOf(this),
-        view: async (name) => (await VIEWS[name](this)) as never,
-        linkState: (family) => linkStateOf(this, family),
-      },
-      setNotices: (notices) => {
-        this.#pluginNotices = notices;
-        this.#publishNotices();
-      },
-    });
+      earlier?.plugins,
+    );
   }
 
   /** IPv4 first. */

@@ -22,6 +22,7 @@ import { spacedOut } from "../model/spectrum.ts";
 import { type Address, compareAddresses, familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import type { Link } from "../olsr/link.ts";
+import { channelsToLeave, holderOfChannel, holderOfRadio } from "../radio/bookings.ts";
 import { bandOf, isRest, usableChannels } from "../radio/channels.ts";
 import { linksOf } from "../routing/graph.ts";
 import { Alarm } from "../timing/alarm.ts";
@@ -36,6 +37,9 @@ const SLOW_GAP_MS = 30_000;
 
 /** By then a new link has been measured, and one that a change held back has its quality again. */
 const SETTLING_MS = 3000;
+
+/** To strategies and planners, a booked channel is one that another network fills. */
+const BOOKED = { share: 1, networks: 1 };
 
 export interface SurveyorParts {
   host: Host;
@@ -225,7 +229,10 @@ export class Surveyor {
         position:
           latitude === undefined || longitude === undefined ? undefined : { latitude, longitude },
         alias: second?.olsr.address,
-        foreign: this.#foreign.report(nowMs),
+        foreign: new Map([
+          ...this.#foreign.report(nowMs),
+          ...channelsToLeave(radios.bookings).map((channel) => [channel, BOOKED] as const),
+        ]),
       },
       first.transmitter.noticeRoom(),
     );
@@ -254,17 +261,22 @@ export class Surveyor {
       !control &&
       !isRest(tuning) &&
       radios.trustsMesh &&
+      !holderOfRadio(radios.bookings, name) &&
       strategy() !== undefined;
+    const widthMhz = tuning?.widthMhz ?? 20;
     const lawful = mayMove ? usableChannels(fitting.radio, tuning) : [];
+    const choices = managed?.switching
+      ? lawful.filter((each) => switching?.channels.includes(each))
+      : spacedOut(lawful, widthMhz);
     return {
       name,
       channel: tuning?.channel,
-      widthMhz: tuning?.widthMhz ?? 20,
+      widthMhz,
       role: (control && `${control} control`) ?? (switching ? "fixed" : "data"),
       configured: managed?.configured.channel,
-      choices: managed?.switching
-        ? lawful.filter((each) => switching?.channels.includes(each))
-        : spacedOut(lawful, tuning?.widthMhz ?? 20),
+      choices: choices.filter(
+        (channel) => !holderOfChannel(radios.bookings, { channel, widthMhz }),
+      ),
       isHeld: !!mayMove && radios.isHeld(name),
     };
   }

@@ -7,11 +7,12 @@ import type { Log, LogFields } from "../../daemon/host/log.ts";
 import type { SocketEvents, Transport } from "../../daemon/host/transport.ts";
 import { calendarFor } from "../../daemon/linux/calendar.ts";
 import { linuxCrypto } from "../../daemon/linux/crypto.ts";
+import type { Endpoint } from "../../daemon/net/address.ts";
 import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
 import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
 import { OLSR_PORT } from "../../daemon/olsr/wire/packet.ts";
 import { runJob } from "../../daemon/plugin/jobs.ts";
-import type { PluginSources } from "../../daemon/plugin/loader.ts";
+import { loadBuiltIn, type PluginSources } from "../../daemon/plugin/loader.ts";
 import type { LoadedPlugin } from "../../daemon/plugin/runner.ts";
 import { Router } from "../../daemon/router/router.ts";
 import { startingState, VirtualRadios } from "../radios/virtual-radios.ts";
@@ -23,7 +24,9 @@ import {
   type Scenario,
   type ScenarioNode,
 } from "../scenario/scenario.ts";
+import { ABSENT_PORTS } from "./absent.ts";
 import type { SimulatedAir } from "./air.ts";
+import { SimulatedDisk } from "./disk.ts";
 import { SimulatedKernel } from "./kernel.ts";
 import type { Frames } from "./packet-path.ts";
 
@@ -32,8 +35,11 @@ const MAX_LOG_LINES = 1000;
 /** What a job is taken to last. */
 const JOB_MS = 3000;
 
+const DOWNLOAD_PATIENCE_MS = 12_000;
+const SEGMENT_BYTES = 1500;
+
 /** A simulation begins on a Monday at midnight, local time. */
-const START_MS = new Date(2001, 0, 1).getTime();
+const START_MS = new Date(2029, 0, 1).getTime();
 
 /** The loopback is 1. */
 const FIRST_RADIO_INDEX = 2;
@@ -52,12 +58,16 @@ export interface Surroundings {
   plugins: PluginSources;
   broadcast(radio: Radio, from: Address, packet: Uint8Array, port: number): void;
   unicast(machine: Machine, from: Address, to: Address, packet: Uint8Array, port: number): void;
+  carry(machine: Machine, to: Address, bytes: number, arrive: (receiver: Machine) => void): void;
 }
 
 export class Machine {
   readonly node: ScenarioNode;
   kernel: SimulatedKernel;
   readonly files = new Map([[KEY_FILE.name, KEY_FILE.text]]);
+  readonly disk = new SimulatedDisk();
+  /** How far its wall clock is ahead. */
+  clockErrorMs = 0;
   readonly logs: LogLine[] = [];
   /** By port. There is no TCP: call one to ask it. */
   readonly servers = new Map<number, Parameters<Host["servers"]["open"]>[1]>();
@@ -91,7 +101,10 @@ export class Machine {
   async start(): Promise<void> {
     if (this.router !== undefined) return;
     const { config, plugins } = await configurationOf(this.node, this.#world.plugins);
-    const calendar = await calendarFor(config, () => START_MS + this.#world.clock.nowMs());
+    const calendar = await calendarFor(
+      config,
+      () => START_MS + this.clockErrorMs + this.#world.clock.nowMs(),
+    );
     this.router = new Router({ ...this.#host(plugins), calendar }, config, plugins);
     await this.router.start();
   }
@@ -105,6 +118,7 @@ export class Machine {
   crash(): void {
     this.#life.isOver = true;
     this.#sockets = new Map();
+    this.servers.clear();
     this.kernel.watch(() => {});
     this.kernel.packetPath.onHeld(() => {});
     this.router = undefined;
@@ -173,6 +187,7 @@ export class Machine {
           this.servers.set(port, answer);
           return { close: () => this.servers.delete(port) };
         },
+        get: (server, path) => this.#download(ownClock, server, path),
       },
       workers: {
         run: async (task) => {
@@ -191,7 +206,10 @@ export class Machine {
       },
       transport: this.#transport(),
       kernel: this.kernel,
-      echo: { whyNot: () => "the simulator has no ICMP", ping: async () => undefined },
+      ...ABSENT_PORTS,
+      disk: this.disk,
+      loadPlugin: (name) => loadBuiltIn(name, this.#world.plugins),
+      assetDirectory: "/assets",
       files: {
         read: (path) => this.files.get(path),
         write: (path, text) => this.files.set(path, text),
@@ -202,6 +220,22 @@ export class Machine {
       stateDirectory: "/state",
       ledgerPath: "/run/ledger",
     };
+  }
+
+  /** One packet each way stands for the whole connection. */
+  #download(clock: Clock, { address, port }: Endpoint, path: string): Promise<Uint8Array> {
+    const { carry } = this.#world;
+    return new Promise((resolve, reject) => {
+      clock.after(DOWNLOAD_PATIENCE_MS, () => reject(new Error("it does not answer")));
+      carry(this, address, SEGMENT_BYTES, async (server) => {
+        const reply = await server.servers.get(port)?.({ path, unixTimeS: 0 });
+        carry(server, this.node.address, SEGMENT_BYTES, () =>
+          clock.after(0, () =>
+            reply ? resolve(Buffer.from(reply.body)) : reject(new Error("it answers 404")),
+          ),
+        );
+      });
+    });
   }
 
   #transport(): Transport {

@@ -67,6 +67,7 @@ export class Simulation {
         this.carry(machine, to, packet.length + IP_AND_UDP_BYTES, (receiver) =>
           receiver.hear(undefined, packet, from, port),
         ),
+      carry: this.carry.bind(this),
     };
     this.machines = scenario.nodes.map(
       (node) => new Machine(node, world, this.#framesOf(node.index)),

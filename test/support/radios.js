@@ -7,13 +7,14 @@ export const tunable = (channels, more) => ({
 });
 
 /** Lets time pass until the promise is settled. */
-export async function outcomeOf(mesh, promise) {
-  let result;
-  void promise.then((value) => {
-    result = value;
-  });
-  for (let step = 0; result === undefined && step < 1200; step++) await mesh.advance(100);
-  return result;
+export async function outcomeOf(mesh, promise, limitS = 120) {
+  let isSettled = false;
+  const note = () => {
+    isSettled = true;
+  };
+  promise.then(note, note);
+  for (let step = 0; !isSettled && step < 10 * limitS; step++) await mesh.advance(100);
+  return isSettled ? promise : undefined;
 }
 
 export const startChange = (mesh, node, request) => setChannel(mesh.machine(node).router, request);

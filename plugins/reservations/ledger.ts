@@ -1,0 +1,106 @@
+/** The bookings that this node knows, on file; and the time, as far as it knows that. */
+import * as z from "zod/mini";
+import {
+  type Bookings,
+  causeOf,
+  hashText,
+  type PluginContext,
+} from "../../daemon/plugin/contract.ts";
+import { type Booking, bookingsSchema, MAX_BOOKINGS, merged } from "./booking.ts";
+
+/** A clock before this, or well before a booking was made, has not been set. */
+const PLAUSIBLE_S = 1_767_225_600;
+export const TOLERANCE_S = 120;
+
+const storedSchema = z.object({ version: z.literal(1), bookings: bookingsSchema });
+
+export class Ledger {
+  bookings: readonly Booking[] = [];
+  problem: string | undefined;
+  readonly #context: PluginContext<unknown>;
+  readonly #path: string;
+  /** Another node's time, less our monotonic clock's. */
+  #borrowedMs: number | undefined;
+
+  constructor(context: PluginContext<unknown>) {
+    this.#context = context;
+    this.#path = `${context.system.stateDirectory}/reservations.json`;
+    try {
+      const text = context.readFile(this.#path);
+      if (text !== undefined) this.bookings = storedSchema.parse(JSON.parse(text)).bookings;
+    } catch {
+      context.log.warn(
+        { path: this.#path },
+        "cannot read a state file; other nodes will tell the bookings",
+      );
+    }
+  }
+
+  get hasOwnTime(): boolean {
+    const earliest = Math.max(
+      PLAUSIBLE_S,
+      ...this.bookings.map(({ made_s }) => made_s - TOLERANCE_S),
+    );
+    return this.#context.system.unixMs() / 1000 >= earliest;
+  }
+
+  /** Undefined while it is not known. */
+  get nowS(): number | undefined {
+    if (this.hasOwnTime) return this.#context.system.unixMs() / 1000;
+    return this.#borrowedMs === undefined
+      ? undefined
+      : (this.#borrowedMs + this.#context.nowMs()) / 1000;
+  }
+
+  get digest(): number {
+    return hashText(this.bookings.map(({ id, fate }) => id + fate).join());
+  }
+
+  /** Without the time, all that may hold. */
+  get inForce(): Bookings {
+    const [nowS, own] = [this.nowS, this.#context.addresses()];
+    const holding = this.bookings.filter(
+      ({ fate, from_s, until_s }) =>
+        fate === "booked" && (nowS === undefined || (from_s <= nowS && nowS < until_s)),
+    );
+    return {
+      channels: holding.flatMap(({ channels, group }) =>
+        channels.map((channel) => ({ channel, group })),
+      ),
+      radios: holding.flatMap(({ nodes, interfaces, group }) => [
+        ...nodes.flatMap((node) => (own.includes(node) ? { name: undefined, group } : [])),
+        ...interfaces.flatMap(([node, name]) => (own.includes(node) ? { name, group } : [])),
+      ]),
+      isCertain: nowS !== undefined,
+    };
+  }
+
+  borrowTime(nowS: number): void {
+    this.#borrowedMs = 1000 * nowS - this.#context.nowMs();
+  }
+
+  /** Also forgets those that are over. With `mustLast`, it throws and changes nothing if the file cannot be written. */
+  merge(theirs: readonly Booking[], mustLast = false): void {
+    const { log, writeFile } = this.#context;
+    const nowS = this.nowS ?? 0;
+    const all = merged(this.bookings, theirs)
+      .filter(({ until_s }) => until_s > nowS)
+      .slice(0, 2 * MAX_BOOKINGS);
+    if (JSON.stringify(all) === JSON.stringify(this.bookings) && this.problem === undefined) return;
+    try {
+      writeFile(this.#path, `${JSON.stringify({ version: 1, bookings: all })}\n`);
+      this.problem = undefined;
+    } catch (error) {
+      const problem = `cannot write ${this.#path}: ${causeOf(error)}`;
+      if (mustLast) throw new Error(problem);
+      this.problem = problem;
+    }
+    for (const { id, group, fate } of all)
+      if (fate === "lost" && !this.bookings.some((each) => each.id === id && each.fate === fate))
+        log.warn(
+          { booking: id, group, cause: "an earlier one was made in another part of the mesh" },
+          "a booking is lost",
+        );
+    this.bookings = all;
+  }
+}
