@@ -10,6 +10,8 @@ export default defineConfig({
     hookTimeout: 120_000,
     // One holds the radio VM, and the tests of real daemons mostly wait.
     maxWorkers: 3,
+    // A simulated mesh makes much garbage that is soon dead.
+    poolOptions: { forks: { execArgv: ["--max-semi-space-size=64"] } },
     sequence: { sequencer: MixingSequencer },
   },
 });

@@ -27,6 +27,13 @@ export interface Command {
   terms: object;
 }
 
+export interface Prepared<Result> {
+  node: Node;
+  /** If not, `send` tells why. */
+  isSigned: boolean;
+  send(): Promise<Answer<Result>>;
+}
+
 export function labelOf({ name, address }: Node): string {
   return printable(name ?? address);
 }
@@ -52,6 +59,18 @@ async function inParallel<Item, Result>(
   };
   await Promise.all(Array.from({ length: AT_ONCE }, work));
   return results;
+}
+
+/** This node's own goes last: it may restart what carries the others. */
+export async function sendAll<Result>(
+  commands: readonly Prepared<Result>[],
+): Promise<Answer<Result>[]> {
+  const answers: Answer<Result>[] = [];
+  for (const isOwn of [false, true])
+    await inParallel([...commands.entries()], async ([place, { node, send }]) => {
+      if ((node.state === "self") === isOwn) answers[place] = await send();
+    });
+  return answers;
 }
 
 export class RemoteClient {
@@ -123,45 +142,36 @@ export class RemoteClient {
     return inParallel(nodes, (node) => this.ask<Result>(node, verb, terms));
   }
 
-  /** Signs them all at once. Each function sends its command, or tells why there is none. */
-  async prepare<Result>(commands: readonly Command[]): Promise<(() => Promise<Answer<Result>>)[]> {
+  /** Signs them all at once. */
+  async prepare<Result>(commands: readonly Command[]): Promise<Prepared<Result>[]> {
     const answers = await this.askAll<{ challenge: string; operators: string[] }>(
       commands.map(({ node }) => node),
       "challenge",
     );
-    const ready = commands.flatMap(({ node, verb, terms }, place) => {
+    const orders = commands.flatMap(({ node, verb, terms }, place) => {
       const answer = answers[place];
       return answer?.state === "done"
         ? { ...answer.result, node: node.address, verb, terms, place }
         : [];
     });
-    const operators = [...new Set(ready.flatMap((each) => each.operators))].filter((line) =>
+    const operators = [...new Set(orders.flatMap((each) => each.operators))].filter((line) =>
       parseOperator(String(line)),
     );
     const signatures =
-      ready.length > 0 ? sign(ready.map(statementOf), this.#flags.identity, operators) : [];
-    return answers.map((answer, place) => async () => {
-      const turn = ready.findIndex((each) => each.place === place);
-      const order = ready[turn];
-      if (order === undefined) return answer as Answer<never>;
+      orders.length > 0 ? sign(orders.map(statementOf), this.#flags.identity, operators) : [];
+    return answers.map((answer, place) => {
+      const turn = orders.findIndex((each) => each.place === place);
+      const order = orders[turn];
+      if (order === undefined)
+        return { node: answer.node, isSigned: false, send: async () => answer as Answer<never> };
       const { node, challenge, verb, terms } = order;
-      return this.#send(answer.node, {
-        verb,
-        terms,
-        signed: { node, challenge, signature: signatures[turn] },
-      });
+      const request = { verb, terms, signed: { node, challenge, signature: signatures[turn] } };
+      return { node: answer.node, isSigned: true, send: () => this.#send(answer.node, request) };
     });
   }
 
-  /** This node's own goes last: it may restart what carries the others. */
   async orderAll<Result>(commands: readonly Command[]): Promise<Answer<Result>[]> {
-    const senders = await this.prepare<Result>(commands);
-    const answers: Answer<Result>[] = [];
-    for (const isOwn of [false, true])
-      await inParallel([...senders.entries()], async ([place, send]) => {
-        if ((commands[place]?.node.state === "self") === isOwn) answers[place] = await send();
-      });
-    return answers;
+    return sendAll(await this.prepare<Result>(commands));
   }
 
   async order<Result>(command: Command): Promise<Answer<Result>> {

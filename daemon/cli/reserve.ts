@@ -6,6 +6,7 @@ import {
   GROUP_PATTERN,
   MAX_RESOURCES,
   type Slot,
+  TOLERANCE_S,
   type Wish,
 } from "../../plugins/reservations/booking.ts";
 import type { List } from "../../plugins/reservations/plugin.ts";
@@ -123,13 +124,15 @@ async function add(client: RemoteClient, list: List, flags: Flags): Promise<Book
     throw new UserError(
       `name from 1 to ${MAX_RESOURCES} things, with --nodes, --interfaces and --channels`,
     );
-  const booking = resultOf(
-    await client.order<Booking>({
-      node: client.node(list.clerk ?? client.self.address),
-      verb: "book",
-      terms: wish,
-    }),
+  const clerk = client.node(list.clerk ?? client.self.address);
+  const apartS = Math.abs(
+    (resultOf(await client.ask<List>(clerk, "bookings")).now_s ?? 0) - (list.now_s ?? 0),
   );
+  if (apartS > TOLERANCE_S)
+    throw new UserError(
+      `this clock and that of ${labelOf(clerk)} are ${Math.round(apartS)} s apart; set both by NTP`,
+    );
+  const booking = resultOf(await client.order<Booking>({ node: clerk, verb: "book", terms: wish }));
   const unaware = client.roster
     .filter(({ address }) => !list.keepers.includes(address))
     .map(labelOf);
@@ -208,7 +211,10 @@ export async function reserve(flags: Flags): Promise<void> {
   const bookings =
     action === "add"
       ? [await add(client, list, flags)]
-      : list.bookings.filter((each) => (group?.toLowerCase() ?? each.group) === each.group);
+      : list.bookings.filter(
+          (each) =>
+            each.until_s > (list.now_s ?? 0) && (group?.toLowerCase() ?? each.group) === each.group,
+        );
   if (json) printJson(action === "add" ? bookings[0] : { bookings });
   else console.log(renderBookings(client, bookings, list.now_s));
 }

@@ -2,17 +2,19 @@
  * Puts configurations on trial on several nodes, and keeps them only if every node that answered before answers
  * again: a node may be cut off by another's change. Without this process, all are undone.
  */
+import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import type { TrialReport } from "../../plugins/remote/trials.ts";
 import { type Change, describeChange } from "../config/changes.ts";
 import type { TrialOffer } from "../plugin/contract.ts";
 import { printable } from "../text/printable.ts";
 import { Progress } from "./progress.ts";
-import { type Answer, labelOf, type Node, type RemoteClient } from "./remote-client.ts";
+import { type Answer, labelOf, type Node, type RemoteClient, sendAll } from "./remote-client.ts";
 
 const LOOK_MS = 1000;
+const TYPED_AHEAD_MS = 200;
 
-/** To sign the confirmations, and to get them everywhere before the first trial ends. */
+/** To get the confirmations everywhere before the first trial ends. */
 const CONFIRMING_S = { most: 30, share: 0.25 };
 
 export interface Kept {
@@ -33,38 +35,122 @@ function isOver(answer: Answer<TrialReport>, trial: string | undefined): string 
   );
 }
 
-/** Gives who is missing at the deadline. A trial that has ended moves from `trials` to `failures`. */
-async function awaitAll(
-  client: RemoteClient,
-  witnesses: readonly Node[],
-  trials: Map<Node, string>,
-  failures: Map<Node, string>,
-  untilMs: number,
-): Promise<Node[]> {
-  const progress = new Progress();
-  let missing = [...trials.keys()];
-  while (missing.length > 0 && trials.size > 0 && performance.now() < untilMs) {
-    progress.show(`on trial; waiting for ${missing.map(labelOf).join(", ")}`);
-    await setTimeout(LOOK_MS);
-    const reports = await client.askAll<TrialReport>([...trials.keys()], "trial");
-    missing = [];
-    for (const report of reports) {
-      const cause = isOver(report, trials.get(report.node));
-      if (cause !== undefined && trials.delete(report.node)) failures.set(report.node, cause);
-      else if (
-        report.state !== "done" ||
-        report.result.state === "starting" ||
-        report.result.wait_s > 0
-      )
-        missing.push(report.node);
-    }
-    if (missing.length > 0) continue;
-    // Only now has every change been made, so each must answer once more.
-    const answers = await client.askAll(witnesses, "trial");
-    missing = answers.filter(({ state }) => state === "silent").map(({ node }) => node);
+/** A refusal proves that a node is there only if it is the one that it gave before: this node can refuse in its place. */
+function isBack(now: Answer, before: Answer | undefined): boolean {
+  return (
+    now.state === "done" ||
+    (now.state === "refused" && before?.state === "refused" && now.cause === before.cause)
+  );
+}
+
+/** Over SSH, only a key that is pressed shows that the operator is not among those cut off. */
+async function hearsOperator(timeMs: number): Promise<boolean> {
+  if (!process.env.SSH_CONNECTION || !process.stdin.isTTY) return true;
+  process.stderr.write(
+    `All nodes answer. Press Enter within ${Math.floor(timeMs / 1000)} s to keep it. `,
+  );
+  // What was typed ahead proves nothing.
+  process.stdin.resume();
+  await setTimeout(TYPED_AHEAD_MS);
+  const signal = AbortSignal.timeout(Math.max(0, Math.floor(timeMs) - TYPED_AHEAD_MS));
+  const isHeard = await once(process.stdin, "data", { signal }).then(
+    () => true,
+    () => false,
+  );
+  process.stdin.pause();
+  return isHeard;
+}
+
+class Trial {
+  /** Why a node's configuration is not kept. */
+  readonly failures = new Map<Node, string>();
+  readonly #client: RemoteClient;
+  readonly #witnesses: readonly Answer[];
+  /** Each node's id for it. */
+  readonly #ids: Map<Node, string>;
+  readonly #untilMs: number;
+
+  constructor(
+    client: RemoteClient,
+    witnesses: readonly Answer[],
+    offers: readonly Answer<TrialOffer>[],
+    untilMs: number,
+  ) {
+    this.#client = client;
+    this.#witnesses = witnesses;
+    this.#untilMs = untilMs;
+    this.#ids = new Map(
+      offers.flatMap((offer) =>
+        offer.state === "done" && offer.result.trial
+          ? [[offer.node, offer.result.trial] as const]
+          : [],
+      ),
+    );
   }
-  progress.end();
-  return performance.now() < untilMs || missing.length > 0 ? missing : [...trials.keys()];
+
+  /** All are confirmed, or none: a change may work only where all have made it. */
+  async seeThrough(unsure: readonly Node[]): Promise<Answer[]> {
+    const late = (nodes: readonly Node[]): string =>
+      `${nodes.map(labelOf).join(", ")} did not answer in time`;
+    const missing = unsure.length > 0 ? unsure : await this.#awaitAll();
+    if (missing.length > 0) return this.#abandon(late(missing));
+    if (this.#ids.size === 0) return [];
+    if (!(await hearsOperator(this.#leftMs))) return this.#abandon("you did not answer in time");
+    const commands = await this.#client.prepare(
+      [...this.#ids].map(([node, trial]) => ({ node, verb: "confirm", terms: { trial } })),
+    );
+    const unsigned = commands.filter(({ isSigned }) => !isSigned).map(({ node }) => node);
+    if (unsigned.length > 0) return this.#abandon(late(unsigned));
+    return this.#leftMs > 0 ? sendAll(commands) : this.#abandon("the time is up");
+  }
+
+  get #leftMs(): number {
+    return this.#untilMs - performance.now();
+  }
+
+  #abandon(cause: string): never[] {
+    for (const node of this.#ids.keys())
+      this.failures.set(node, `it is not confirmed, and goes back by itself, as ${cause}`);
+    return [];
+  }
+
+  /** Gives who is missing at the deadline. */
+  async #awaitAll(): Promise<Node[]> {
+    const progress = new Progress();
+    let missing = [...this.#ids.keys()];
+    while (missing.length > 0 && this.#ids.size > 0 && this.#leftMs > 0) {
+      progress.show(`on trial; waiting for ${missing.map(labelOf).join(", ")}`);
+      await setTimeout(LOOK_MS);
+      missing = await this.#unready();
+      if (missing.length > 0) continue;
+      // Only now has every change been made, so each must answer once more.
+      const answers = await this.#client.askAll(
+        this.#witnesses.map(({ node }) => node),
+        "trial",
+      );
+      missing = answers
+        .filter((answer, place) => !isBack(answer, this.#witnesses[place]))
+        .map(({ node }) => node);
+    }
+    progress.end();
+    return missing;
+  }
+
+  async #unready(): Promise<Node[]> {
+    const reports = await this.#client.askAll<TrialReport>([...this.#ids.keys()], "trial");
+    return reports.flatMap((report) => {
+      const cause = isOver(report, this.#ids.get(report.node));
+      if (cause === undefined)
+        return report.state !== "done" ||
+          report.result.state === "starting" ||
+          report.result.wait_s > 0
+          ? report.node
+          : [];
+      this.#ids.delete(report.node);
+      this.failures.set(report.node, cause);
+      return [];
+    });
+  }
 }
 
 export async function tryEverywhere(
@@ -74,35 +160,29 @@ export async function tryEverywhere(
   terms: { confirm_within_s: number; hash?: string },
 ): Promise<Answer<Kept>[]> {
   const before = await client.askAll(client.roster, "trial");
-  const witnesses = before.filter(({ state }) => state !== "silent").map(({ node }) => node);
   const present = nodes.filter(
     (node) => !before.some((each) => each.node === node && each.state === "silent"),
   );
-  const offers = await client.orderAll<TrialOffer>(present.map((node) => ({ node, verb, terms })));
+  const commands = await client.prepare<TrialOffer>(present.map((node) => ({ node, verb, terms })));
   const withinS = terms.confirm_within_s;
   const untilMs =
     performance.now() +
     1000 * (withinS - Math.min(CONFIRMING_S.most, CONFIRMING_S.share * withinS));
-  const trials = new Map(
-    offers.flatMap((offer) =>
-      offer.state === "done" && offer.result.trial
-        ? [[offer.node, offer.result.trial] as const]
-        : [],
-    ),
+  const offers = await sendAll(commands);
+  const trial = new Trial(
+    client,
+    before.filter(({ state }) => state !== "silent"),
+    offers,
+    untilMs,
   );
-  const failures = new Map<Node, string>();
-  const missing = await awaitAll(client, witnesses, trials, failures, untilMs);
-  const unconfirmed = `it is not confirmed, and goes back by itself, as ${missing.map(labelOf).join(", ")} did not answer in time`;
-  const confirmations = await client.orderAll(
-    missing.length > 0
-      ? []
-      : [...trials].map(([node, trial]) => ({ node, verb: "confirm", terms: { trial } })),
+  // One whose answer was lost may be on trial, and would go back alone.
+  const confirmations = await trial.seeThrough(
+    offers.filter(({ state }) => state === "silent").map(({ node }) => node),
   );
-  for (const node of missing.length > 0 ? trials.keys() : []) failures.set(node, unconfirmed);
   return nodes.map((node): Answer<Kept> => {
-    const own = [...confirmations, ...offers, ...before].filter((answer) => answer.node === node);
-    const [latest, offer] = [own[0], offers.find((answer) => answer.node === node)];
-    const cause = failures.get(node);
+    const cause = trial.failures.get(node);
+    const latest = [...confirmations, ...offers, ...before].find((answer) => answer.node === node);
+    const offer = offers.find((answer) => answer.node === node);
     if (cause !== undefined) return { node, state: "refused", cause };
     if (latest !== undefined && latest.state !== "done") return latest;
     return {

@@ -1,5 +1,7 @@
 /** The one place where the daemon starts a program. Routing never does. */
+
 import { spawn } from "node:child_process";
+import { once } from "node:events";
 import type { Readable } from "node:stream";
 import type { Exit } from "../host/programs.ts";
 
@@ -9,6 +11,11 @@ const SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin";
 /** What it has left running may hold its output open. */
 const DRAIN_MS = 500;
 
+const CAUSES: Record<string, string> = {
+  ENOENT: "it is not installed",
+  EACCES: "it is not executable",
+};
+
 function tailOf(stream: Readable): () => string {
   let text = "";
   stream.setEncoding("utf8").on("data", (more) => {
@@ -17,35 +24,46 @@ function tailOf(stream: Readable): () => string {
   return () => text;
 }
 
-export function runProgram(
+export async function runProgram(
   [program = "", ...words]: readonly string[],
   timeMs: number,
   signal: AbortSignal,
 ): Promise<Exit> {
-  return new Promise((resolve, reject) => {
-    const child = spawn(program, words, {
-      // Without systemd's variables, with which it could speak for the daemon.
-      env: { PATH: process.env.PATH ?? SYSTEM_PATH, LC_ALL: "C" },
-      stdio: ["ignore", "pipe", "pipe"],
-      cwd: "/",
-      timeout: timeMs,
-      killSignal: "SIGKILL",
-      signal,
-    });
-    const [stdout, stderr] = [tailOf(child.stdout), tailOf(child.stderr)];
-    child.on("error", (error: NodeJS.ErrnoException) => {
-      if (error.name === "AbortError") return;
-      const cause = { ENOENT: "it is not installed", EACCES: "it is not executable" }[
-        String(error.code)
-      ];
-      reject(new Error(`cannot run ${program}: ${cause ?? error.message}`));
-    });
-    child.on("exit", () =>
-      setTimeout(() => {
-        child.stdout.destroy();
-        child.stderr.destroy();
-      }, DRAIN_MS).unref(),
-    );
-    child.on("close", (status) => resolve({ status, stdout: stdout(), stderr: stderr() }));
+  if (signal.aborted) return { status: null, stdout: "", stderr: "" };
+  const child = spawn(program, words, {
+    // Without systemd's variables, with which it could speak for the daemon.
+    env: { PATH: process.env.PATH ?? SYSTEM_PATH, LC_ALL: "C" },
+    stdio: ["ignore", "pipe", "pipe"],
+    cwd: "/",
+    // In a group of its own, so that all that a script has started ends with it.
+    detached: true,
   });
+  const { pid } = child;
+  if (pid === undefined) {
+    const [error] = (await once(child, "error")) as [NodeJS.ErrnoException];
+    throw new Error(`cannot run ${program}: ${CAUSES[error.code ?? ""] ?? error.message}`);
+  }
+  const end = (): void => {
+    try {
+      process.kill(-pid, "SIGKILL");
+    } catch {
+      // It has just ended by itself.
+    }
+  };
+  const [stdout, stderr, timer] = [
+    tailOf(child.stdout),
+    tailOf(child.stderr),
+    setTimeout(end, timeMs),
+  ];
+  signal.addEventListener("abort", end);
+  child.on("exit", () => {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", end);
+    setTimeout(() => {
+      child.stdout.destroy();
+      child.stderr.destroy();
+    }, DRAIN_MS).unref();
+  });
+  const [status] = await once(child, "close");
+  return { status, stdout: stdout(), stderr: stderr() };
 }

@@ -34,6 +34,8 @@ export const storedSchema = z.object({
     state: z.enum(STATES),
     detail: z.nullable(z.string()),
     operator: z.string(),
+    /** The version that took the order. */
+    braid: z.string(),
   }),
 });
 

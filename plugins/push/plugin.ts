@@ -28,7 +28,7 @@ const ADDRESS = /^node\.address6?$|^the first interface$/;
 
 /** What a file for several nodes cannot be meant to make alike. */
 const OWN_SETTINGS =
-  /^node\.l|^interface\[.*\]\.(address6?|radio)$|^announce\[|^plugins\.names\.name$/;
+  /^node\.l|^interface\[.*\](\.(address6?|radio))?$|^announce\[|^plugins\.names(\.name)?$/;
 
 interface Settings {
   install_hook: string | undefined;
@@ -51,12 +51,15 @@ class Updater {
     const job = this.#read();
     this.#job = job;
     if (job?.state === "fetching" || job?.state === "ready") void this.#fetch(job);
-    if (job?.state === "installing")
+    if (job?.state !== "installing") return;
+    const { version } = context.status();
+    if (version === job.braid)
       this.#note(
         job,
-        "installed",
-        "braid was restarted while the hook ran, as an upgrade of it does",
+        "failed",
+        "braid was reloaded or restarted while the hook ran; see what is installed",
       );
+    else this.#note(job, "installed", `braid is now ${version}`);
   }
 
   get report(): JobReport | undefined {
@@ -79,7 +82,13 @@ class Updater {
     if (this.#job?.state === "installing") throw new Error(`it is installing ${this.#job.name}`);
     if (order.kind === "config" && order.bytes > MAX_CONFIG_BYTES)
       throw new Error("a configuration has at most 1 MiB");
-    this.#job = { ...order, operator, state: "fetching", detail: null };
+    this.#job = {
+      ...order,
+      operator,
+      braid: this.#context.status().version,
+      state: "fetching",
+      detail: null,
+    };
     void this.#fetch(this.#job);
   }
 
@@ -109,7 +118,7 @@ class Updater {
         if (status === null) return `its hook was ended, or took over ${timeS} s`;
         return status === 0 ? undefined : `its hook exited with ${status}: ${lastLine}`;
       }, causeOf);
-    // A hook that restarts braid is ended by that, which is no failure.
+    // A hook that upgrades braid is ended by that; the next daemon judges it.
     await this.#context.sleep(0);
     this.#note(job, fault ? "failed" : "installed", fault);
   }
@@ -121,8 +130,6 @@ class Updater {
   }
 
   async #fetch(job: Job): Promise<void> {
-    this.#release();
-    this.#release = this.#content.hold(job.hash);
     this.#note(job, "fetching");
     try {
       await this.#content.verified(job.hash).catch(() => this.#content.fetch(job, job.origin));
@@ -156,7 +163,10 @@ class Updater {
     const { log, writeFile } = this.#context;
     if (job !== this.#job) return;
     Object.assign(job, { state, detail: detail?.slice(0, MAX_DETAIL_LENGTH) ?? null });
-    if (!["fetching", "ready", "installing"].includes(state)) this.#release();
+    this.#release();
+    // One that is only ready may never be used, and must not keep a later push out.
+    if (state === "fetching" || state === "installing")
+      this.#release = this.#content.hold(job.hash);
     log[state === "failed" ? "warn" : "info"](
       { file: job.name, state, cause: job.detail ?? undefined },
       "push",

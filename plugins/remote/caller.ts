@@ -4,7 +4,7 @@ import type { remote } from "./generated/remote.js";
 import { joined, MAX_PARTS, type Part, WINDOW } from "./parts.ts";
 
 export const MAX_REQUEST_BYTES = 980;
-const ID_BYTES = 8;
+export const ID_BYTES = 8;
 const REPEAT_MS = { first: 500, longest: 2000 };
 
 /** A node that reloads needs a part of this to find its way back to us. */

@@ -2,7 +2,7 @@
 import * as z from "zod/mini";
 import type { Outcome, Plugin, PluginContext, Remote } from "../../daemon/plugin/contract.ts";
 import { type Answers, Callee } from "./callee.ts";
-import { Caller, type Line, MAX_REQUEST_BYTES } from "./caller.ts";
+import { Caller, ID_BYTES, type Line, MAX_REQUEST_BYTES } from "./caller.ts";
 import { remote } from "./generated/remote.js";
 import { type Challenges, Orders, type Verb } from "./orders.ts";
 import { type Memory, Trials } from "./trials.ts";
@@ -56,7 +56,7 @@ function start(context: PluginContext<Settings>): void {
   );
   line.onMessage(({ id: bytes, call, part }, from) => {
     const id = Buffer.from(bytes ?? []).toString("hex");
-    if (!isTrusted) return undefined;
+    if (!isTrusted || bytes?.length !== ID_BYTES) return undefined;
     if (call) return callee.hear(id, call.request ?? "", call.first ?? 0, from);
     return part instanceof remote.Part && caller.hear(id, part, from);
   });

@@ -4,6 +4,9 @@ import { overlap } from "../../daemon/model/spectrum.ts";
 
 export const MAX_BOOKINGS = 500;
 export const MAX_RESOURCES = 32;
+
+/** Two clocks that are further apart are not both right. */
+export const TOLERANCE_S = 120;
 export const GROUP_PATTERN = /^[a-z0-9][a-z0-9_-]{0,31}$/;
 
 const address = z.string().check(z.regex(/^[0-9a-f.:]{2,45}$/));

@@ -6,11 +6,10 @@ import {
   hashText,
   type PluginContext,
 } from "../../daemon/plugin/contract.ts";
-import { type Booking, bookingsSchema, MAX_BOOKINGS, merged } from "./booking.ts";
+import { type Booking, bookingsSchema, MAX_BOOKINGS, merged, TOLERANCE_S } from "./booking.ts";
 
 /** A clock before this, or well before a booking was made, has not been set. */
 const PLAUSIBLE_S = 1_767_225_600;
-export const TOLERANCE_S = 120;
 
 const storedSchema = z.object({ version: z.literal(1), bookings: bookingsSchema });
 
@@ -82,7 +81,8 @@ export class Ledger {
   /** Also forgets those that are over. With `mustLast`, it throws and changes nothing if the file cannot be written. */
   merge(theirs: readonly Booking[], mustLast = false): void {
     const { log, writeFile } = this.#context;
-    const nowS = this.nowS ?? 0;
+    // Borrowed time may be wrong, and what is forgotten does not come back.
+    const nowS = (this.hasOwnTime && this.nowS) || 0;
     const all = merged(this.bookings, theirs)
       .filter(({ until_s }) => until_s > nowS)
       .slice(0, 2 * MAX_BOOKINGS);

@@ -11,11 +11,12 @@ import {
   bookingsSchema,
   clash,
   MAX_BOOKINGS,
+  TOLERANCE_S,
   type Wish,
   wishSchema,
 } from "./booking.ts";
 import { reservations } from "./generated/reservations.js";
-import { Ledger, TOLERANCE_S } from "./ledger.ts";
+import { Ledger } from "./ledger.ts";
 import { vacatingMove } from "./vacating.ts";
 
 const TICK_MS = 5000;
@@ -64,9 +65,10 @@ class Keeper {
 
   get rows(): ViewRow[] {
     const { nowS, bookings } = this.#ledger;
-    const stateOf = ({ fate, from_s }: Booking): string => {
+    const stateOf = ({ fate, from_s, until_s }: Booking): string => {
       if (fate !== "booked") return fate;
       if (nowS === undefined) return "may hold";
+      if (until_s <= nowS) return "over";
       return from_s <= nowS ? "holds" : "booked";
     };
     return bookings.map((booking) => ({

@@ -125,7 +125,10 @@ describe.skipIf(!hasKeygen)("a signed command", () => {
     const { mesh, calls, n1 } = await commanded();
     const { plugins } = mesh.machine("n4").router;
     const message = fc.record({
-      id: fc.uint8Array({ maxLength: 9 }),
+      id: fc.oneof(
+        fc.uint8Array({ minLength: 8, maxLength: 8 }),
+        fc.uint8Array({ minLength: 1000, maxLength: 1020 }),
+      ),
       call: fc.option(fc.record({ request: fc.oneof(fc.json(), fc.string()), first: fc.nat() })),
       part: fc.option(fc.record({ place: fc.nat(3), count: fc.nat(), data: fc.uint8Array() })),
     });

@@ -4,7 +4,7 @@ import { BaseSequencer } from "vitest/node";
 import { runsInRealTime } from "./real-time.js";
 
 /** These are long for their size, and must not be left for the end. */
-const LONG = /\/vm\/|chaos|community-meshes|packaging/;
+const LONG = /\/vm\/|chaos|community-meshes|packaging|system\/(remote|page|strategies)/;
 
 const weightOf = ({ moduleId }) => statSync(moduleId).size + (LONG.test(moduleId) ? 1e6 : 0);
 

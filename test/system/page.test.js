@@ -176,7 +176,7 @@ describe.skipIf(!hasChromium)("the page, in Chromium", () => {
         node: [{ name: "n1", announce: ["0.0.0.0/0"] }],
       }),
     );
-    const nodes = [...mesh.nodes.values()];
+    const nodes = [...mesh.nodes.values()].sort((a, b) => a.name.slice(1) - b.name.slice(1));
     const documents = {
       "map/0": {
         version: 1,

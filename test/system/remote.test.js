@@ -129,6 +129,12 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
       first,
     ]);
 
+    // This node itself would still take the confirmation, but none that has the key would hear it.
+    const keyless = scratchFile("keyless.toml", textOf("n1").replace(/^key_file.*/m, ""));
+    expect((await run(`push ${keyless} --to n1 --confirm-within 8s`)).status).toBe(1);
+    await eventually("the key", async () => (await lab.status(lab.node("n1"))).security.keys === 1);
+    await eventually("n4", async () => (await run("on n4 status")).status === 0);
+
     const astray = scratchFile("astray.toml", good.replace("channel = 36", "channel = 149"));
     const pushing = run(`push ${astray} --to n4 --confirm-within 12s`);
     await eventually("the trial", () => channelsOf(lab).join() === "36,36,36,149");

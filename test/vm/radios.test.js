@@ -241,11 +241,19 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
 
   describe("over IBSS", () => {
     onChain(async () => {
+      // It makes the call by which `auto` applies a plan's limits.
+      await vm.sh(`cat > cap.mjs <<'END'
+export default { contract: 1, start: ({ addCommand, limitRadios }) =>
+  addCommand("cap", ({ limits }) => limitRadios(new Map(limits)) ?? {}) };
+END`);
+      const radios = [
+        { name: "wlan0", channel: 1, mode: "ibss" },
+        { name: "wlan1", channel: 36, width_mhz: 40, mode: "ibss", bssid: "02:ca:fe:00:00:01" },
+      ];
       for (const node of NODES)
-        await chain.start(node, [
-          { name: "wlan0", channel: 1, mode: "ibss" },
-          { name: "wlan1", channel: 36, width_mhz: 40, mode: "ibss", bssid: "02:ca:fe:00:00:01" },
-        ]);
+        await chain.start(node, radios, {
+          plugins: { names: { name: node }, cap: { path: "../cap.mjs" } },
+        });
     });
 
     test("bare radios come to carry bundled, labelled, routed traffic", async () => {
@@ -262,6 +270,24 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
       expect({ ...result, lost }).toMatchObject({ outcome: "changed", lost: 0 });
       expect(await chain.channels()).toBe("11,36 11,36 11,36");
       await chain.waitForLinks([2, 4, 2]);
+    });
+
+    test("a cap on the rates reaches the driver, and is lifted again", async () => {
+      const bitrate = (what, holds) =>
+        eventually(what, async () => {
+          await chain.sh("n1", "ping -q -c 20 -i 0.02 -W 2 -s 1400 198.18.0.2");
+          const links = await chain.view("n1", "links");
+          const { bitrate_mbit } = links.find((link) => link.interface === "wlan1");
+          if (!holds(bitrate_mbit)) throw new Error(`it is ${bitrate_mbit} Mbit/s`);
+          return true;
+        });
+      const cap = (limits) => vm.ask("/run/n1/braid.sock", "cap", { limits });
+      // As 802.11a's 12 Mbit/s, MCS 1 is the fastest that is left: 30 Mbit/s on 40 MHz.
+      await bitrate("a fast link", (mbit) => mbit > 30);
+      await cap([["wlan1", { lessPowerDb: 0, topRateMbit: 12 }]]);
+      await bitrate("a capped link", (mbit) => mbit > 0 && mbit <= 30);
+      await cap([]);
+      await bitrate("a fast link again", (mbit) => mbit > 30);
     });
   });
 

@@ -113,7 +113,7 @@ export async function runTest(client: RemoteClient, test: Test): Promise<Measure
   const interrupt = (): void => stop.abort();
   process.once("SIGINT", interrupt);
   try {
-    for (const send of senders) resultOf(await send());
+    for (const { send } of senders) resultOf(await send());
     return await watch(client, test, id, limitS, stop.signal);
   } finally {
     process.off("SIGINT", interrupt);

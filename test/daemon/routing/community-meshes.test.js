@@ -60,7 +60,8 @@ describe.each(["ninux-roma", "freifunk-leipzig"])("the mesh of %s", (name) => {
   });
 
   // Some of Leipzig's nodes hang on links that lose seven packets in eight, and come and go.
-  test.skipIf(!path)("with loss, is free of loops and all but whole", async () => {
+  const isTooLong = name === "freifunk-leipzig" && !process.env.LONG;
+  test.skipIf(!path || isTooLong)("with loss, is free of loops and all but whole", async () => {
     const mesh = await start(true);
     await mesh.advance(20_000);
     for (let second = 0; second < 5; second++) {
