@@ -18,8 +18,7 @@ export interface LiveDocument extends Pick<ViewRows, "events"> {
   problems: string[];
   interfaces: {
     name: string;
-    sentBytes: number;
-    receivedBytes: number;
+    links: { remote: string; sentBytes: number; receivedBytes: number; rateMbit: number | null }[];
     channel: number | null;
     busy: number | null;
     foreign: number | null;

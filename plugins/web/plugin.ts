@@ -62,8 +62,12 @@ async function liveDocument({ status, view, nowMs }: Context): Promise<LiveDocum
       } = survey.find((row) => row.interface === radio && row.in_use) ?? {};
       return {
         name: radio,
-        sentBytes: sum(own, (link) => link.sent_bytes ?? 0),
-        receivedBytes: sum(own, (link) => link.received_bytes ?? 0),
+        links: own.map((link) => ({
+          remote: link.remote_address,
+          sentBytes: link.sent_bytes ?? 0,
+          receivedBytes: link.received_bytes ?? 0,
+          rateMbit: link.rate_mbit,
+        })),
         channel,
         busy,
         foreign,

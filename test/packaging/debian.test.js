@@ -1,5 +1,6 @@
 // This machine's architecture only: `npm run package` starts and checks the others as it builds them.
-import { mkdtempSync, rmSync } from "node:fs";
+
+import { copyFileSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
@@ -18,6 +19,7 @@ import {
   sh,
   waitForLabels,
 } from "../support/lab.js";
+import { newOperator } from "../support/operator.js";
 import { chain } from "../support/sim.js";
 
 describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
@@ -38,7 +40,14 @@ describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
   test.skipIf(!hasRoot || !onPath("systemd-nspawn"))(
     "runs under a real systemd, from installation to removal",
     async () => {
-      const braid = { olsr: { hello_interval_s: 10 }, probing: { fast_failure: false } };
+      const alice = newOperator("alice");
+      const braid = {
+        olsr: { hello_interval_s: 10 },
+        probing: { fast_failure: false },
+        security: { operators: [alice.line] },
+        plugins: { remote: { without_key: true }, experiments: {} },
+      };
+      copyFileSync(alice.file, join(folder, "key"));
       const node = [
         { name: "n2", daemon: false },
         { name: "n4", announce: ["0.0.0.0/0"] },
@@ -64,7 +73,8 @@ describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
       await inside("systemd-analyze security --threshold=30 braid");
 
       await lab.startDaemons();
-      await inside(`braid init --interface wlan0,wlan1; sed -i '/^key_file/d' /etc/braid/braid.toml
+      await inside(`braid init --interface wlan0,wlan1; sed -i 's,^key_file.*,operators = ["${alice.line}"],' /etc/braid/braid.toml
+      printf '[plugins.remote]\\nwithout_key = true\\n[plugins.experiments]\\n[plugins.push]\\ninstall_hook = "/etc/braid/hook"\\n' >> /etc/braid/braid.toml
       printf '[olsr]\\nhello_interval_s = 10\\n' >> /etc/braid/braid.toml; systemctl start braid`);
       expect(JSON.parse(await inside("braid status --json"))).toMatchObject({
         packet_path: { active: true },
@@ -72,6 +82,15 @@ describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
       });
       await waitForLabels(lab, ["n1"], ["198.18.0.4"]);
       await reaches(lab, "n1", "192.0.2.1");
+
+      // Its sandbox lets it run ping and iperf3, replace its file, and hand a package over.
+      const managed = await inside(`export BRAID_IDENTITY=/mnt/key; cd /tmp
+      self=$(braid status --json | grep -m1 '"address"' | cut -d'"' -f4)
+      braid test $self 198.18.0.1 --time 1 --rate 1
+      printf '#!/bin/sh\\nexec systemd-run --wait --collect --quiet cp "$1" "/opt/$2"\\n' > /etc/braid/hook; chmod +x /etc/braid/hook
+      echo parcel > a.tgz; braid push a.tgz --to $self; cat /opt/a.tgz
+      (echo '# Pushed.'; cat /etc/braid/braid.toml) > new.toml; braid push new.toml --to $self; head -1 /etc/braid/braid.toml`);
+      expect(managed).toMatch(/ idle .* udp +[\d.]+ .*installed\nparcel\n.*# Pushed.\n$/s);
 
       const pids = [await unit("MainPID")];
       const replacedBy = async (line) => {

@@ -1,10 +1,13 @@
 /** This node's last minutes, on uPlot. The page keeps them, so that the router need not. */
+
 import UPlot from "uplot";
+import { sum } from "../../../daemon/model/mesh.ts";
 import type { LiveDocument } from "../documents.ts";
 import { colourAt, DARK, themed } from "./colours.ts";
 import { byId, shortName } from "./dom.ts";
 
 const KEPT_SAMPLES = 300;
+const BYTES_IN_MBIT = 125_000;
 const HEIGHT_PX = 140;
 const PADDING_PX = 26;
 
@@ -93,15 +96,31 @@ export class Charts {
     // A counter falls when a link goes.
     const growth = (now: number, before = now): number => Math.max(0, now - before) / seconds;
     const [rates, shares] = [new Map<string, number>(), new Map<string, number>()];
-    for (const { name, sentBytes, receivedBytes, channel, busy, foreign } of live.interfaces) {
-      const before = last.interfaces.find((each) => each.name === name);
-      rates.set(`${shortName(name)} out`, growth(sentBytes, before?.sentBytes) / 125_000);
-      rates.set(`${shortName(name)} in`, growth(receivedBytes, before?.receivedBytes) / 125_000);
+    for (const { name, links, channel, busy, foreign } of live.interfaces) {
+      const earlier = last.interfaces.find((each) => each.name === name)?.links;
+      const flows = links.map(({ remote, sentBytes, receivedBytes, rateMbit }) => {
+        const before = earlier?.find((link) => link.remote === remote);
+        const out = growth(sentBytes, before?.sentBytes) / BYTES_IN_MBIT;
+        const into = growth(receivedBytes, before?.receivedBytes) / BYTES_IN_MBIT;
+        return { out, into, share: rateMbit ? (out + into) / rateMbit : 0 };
+      });
+      rates.set(
+        `${shortName(name)} out`,
+        sum(flows, ({ out }) => out),
+      );
+      rates.set(
+        `${shortName(name)} in`,
+        sum(flows, ({ into }) => into),
+      );
+      // Not every driver tells how busy its channel is.
+      shares.set(
+        `${channel ?? shortName(name)} ours`,
+        Math.min(100, 100 * sum(flows, ({ share }) => share)),
+      );
       if (busy !== null) shares.set(`${channel} busy`, 100 * busy);
       if (foreign !== null) shares.set(`${channel} foreign`, 100 * foreign);
     }
-    const drops = ({ queues }: LiveDocument): number =>
-      queues.reduce((sum, queue) => sum + queue.drops, 0);
+    const drops = ({ queues }: LiveDocument): number => sum(queues, (queue) => queue.drops);
     this.#throughput.add(rates);
     this.#air.add(shares);
     this.#queues.add(

@@ -10,6 +10,7 @@ const MARGIN_PX = 30;
 const PAN_PX = 60;
 const ZOOM_STEP = 1.4;
 const WIDEST_ZOOM = 1.4;
+const FAR_ZOOM = 0.7;
 
 function styles(): cytoscape.StylesheetJson {
   const [ink, card, accent, alarm] = [
@@ -43,6 +44,7 @@ function styles(): cytoscape.StylesheetJson {
       selector: ".gateway",
       style: { shape: "diamond", width: 34, height: 34, "background-color": ink },
     },
+    { selector: ".far", style: { "font-size": 25 } },
     { selector: ".self", style: { "font-weight": "bold" } },
     {
       selector: ".cluster",
@@ -169,6 +171,7 @@ export class MeshMap {
     const graph = this.#graph;
     graph.on("tap", ({ target }) => choose(target === graph ? undefined : target.id()));
     graph.on("dragpan scrollzoom pinchzoom", () => this.#moved());
+    graph.on("zoom", () => this.#sizeLabels());
     graph.on("resize", () => this.#isFitted && this.#fit());
     DARK.addEventListener("change", () => graph.style(styles()));
     const keys: Record<string, () => void> = {
@@ -213,6 +216,7 @@ export class MeshMap {
       graph.add(added);
     });
     if (this.#isFitted) this.#fit();
+    this.#sizeLabels();
   }
 
   mark(chosen: readonly NodeId[], path: readonly NodeId[]): void {
@@ -245,6 +249,12 @@ export class MeshMap {
     graph.fit(part, MARGIN_PX);
     if (graph.zoom() > WIDEST_ZOOM) graph.zoom(WIDEST_ZOOM).center(part);
     this.#isFitted = true;
+  }
+
+  /** On a phone, names would be too small to read. */
+  #sizeLabels(): void {
+    const isFar = this.#graph.zoom() < FAR_ZOOM;
+    this.#graph.nodes(":childless").toggleClass("far", isFar);
   }
 
   #pan(x: number, y: number): void {

@@ -12,8 +12,8 @@ import {
 } from "../../../daemon/model/mesh.ts";
 import { type Outlook, outlookOf, type Plan } from "../../../daemon/model/planners/plan.ts";
 
-/** Under either, a link is drawn as poor. */
-const POOR = { mbit: 6, signalDbm: -80 };
+/** A link that gives TCP less is drawn as poor. */
+const POOR_MBIT = 6;
 
 /** Both directions between two radios. */
 export interface DrawnLink {
@@ -64,7 +64,7 @@ export function pictureOf(now: Mesh, spots: Picture["spots"], plan?: Plan): Pict
           channel,
           mbit: slower,
           signalDbm: signals.length > 0 ? Math.min(...signals) : undefined,
-          isPoor: slower < POOR.mbit || signals.some((dbm) => dbm < POOR.signalDbm),
+          isPoor: slower < POOR_MBIT,
           load: (back?.load ?? 0) + sum(lanes, ({ share }) => (share * (hop?.mbit ?? 0)) / mbit),
           isBottleneck:
             !!back?.isBottleneck ||
