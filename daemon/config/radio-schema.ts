@@ -101,7 +101,7 @@ export const security = section({
     "In a mesh without a key, let anyone who can join it move this node's radios.",
   ),
   operators: preset(
-    setting.list(
+    setting.lines(
       setting.parsed(
         "use the line of an Ed25519 public key, as in ~/.ssh/id_ed25519.pub",
         (line) => (parseOperator(line) === undefined ? undefined : line),

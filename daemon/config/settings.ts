@@ -60,6 +60,14 @@ export function list<Schema extends z.ZodMiniType>(element: Schema, example: str
   return z.array(element, { error: `use a list, such as ${example}` });
 }
 
+/** The items of lists that have spaces, at which UCI must not split them. */
+export const wholeLines = new WeakSet<z.core.$ZodType>();
+
+export function lines<Schema extends z.ZodMiniType>(element: Schema, example: string) {
+  wholeLines.add(element);
+  return list(element, example);
+}
+
 export function flag() {
   return z.boolean({ error: "use true or false, without quotes" });
 }

@@ -8,7 +8,7 @@ import type { UserError } from "../text/user-error.ts";
 import { definitionOf, type Fault, type Path, shapeOf, suggestion, valueAt } from "./faults.ts";
 import { type ConfigFile, errorFor, faultAt } from "./file.ts";
 import { configSchema } from "./schema.ts";
-import { help } from "./settings.ts";
+import { help, wholeLines } from "./settings.ts";
 import { readUci, type UciSection, uciBoolean } from "./uci-syntax.ts";
 
 type Table = Record<string, unknown>;
@@ -46,8 +46,10 @@ function typed(schema: z.core.$ZodType | undefined, given: unknown): unknown {
       ]),
     );
   }
-  if (definition?.type === "array")
-    return words(given).map((word) => typed(definition.element, word));
+  if (definition?.type === "array") {
+    const items = wholeLines.has(definition.element) ? [given].flat() : words(given);
+    return items.map((item) => typed(definition.element, item));
+  }
   if (definition?.type === "record")
     return Object.fromEntries(
       [given].flat().map((pair) => {

@@ -70,12 +70,12 @@ export class Coordinator {
   #isStuck = false;
 
   constructor(parts: CoordinatorParts) {
-    const { moveRadios, after, nowMs } = parts.context;
+    const { moveRadios, sleep, nowMs } = parts.context;
     this.#parts = parts;
     this.#agenda = new Agenda(parts.context);
     this.#stage = {
       moveRadios,
-      sleep: (delayMs) => new Promise((resolve) => after(delayMs, resolve)),
+      sleep,
       goesOn: () => parts.isElected() && this.#request === undefined,
       report: (detail) => this.#enter("moving", detail),
       shun: (channels) => parts.caution.shun(channels, nowMs()),

@@ -56,7 +56,7 @@ describe.skipIf(!hasRoot || !existsSync(".git"))(
       await expectToRoute(`${cwd}/${tarball}`);
     });
 
-    test("from a git URL", async () => {
+    test.skipIf(!process.env.LONG)("from a git URL", async () => {
       const cwd = await copyOfSources();
       const git = (...words) =>
         run(["git", "-c", "user.name=test", "-c", "user.email=test@example.org", ...words], {

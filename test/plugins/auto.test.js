@@ -7,6 +7,7 @@ import { statusOf } from "../../daemon/control/status.ts";
 import { limited } from "../../daemon/radio/limits.ts";
 import { areStrategiesDone } from "../../lab/sim/channels.ts";
 import { isConnected, moversWithin, settle } from "../../lab/sim/settling.ts";
+import { Briefed, briefsOf } from "../../plugins/auto/briefs.ts";
 import { driftBetween } from "../../plugins/auto/drift.ts";
 import { line } from "../support/model.js";
 import { channels } from "../support/radios.js";
@@ -259,6 +260,20 @@ describe("the operator", () => {
     await mesh.act({ action: "power_off", node: "n1" });
     await mesh.advance(40_000);
     expect(powers()).toEqual(full);
+  });
+
+  test("is told in the status of a plan's cap on the rates that the driver refuses", async () => {
+    const limits = [{ node: "198.18.0.1", name: "wlan0", lessPowerDb: 0, topRateMbit: 36 }];
+    const brief = briefsOf({ limits, flows: [] }, 1).get("198.18.0.1");
+    const briefed = { contract: 1, start: (context) => new Briefed(context).take(brief) };
+    const node = [{ name: "n1", braid: { plugins: { briefed: { path: "briefed" } } } }];
+    const mesh = await simulate(chain(2, { defaults: { tunable: true, signed: true }, node }), 10, {
+      briefed,
+    });
+    expect(statusOf(mesh.machine("n1").router).problems).toEqual([
+      expect.stringMatching(/the rates of wlan0: an emulated link/),
+    ]);
+    expectWhole(mesh);
   });
 
   test("cannot upset the plugin with any request", async () => {

@@ -33,7 +33,7 @@ export async function startLab(document) {
 /** Runs a shell line on a node; it must succeed. */
 export async function sh(lab, node, line) {
   const { status, stdout, stderr } = await execute(lab, lab.node(node), ["sh", "-ec", line]);
-  expect({ line, status, stderr }).toMatchObject({ status: 0 });
+  expect(status, `${line}: ${stderr}`).toBe(0);
   return stdout;
 }
 

@@ -4,7 +4,10 @@ import { BaseSequencer } from "vitest/node";
 import { runsInRealTime } from "./real-time.js";
 
 /** These are long for their size, and must not be left for the end. */
-const LONG = /\/vm\/|chaos|community-meshes|packaging|system\/(remote|page|strategies)/;
+const LONG = /\/vm\/|chaos|community-meshes|packaging|system\/remote/;
+
+/** These need the CPU when they want it, and so begin once the VM is done, which is at about this place. */
+const DELICATE = { pattern: /system\/(strategies|page)/, place: 0.35 };
 
 const weightOf = ({ moduleId }) => statSync(moduleId).size + (LONG.test(moduleId) ? 1e6 : 0);
 
@@ -12,7 +15,10 @@ const weightOf = ({ moduleId }) => statSync(moduleId).size + (LONG.test(moduleId
 function spread(files) {
   return files
     .toSorted((a, b) => weightOf(b) - weightOf(a))
-    .map((file, index) => ({ file, place: index / files.length }));
+    .map((file, index) => ({
+      file,
+      place: DELICATE.pattern.test(file.moduleId) ? DELICATE.place : index / files.length,
+    }));
 }
 
 export class MixingSequencer extends BaseSequencer {

@@ -9,7 +9,7 @@ import { chain, ring } from "../support/sim.js";
 
 const DUAL = { defaults: { channels: [36, 149] } };
 const GATEWAY = { name: "n1", announce: ["0.0.0.0/0"] };
-const eventually = (what, check) => waitFor(what, check, 200_000);
+const eventually = (what, check) => waitFor(what, check, 200_000, 400);
 const channels = (lab) => channelsOf(lab).join(" ");
 
 describe.skipIf(!hasRoot)("real daemons", () => {
@@ -57,20 +57,25 @@ describe.skipIf(!hasRoot)("real daemons", () => {
   test("under auto show a plan, carry it out from the coordinator's worker, and undo it", async () => {
     const braid = { channels: { hold_s: 0 }, plugins: { auto: { by_itself: false } } };
     const lab = await startLab(chain(4, { ...DUAL, strategy: "auto", node: [GATEWAY], braid }));
-    const unmoved = Array(4).fill("36,149").join(" ");
     await eventually("a plan to look at", async () =>
       /throughput .*\(\+[1-9]\d+%/.test(await sh(lab, "n4", "braid plan")),
     );
     await eventually("a coordinator", async () =>
       /198.18.0.1 +settled/.test(await sh(lab, "n4", "braid show plan")),
     );
-    expect(await sh(lab, "n4", "braid plan apply")).toMatch(
-      /done: by the model, auto takes the mesh from/,
-    );
-    expect(channels(lab)).not.toBe(unmoved);
+    // The coordinator may lack a report that this node has, or a change may be refused for the moment.
+    const before = await eventually("a plan to be carried out", async () => {
+      const was = channels(lab);
+      const said = await sh(lab, "n4", "braid plan apply");
+      return (
+        /done: by the model, auto takes the mesh from/.test(said) && channels(lab) !== was && was
+      );
+    });
     await reaches(lab, "n4", "192.0.2.1");
-    expect(await sh(lab, "n3", "braid plan undo")).toMatch(/done: the last plan is undone/);
-    expect(channels(lab)).toBe(unmoved);
+    await eventually("the way back", async () =>
+      /done: the last plan is undone/.test(await sh(lab, "n3", "braid plan undo")),
+    );
+    expect(channels(lab)).toBe(before);
   });
 
   test("under auto solve the MIP in the worker, and lower the power as FCPRA says", async () => {
@@ -126,9 +131,19 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       link,
       braid: { plugins: { cluster: { thin_out: true } } },
     });
-    await eventually("the clusters", () =>
-      /^36,(\d+) 0,\1 0,\1 0,(?!\1 )(\d+) 36,\2 0,\2 0,\2 0,\2$/.test(channels(lab)),
-    );
+    // Who heads depends on the order in which the daemons come up; the simulator's tests pin that down.
+    await eventually("the clusters", async () => {
+      const rows = await lab.view(lab.node("a"), "clusters");
+      const tuned = ({ name }) => channelsOf(lab)[lab.node(name).index];
+      const channelOf = (head) => tuned(rows.find(({ node }) => node === head))[1];
+      const isSound =
+        rows.length === node.length &&
+        rows.every((row) => tuned(row)[1] === channelOf(row.head)) &&
+        new Set(rows.map(({ head }) => channelOf(head))).size > 1 &&
+        rows.some((row) => !row.border && tuned(row)[0] === 0);
+      if (!isSound) throw new Error(`${channels(lab)}; ${JSON.stringify(rows)}`);
+      return true;
+    });
     await reaches(lab, "a1", lab.node("b4").address);
   });
 

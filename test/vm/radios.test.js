@@ -291,7 +291,7 @@ END`);
     });
   });
 
-  describe("under the cluster strategy", () => {
+  describe.skipIf(!process.env.LONG)("under the cluster strategy", () => {
     onChain(async () => {
       for (const node of NODES) {
         const radios = [

@@ -34,6 +34,10 @@ test("every kind of value means the same in both forms", async () => {
       },
     },
     { name: "interface", isRepeated: true, settings: { name: "5", channel: 1, network: "0" } },
+    {
+      name: "security",
+      settings: { operators: [`ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAI${"A".repeat(43)} my laptop`] },
+    },
     { name: "queues.weights", settings: { ef: 9 } },
     { name: "queues", settings: { strict_gateway: true } },
     { name: "labels.static", isRepeated: true, settings: { in: 3, via: "198.18.0.2" } },

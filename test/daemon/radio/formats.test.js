@@ -72,6 +72,7 @@ test("each step of a change survives the wire", () => {
       byHand: flag,
       isForced: flag,
       isDryRun: flag,
+      group: fc.string(),
       bindsMs: waitMs,
     }),
     fc.record({
