@@ -88,7 +88,7 @@ class Trial {
     );
   }
 
-  /** All are confirmed, or none: a change may work only where all have made it. */
+  /** All that are on trial are confirmed, or none: a change may work only where all have made it. */
   async seeThrough(unsure: readonly Node[]): Promise<Answer[]> {
     const late = (nodes: readonly Node[]): string =>
       `${nodes.map(labelOf).join(", ")} did not answer in time`;

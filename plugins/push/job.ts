@@ -21,7 +21,7 @@ export const orderSchema = z.object({
 const STATES = [
   "fetching",
   "ready",
-  "applied",
+  "tried",
   "installing",
   "installed",
   "stored",

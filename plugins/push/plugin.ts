@@ -95,7 +95,7 @@ class Updater {
   async apply(hash: string, confirmWithinS: number): Promise<TrialOffer> {
     const job = this.#ready(hash, "config");
     const offer = await this.#remote.tryConfiguration(await this.#checkedText(job), confirmWithinS);
-    this.#note(job, "applied");
+    this.#note(job, "tried", "see `braid status` for the outcome");
     return offer;
   }
 

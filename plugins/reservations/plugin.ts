@@ -196,6 +196,7 @@ class Keeper {
     }
     for (const node of this.#asked.keys())
       if (!others.some(([each]) => each === node)) this.#asked.delete(node);
+    if (this.#ledger.bookings.length === 0) this.#clockProblem = undefined;
     const [timekeeper] = others.find(([, { knowsTime }]) => knowsTime) ?? [];
     if (
       timekeeper === undefined ||
