@@ -247,17 +247,18 @@ describe.skipIf(!hasRoot)("labels", () => {
     const leaked = await Promise.all(
       [0, 1].map((lane) => capture(lab, "n3", `west${lane}`, "greater 2000")),
     );
-    const before = await forwarded(lab, "n2");
-    expect(
-      await throughputMbit(lab, {
+    // Packets fall back on IP while a label, or a link's test for tags, is still to come.
+    await waitFor("a transfer that goes by label", async () => {
+      const before = await forwarded(lab, "n2");
+      const flow = {
         from: lab.node("n1"),
         to: lab.node("n3"),
         seconds: 1,
         flags: ["-b", "50M", "-C", "cubic"],
-      }),
-    ).toBeGreaterThan(1);
+      };
+      return (await throughputMbit(lab, flow)) > 1 && (await forwarded(lab, "n2")) - before < 50;
+    });
     expect(merged.flat().length).toBeGreaterThan(0);
     expect(leaked.flat()).toEqual([]);
-    expect((await forwarded(lab, "n2")) - before).toBeLessThan(50);
   });
 });
