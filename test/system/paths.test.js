@@ -11,6 +11,7 @@ import {
   sh,
   startLab,
 } from "../support/lab.js";
+import { chain, ring } from "../support/sim.js";
 import { wired } from "../support/traces.js";
 
 const DIAMOND = ["a-b@36", "b-d@36", "a-c@44", "c-d@149"];
@@ -171,6 +172,39 @@ describe.skipIf(!hasRoot)("real daemons", () => {
     expect(decoded).toMatch(/^198.18.0.1\t1\t198.18.0.4\t\t$/m);
     expect(decoded).toMatch(/^198.18.0.2\t2\t198.18.0.4\t\t$/m);
     expect(decoded).not.toMatch(/malformed/i);
+  });
+
+  test("pin a configured path, route while it is cut, and set it up again", async () => {
+    const path = [{ to: "198.18.0.3", via: ["198.18.0.4"] }];
+    const lab = await startLab(ring(4, { node: [{ name: "n1", braid: { path } }] }));
+    const isUp = async () =>
+      (await lab.view(lab.node("n1"), "paths")).some(
+        ({ reason, state, via }) =>
+          reason === "configured" && state === "up" && via.join() === "198.18.0.4",
+      );
+    const link = { between: ["n4", "n3"], one_way: false };
+    await waitFor("the path", isUp);
+    await lab.act({ action: "cut", ...link });
+    await reaches(lab, "n1", "198.18.0.3");
+    await waitFor("its end", async () => !(await isUp()));
+    await lab.act({ action: "restore", ...link });
+    await waitFor("the path again", isUp);
+  });
+
+  test("route by AODV in a mesh with a key", async () => {
+    const lab = await startLab(
+      chain(3, { defaults: { signed: true }, braid: { plugins: { aodv: {} } } }),
+    );
+    await waitFor("a route that AODV has found", async () => {
+      await reaches(lab, "n1", "198.18.0.3");
+      return (await lab.view(lab.node("n1"), "routes")).some(
+        ({ node, source, installed }) => node === "198.18.0.3" && source === "aodv" && installed,
+      );
+    });
+    expect((await lab.status(lab.node("n3"))).control_traffic).toMatchObject({
+      unsigned_packets: 0,
+      wrong_key_packets: 0,
+    });
   });
 
   test("plan weights in a worker, and route by them", async () => {
