@@ -11,6 +11,8 @@ import { culprit } from "../linux/blame.ts";
 import { lockNetworkNamespace } from "../linux/lock.ts";
 import { createLog } from "../linux/log.ts";
 import { feedWatchdog, notify } from "../linux/systemd.ts";
+import { objectionToReload } from "../radio/bookings.ts";
+import { managedRadios } from "../radio/settings.ts";
 import { Reloader, type ReloaderParts } from "../reload/reloader.ts";
 import { stewardOf } from "../reload/steward.ts";
 import type { StopReason } from "../router/router.ts";
@@ -54,7 +56,10 @@ export async function run(options: Options): Promise<void> {
       const configuration = await parseConfiguration(options.config, text, metric);
       if (strictness === "start") return configuration;
       checkStrictly(configuration);
-      const objection = daemon.router?.radios.objectionToSettings(configuration.config);
+      const radios = daemon.router?.radios;
+      const objection =
+        radios &&
+        objectionToReload(radios.bookings, radios.managed, managedRadios(configuration.config));
       if (objection !== undefined) throw new UserError(printable(objection));
       return configuration;
     },

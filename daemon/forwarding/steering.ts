@@ -6,6 +6,7 @@ import { causeOf, WarnOnce } from "../host/log.ts";
 import type { QueueState, ShapedRate, TrafficClass } from "../host/shaper.ts";
 import { fullFrameMs, overheadBytes, REFERENCE_MS, timeFor } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import { sum } from "../model/mesh.ts";
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import { type Bundle, ettOf, type Strand } from "./bundles.ts";
@@ -43,10 +44,6 @@ export interface SteeringParts {
   isShaped(interfaceIndex: number): boolean;
   /** Writes the current shares into the kernel. */
   steerBundles(): void;
-}
-
-function sum<Item>(items: readonly Item[], measure: (item: Item) => number): number {
-  return items.reduce((total, item) => total + measure(item), 0);
 }
 
 /** Turns a limit on airtime into one on bytes, for the present mix of links and sizes. */

@@ -14,8 +14,10 @@ import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-s
 import type { ServiceMaker, Services } from "./services.ts";
 import type { System } from "./system.ts";
 
+export { rounded } from "../control/documents.ts";
 export { causeOf } from "../host/log.ts";
 export { hashText } from "../net/hash.ts";
+export { serially } from "../timing/serial.ts";
 export type * from "./link-state.ts";
 export type * from "./overview.ts";
 export type * from "./path-metric.ts";

@@ -1,7 +1,8 @@
 /** What groups have booked, as it bears on this node's radios now (D'Elia, 2010). Pure. */
 import type { Tuning } from "../host/radios.ts";
 import { overlap } from "../model/spectrum.ts";
-import { isRest } from "./channels.ts";
+import { isRest, isSameTuning } from "./channels.ts";
+import type { ManagedRadio } from "./settings.ts";
 
 export interface Bookings {
   /** Each is 20 MHz wide, and holds in the whole mesh. */
@@ -46,4 +47,20 @@ export function channelsToLeave({ channels, radios, isCertain }: Bookings): numb
   return channels.flatMap(({ channel, group }) =>
     isCertain && !radios.some((radio) => radio.group === group) ? channel : [],
   );
+}
+
+/** A reload that edits a radio's channel sets that radio too. */
+export function objectionToReload(
+  bookings: Bookings,
+  running: readonly ManagedRadio[],
+  next: readonly ManagedRadio[],
+): string | undefined {
+  const cause = next
+    .filter(
+      ({ name, configured }) =>
+        !isSameTuning(running.find((radio) => radio.name === name)?.configured, configured),
+    )
+    .map(({ name, configured }) => bookingAgainst(bookings, name, configured))
+    .find(Boolean);
+  return cause && `${cause}; cancel that booking, or restart braid, which obeys the file`;
 }

@@ -12,6 +12,7 @@ import { StoredJson } from "../host/stored-json.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { Alarm } from "../timing/alarm.ts";
+import { serially } from "../timing/serial.ts";
 import { noteRadios, type RadioHost, radioNotes, restoreRadios } from "./radio-notes.ts";
 
 const MAX_LOGGED_CHANGES = 20;
@@ -72,7 +73,7 @@ export class Reloader<Loaded extends Revision> {
   #undoAtMs: number | undefined;
   #offer: Offer | undefined;
   #problem: string | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = serially();
 
   constructor(parts: ReloaderParts<Loaded>) {
     const { host } = parts;
@@ -147,16 +148,14 @@ export class Reloader<Loaded extends Revision> {
       const { running, good } = this.#started;
       const next = await load(offer?.text ?? read(), "reload");
       const changes = changesBetween(running.config, next.config);
-      const undone =
-        this.#undoAtMs === undefined && confirmWithinS === undefined && this.#undoneIn(good, next);
+      const undone = !this.isOnTrial && confirmWithinS === undefined && this.#undoneIn(good, next);
       if (undone)
         throw new UserError(
           printable(
             `${path}: this was tried and undone: ${undone}; mend it, or try it again with --confirm-within`,
           ),
         );
-      const isTrial =
-        this.#undoAtMs !== undefined || (changes.length > 0 && confirmWithinS !== undefined);
+      const isTrial = this.isOnTrial || (changes.length > 0 && confirmWithinS !== undefined);
       if (isTrial) await this.#noteTrial(next, confirmWithinS);
       else offer?.adopt();
       this.#offer = undefined;
@@ -182,7 +181,7 @@ export class Reloader<Loaded extends Revision> {
 
   confirm(): Promise<void> {
     return this.#inTurn(async () => {
-      if (this.#undoAtMs === undefined)
+      if (!this.isOnTrial)
         throw new UserError(
           this.#stored?.tried === undefined
             ? "no configuration is on trial"
@@ -227,12 +226,6 @@ export class Reloader<Loaded extends Revision> {
   get #undoneProblem(): string {
     if (this.#offer) return "a pushed configuration was not confirmed, so the one before it runs";
     return `${this.#parts.path} was not confirmed, so the configuration before it runs; mend the file, and reload`;
-  }
-
-  #inTurn<Result>(job: () => Promise<Result>): Promise<Result> {
-    const result = this.#queue.then(job);
-    this.#queue = result.catch(() => {});
-    return result;
   }
 
   async #noteTrial(next: Loaded, confirmWithinS: number | undefined): Promise<void> {

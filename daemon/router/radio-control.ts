@@ -8,8 +8,7 @@ import { type Address, familyOf } from "../net/address.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
 import type { RadioLimits } from "../plugin/contract.ts";
 import { Assignment } from "../radio/assignment.ts";
-import { type Bookings, bookingAgainst, holderOfRadio, NO_BOOKINGS } from "../radio/bookings.ts";
-import { isSameTuning } from "../radio/channels.ts";
+import { type Bookings, holderOfRadio, NO_BOOKINGS } from "../radio/bookings.ts";
 import {
   type ChangeRequest,
   type ChangeResult,
@@ -236,18 +235,6 @@ export class RadioControl {
     this.keeper.setLimits(
       new Map([...limits].filter(([name]) => !holderOfRadio(this.bookings, name))),
     );
-  }
-
-  /** A reload that edits a radio's channel sets that radio too. */
-  objectionToSettings(next: Config): string | undefined {
-    const cause = managedRadios(next)
-      .filter(
-        ({ name, configured }) =>
-          !isSameTuning(this.managed.find((radio) => radio.name === name)?.configured, configured),
-      )
-      .map(({ name, configured }) => bookingAgainst(this.bookings, name, configured))
-      .find(Boolean);
-    return cause && `${cause}; cancel that booking, or restart braid, which obeys the file`;
   }
 
   wake(): void {

@@ -1,6 +1,6 @@
 /** Files named by their SHA-256, within a quota. A file has its name only once it has been checked. */
 import { sum } from "../../daemon/model/mesh.ts";
-import { causeOf, type Disk, type Item } from "../../daemon/plugin/contract.ts";
+import { causeOf, type Disk, type Item, serially } from "../../daemon/plugin/contract.ts";
 
 export const HASH_PATTERN = /^[0-9a-f]{64}$/;
 const PART = ".part";
@@ -27,7 +27,7 @@ export class Store {
   readonly #folder: string;
   readonly #quotaBytes: number;
   readonly #holds = new Set<{ hash: string }>();
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = serially();
 
   constructor(disk: Disk, folder: string, quotaBytes: number) {
     this.#disk = disk;
@@ -162,11 +162,5 @@ export class Store {
 
   #pathOf(hash: string): string {
     return `${this.#folder}/${hash}${this.has(hash) ? "" : PART}`;
-  }
-
-  #inTurn<Result>(job: () => Promise<Result>): Promise<Result> {
-    const result = this.#queue.then(job);
-    this.#queue = result.catch(() => {});
-    return result;
   }
 }

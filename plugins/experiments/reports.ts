@@ -1,6 +1,8 @@
 /** Reads what iperf3 and ping print: up to 1 MiB of each. Pure. */
+
 import * as z from "zod/mini";
 import { sum } from "../../daemon/model/mesh.ts";
+import { rounded } from "../../daemon/plugin/contract.ts";
 import type { Figures } from "./terms.ts";
 
 const interval = z.object({
@@ -21,12 +23,12 @@ type Interval = z.infer<typeof interval>;
 /** iperf3 ends with a sliver of an interval. */
 const SHORTEST_S = 0.5;
 
-function rounded(value: number): number | null {
-  return Number.isFinite(value) ? Math.round(1000 * value) / 1000 : null;
+function figure(value: number): number | null {
+  return Number.isFinite(value) ? rounded(value) : null;
 }
 
 function mean(values: readonly number[]): number | null {
-  return rounded(sum(values, (value) => value) / values.length);
+  return figure(sum(values, (value) => value) / values.length);
 }
 
 function parsed(text: string): z.infer<typeof output> {
@@ -68,15 +70,15 @@ export function figuresOf(
   const isUdp = intervals.some(({ lost_packets }) => lost_packets !== undefined);
   // A datagram that comes late takes back a loss of an earlier second.
   const ofDatagrams = {
-    loss: rounded(total("packets") > 0 ? Math.max(0, total("lost_packets")) / total("packets") : 1),
-    jitter_ms: rounded(total("jitter_ms") / intervals.length),
+    loss: figure(total("packets") > 0 ? Math.max(0, total("lost_packets")) / total("packets") : 1),
+    jitter_ms: figure(total("jitter_ms") / intervals.length),
   };
   const ofPings = {
-    loss: rounded(1 - delays.length / trips.length),
+    loss: figure(1 - delays.length / trips.length),
     jitter_ms: mean(delays.slice(1).map((ms, place) => Math.abs(ms - (delays[place] ?? 0)))),
   };
   return {
-    mbit: rounded((8 * total("bytes")) / total("seconds") / 1e6),
+    mbit: figure((8 * total("bytes")) / total("seconds") / 1e6),
     ...(isUdp ? ofDatagrams : ofPings),
     delay_ms: mean(delays),
   };

@@ -1,4 +1,5 @@
 /** The node that runs a test: each step is one iperf3 client for each stream, with a ping beside it. */
+import { sum } from "../../daemon/model/mesh.ts";
 import { causeOf, type PluginContext } from "../../daemon/plugin/contract.ts";
 import { figuresOf, intervalsIn, roundTripsIn } from "./reports.ts";
 import type { Measurement, Report, Run, Stream } from "./terms.ts";
@@ -72,7 +73,7 @@ export class Runner {
         this.#iperf(stream),
         this.#ping(stream, this.#run.seconds),
       ]);
-      const arrived = intervals.reduce((total, { bytes }) => total + bytes, 0);
+      const arrived = sum(intervals, ({ bytes }) => bytes);
       if (stream.link && (await this.#carriedBytes(stream)) - before < ON_ITS_LINK * arrived)
         throw new Error(
           `the traffic did not take the link to ${stream.link}; the route or the bundle leaves it out`,
