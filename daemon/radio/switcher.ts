@@ -13,6 +13,7 @@ import { FULL_SIZE_BYTES, REFERENCE_MS } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import type { Address } from "../net/address.ts";
 import { Rounds } from "../timing/rounds.ts";
+import { type Bookings, holderOfChannel, holderOfRadio } from "./bookings.ts";
 import { findChannel, whyIllegal } from "./channels.ts";
 import { Dwell } from "./dwell.ts";
 import type { RadioKeeper } from "./keeper.ts";
@@ -23,6 +24,12 @@ const AUDIT_MS = 10_000;
 
 /** A countdown outruns the notice that follows it by less than this. */
 const FOLLOWING_MS = 4000;
+
+/** A neighbour that reboots comes back on the channel that it had. */
+const AWAITED_MS = 600_000;
+
+/** By then a node that has started knows where its neighbours listen. */
+const ACQUAINTED_MS = 20_000;
 
 export interface SwitcherParts {
   host: Host;
@@ -35,6 +42,7 @@ export interface SwitcherParts {
   neighbourRadios(): Map<Address, MappedRadio[]>;
   /** Of the fixed radio's links. */
   meters(): LinkMeter[];
+  bookings(): Bookings;
 }
 
 export class Switcher {
@@ -44,7 +52,10 @@ export class Switcher {
   readonly #parts: SwitcherParts;
   readonly #rounds = new Rounds(() => this.#keep());
   readonly #followed = new Map<Address, { channel: number; untilMs: number }>();
+  readonly #listeners = new Map<Address, { channel: number; untilMs: number }>();
+  readonly #acquaintedAtMs: number;
   #dwell: Dwell | undefined;
+  #lawful: readonly number[] = [];
   #auditAtMs = 0;
   #written = "";
   #outsideAtHop: number | undefined;
@@ -52,6 +63,7 @@ export class Switcher {
 
   constructor(parts: SwitcherParts) {
     this.#parts = parts;
+    this.#acquaintedAtMs = parts.host.clock.nowMs() + ACQUAINTED_MS;
     this.retrier = new Retrier(parts.host, () => void this.#rounds.run());
   }
 
@@ -61,7 +73,8 @@ export class Switcher {
 
   /** Each second. */
   tick(nowMs: number): void {
-    if (this.description === undefined || nowMs >= this.#auditAtMs) void this.#rounds.run();
+    this.#noteListeners(nowMs);
+    if (!this.#isUpToDate || nowMs >= this.#auditAtMs) void this.#rounds.run();
     this.writePeers();
   }
 
@@ -102,6 +115,36 @@ export class Switcher {
     await this.#dwell?.stop();
   }
 
+  get #isUpToDate(): boolean {
+    return this.description?.channels.join() === this.#unbooked(this.#lawful).join();
+  }
+
+  #noteListeners(nowMs: number): void {
+    for (const [node, radios] of this.#parts.neighbourRadios()) {
+      const channel = radios.find(({ switching }) => switching)?.tuning?.channel;
+      if (channel) this.#listeners.set(node, { channel, untilMs: nowMs + AWAITED_MS });
+    }
+    for (const [node, { untilMs }] of this.#listeners)
+      if (nowMs >= untilMs) this.#listeners.delete(node);
+  }
+
+  /** Another group's channel is visited until the last fixed radio has left it, as no booking may part the mesh. */
+  #unbooked(channels: readonly number[]): readonly number[] {
+    const { host, keeper, fixed } = this.#parts;
+    if (host.clock.nowMs() < this.#acquaintedAtMs) return channels;
+    const bookings = this.#parts.bookings();
+    const group = holderOfRadio(bookings, fixed.name);
+    const inUse = [keeper.choiceFor(fixed).tuning, ...this.#listeners.values()];
+    const isNeeded = (channel: number): boolean =>
+      inUse.some((each) => each.channel === channel) &&
+      (this.description?.channels.includes(channel) ?? true);
+    const unbooked = channels.filter(
+      (channel) =>
+        !holderOfChannel(bookings, { ...fixed.configured, channel }, group) || isNeeded(channel),
+    );
+    return unbooked.length > 0 ? unbooked : channels;
+  }
+
   #fail(error: unknown): void {
     this.#parts.host.log.warn(
       { interface: this.#parts.name, cause: causeOf(error) },
@@ -117,8 +160,7 @@ export class Switcher {
     const hasLeft = this.hops === this.#outsideAtHop && !keeper.fitting(name)?.device.tuning;
     this.#outsideAtHop = hasLeft || keeper.fitting(name)?.device.tuning ? undefined : this.hops;
     await this.retrier.attempt(`run ${name} as a switchable radio`, async () => {
-      if (this.description !== undefined && !hasLeft && (await host.kernel.switchboard.isIntact()))
-        return;
+      if (this.#isUpToDate && !hasLeft && (await host.kernel.switchboard.isIntact())) return;
       this.description = undefined;
       await this.#dwell?.stop();
       // Without its partner, the fixed radio must send for itself.
@@ -167,7 +209,8 @@ export class Switcher {
     );
     if (!fitting || !partner?.mac) throw new Error("it is no radio interface; plug it in");
     if (!ours?.mac) throw new Error(`its fixed radio ${fixed.name} is missing`);
-    const channels = this.#lawfulChannels(fitting);
+    this.#lawful = this.#lawfulChannels(fitting);
+    const channels = [...this.#unbooked(this.#lawful)];
     const hop = async (channel: number): Promise<number> => {
       const tuning = { ...fixed.configured, channel };
       const obstacle = whyIllegal(

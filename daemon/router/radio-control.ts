@@ -118,6 +118,7 @@ export class RadioControl {
         keeper: this.keeper,
         meters: () => metersOn(fixed.name),
         neighbourRadios: () => neighbourRadios(this.#family),
+        bookings: () => this.bookings,
       });
     this.sensing = new Sensing({
       host,

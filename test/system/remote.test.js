@@ -341,4 +341,30 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
     await set("n4", "40 --interface wlan0 --neighbour n3 --dry-run", /would move 2 radios/);
     expect(await done("reserve")).toMatch(new RegExp(`${id} +${group} +cancelled`));
   });
+
+  test("books a channel in use, which the strategy and then the switchable radios leave", async () => {
+    const { lab, run, done } = await managedChain(
+      { reservations: {} },
+      {
+        defaults: { channels: [36, 149] },
+        braid: { channels: { hold_s: 0 }, switching: { channels: [36, 44, 149] } },
+        strategy: "demand",
+        demand: [{ from: "n1", to: "n4", mbit: 5 }],
+      },
+    );
+    const fixed = () => channelsOf(lab).map(([channel]) => channel);
+    const gates = async (node) =>
+      (await sh(lab, node, "tc qdisc show dev wlan1")).match(/tbf/g)?.length;
+    await eventually("three channels", () => new Set(fixed().slice(1)).size === 3);
+    const booking = "reserve --group red --channels 44 --for 1h --json";
+    const { id } = JSON.parse(await eventually("it", async () => (await run(booking)).stdout));
+    await eventually("the fixed radios", () => !fixed().includes(44));
+    for (const node of ["n1", "n2", "n3", "n4"])
+      await eventually(`two channels on ${node}`, async () => (await gates(node)) === 4);
+    await reaches(lab, "n1", N4, 120_000);
+    expect(channelsOf(lab).flat()).not.toContain(44);
+    await eventually("its end", async () => (await run(`reserve cancel ${id}`)).status === 0);
+    await eventually("three channels again", async () => (await gates("n3")) === 6);
+    expect(await done("on n4 status")).not.toMatch(/switchable/);
+  });
 });
