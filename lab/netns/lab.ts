@@ -35,7 +35,7 @@ import {
   tellAir,
 } from "./air.ts";
 import * as namespaces from "./namespaces.ts";
-import { noteJam, writeDriver } from "./radios.ts";
+import { noteJam, noteRates, writeDriver } from "./radios.ts";
 import { addUplink, setUplink } from "./uplink.ts";
 import { waitFor } from "./wait.ts";
 
@@ -251,8 +251,11 @@ export class Lab {
           action.near?.map((name) => this.node(name).index),
         );
         return tellAir(this.#airSocket, jamCommands(this.scenario, action));
-      default:
-        return tellAir(this.#airSocket, linksAfter(this.scenario, action).map(linkCommand));
+      default: {
+        const links = linksAfter(this.scenario, action);
+        noteRates(this.folder, links);
+        return tellAir(this.#airSocket, links.map(linkCommand));
+      }
     }
   }
 

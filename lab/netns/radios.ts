@@ -8,7 +8,7 @@ import { setTimeout } from "node:timers/promises";
 import type { Radios } from "../../daemon/host/radios.ts";
 import { hashText } from "../../daemon/net/hash.ts";
 import { type DriverState, startingState, VirtualRadios } from "../radios/virtual-radios.ts";
-import { at, type Radio, type Scenario } from "../scenario/scenario.ts";
+import { at, type Radio, type RadioLink, type Scenario } from "../scenario/scenario.ts";
 import { askAir, tellAir } from "./air.ts";
 
 function statePath(folder: string, { id }: Radio): string {
@@ -67,6 +67,19 @@ export function noteJam(
   writeJson(join(folder, "radios", `jam-${channel}`), { share, nodes });
 }
 
+function ratesIn(folder: string): Record<string, number> {
+  return readJson(join(folder, "radios", "rates")) ?? {};
+}
+
+/** For the drivers to report. */
+export function noteRates(folder: string, links: readonly RadioLink[]): void {
+  const changed = links.map(({ from, to, rateMbit }) => [`${from} ${to}`, rateMbit]);
+  writeJson(join(folder, "radios", "rates"), {
+    ...ratesIn(folder),
+    ...Object.fromEntries(changed),
+  });
+}
+
 export function labRadios(
   folder: string,
   node: number,
@@ -88,10 +101,15 @@ export function labRadios(
         own.some(({ id }) => String(id) === name) && changed();
       watch(join(folder, "radios"), { persistent: false }, onFile);
     },
-    inRangeOf: ({ id }) =>
-      scenario.links
+    inRangeOf: ({ id }) => {
+      const rates = ratesIn(folder);
+      return scenario.links
         .filter(({ from }) => from === id)
-        .map(({ to, rateMbit }) => ({ radio: at(scenario.radios, to), rateMbit })),
+        .map(({ to, rateMbit }) => ({
+          radio: at(scenario.radios, to),
+          rateMbit: rates[`${id} ${to}`] ?? rateMbit,
+        }));
+    },
     foreignShare: (_, channel) => {
       const jam = readJson<{ share: number; nodes?: number[] }>(
         join(folder, "radios", `jam-${channel}`),

@@ -49,6 +49,6 @@ export const SETTINGS: Record<keyof Settings, Setting> = {
     min: 10,
     max: 86_400,
     default: 60,
-    help: "How long after a plan its result is measured.",
+    help: "How long after a plan its result is measured. Nodes report their links' rates every 30 s, so a shorter trial sees little.",
   },
 };

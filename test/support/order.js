@@ -4,7 +4,7 @@ import { BaseSequencer } from "vitest/node";
 import { runsInRealTime } from "./real-time.js";
 
 /** These are long for their size, and must not be left for the end. */
-const LONG = /\/vm\/|chaos|community-meshes|packaging|system\/remote/;
+const LONG = /\/vm\/|chaos|community-meshes|packaging|system\/(remote|planning)/;
 
 /** These need the CPU when they want it, and so begin once the VM is done, which is at about this place. */
 const DELICATE = { pattern: /system\/(strategies|page)/, place: 0.35 };

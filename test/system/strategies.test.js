@@ -1,6 +1,5 @@
 import { describe, expect, test } from "vitest";
 import { pingStream } from "../../bench/pings.ts";
-import { readDriver } from "../../lab/netns/radios.ts";
 import { channelsOf, waitForChoice } from "../../lab/netns/strategies.ts";
 import { execute, throughputMbit } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
@@ -52,54 +51,6 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       return (await lab.view(lab.node("n1"), "capacity")).find(({ demand }) => demand === "known");
     });
     expect(flows).toMatchObject([{ from_name: "n2", to_name: "n4", hops: 2 }]);
-  });
-
-  test("under auto show a plan, carry it out from the coordinator's worker, and undo it", async () => {
-    const braid = { channels: { hold_s: 0 }, plugins: { auto: { by_itself: false } } };
-    const lab = await startLab(chain(4, { ...DUAL, strategy: "auto", node: [GATEWAY], braid }));
-    await eventually("a plan to look at", async () =>
-      /throughput .*\(\+[1-9]\d+%/.test(await sh(lab, "n4", "braid plan")),
-    );
-    await eventually("a coordinator", async () =>
-      /198.18.0.1 +settled/.test(await sh(lab, "n4", "braid show plan")),
-    );
-    // The coordinator may lack a report that this node has, or a change may be refused for the moment.
-    const before = await eventually("a plan to be carried out", async () => {
-      const was = channels(lab);
-      const said = await sh(lab, "n4", "braid plan apply");
-      return (
-        /done: by the model, auto takes the mesh from/.test(said) && channels(lab) !== was && was
-      );
-    });
-    await reaches(lab, "n4", "192.0.2.1");
-    await eventually("the way back", async () =>
-      /done: the last plan is undone/.test(await sh(lab, "n3", "braid plan undo")),
-    );
-    expect(channels(lab)).toBe(before);
-  });
-
-  test("under auto solve the MIP in the worker, and lower the power as FCPRA says", async () => {
-    const braid = { channels: { hold_s: 0 }, plugins: { auto: { by_itself: false } } };
-    const node = [0, 1, 2].map((place) => ({
-      name: `n${place + 1}`,
-      x: 6 * place,
-      y: 0,
-      ...(place === 0 && GATEWAY),
-    }));
-    const lab = await startLab({ ...DUAL, strategy: "auto", node, braid });
-    const apply = (flags) =>
-      eventually(flags, async () =>
-        /done: by the model/.test(await sh(lab, "n3", `braid plan apply ${flags}`)),
-      );
-    const leastDbm = () =>
-      Math.min(
-        ...lab.scenario.radios.map((radio) => readDriver(lab.folder, lab.scenario, radio).powerDbm),
-      );
-    await apply("--algorithm mip --time-limit 10");
-    const fullDbm = leastDbm();
-    await apply("--algorithm fcpra");
-    await eventually("less power", () => leastDbm() < fullDbm);
-    await reaches(lab, "n3", "192.0.2.1");
   });
 
   test.each(["da1", "da2"])("under %s pin two paths to the gateway", async (strategy) => {
