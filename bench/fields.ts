@@ -19,6 +19,11 @@ const RANGES_M = [
 ] as const;
 const REACH_M = 90;
 
+/** Undefined out of reach. */
+export function rateAt(distanceM: number): number | undefined {
+  return RANGES_M.find(([, metres]) => distanceM <= metres)?.[0];
+}
+
 /** Uniform in a rectangle, and drawn again until all are connected. From west to east. */
 export function scatter(
   count: number,
@@ -46,8 +51,8 @@ export function fieldDocument(
 ): Document {
   const link = spots.flatMap((here, a) =>
     spots.slice(0, a).flatMap((there, b) => {
-      const rate = RANGES_M.find(([, metres]) => distance(here, there) <= metres);
-      return rate ? { between: [`n${a + 1}`, `n${b + 1}`], rate_mbit: rate[0] } : [];
+      const rate = rateAt(distance(here, there));
+      return rate ? { between: [`n${a + 1}`, `n${b + 1}`], rate_mbit: rate } : [];
     }),
   );
   return {

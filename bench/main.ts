@@ -6,6 +6,7 @@ import { reportingErrors } from "../daemon/cli/errors.ts";
 import { packageRoot } from "../daemon/linux/native.ts";
 import { UserError } from "../daemon/text/user-error.ts";
 import { air } from "./air.ts";
+import { association } from "./association.ts";
 import { auto } from "./auto.ts";
 import { bundles, foreign, radios, unequal } from "./bundles.ts";
 import { cpu } from "./cpu.ts";
@@ -17,13 +18,16 @@ import { joint, scale } from "./joint.ts";
 import { metrics } from "./metrics.ts";
 import { model } from "./model.ts";
 import { onPath } from "./peers.ts";
-import { fcpra, mvcra, partition } from "./planners.ts";
+import { fcpra, mvcra } from "./planners.ts";
 import { queues } from "./queues.ts";
 import { routes } from "./routes.ts";
 import { settling } from "./settling.ts";
+import { sources } from "./sources.ts";
 import { start } from "./start.ts";
 import { steadiness } from "./steadiness.ts";
 import { strategies } from "./strategies.ts";
+import { partition } from "./study.ts";
+import { swarm } from "./swarm.ts";
 import { switching } from "./switching.ts";
 import { weights } from "./weights.ts";
 
@@ -52,6 +56,9 @@ const FIGURES: Record<string, Figure> = {
   joint,
   scale,
   auto,
+  association,
+  swarm,
+  sources,
   settling,
 };
 

@@ -1,31 +1,20 @@
 /** The papers' own experiments with their planners. Computed on their models; nothing is sent. */
 import type { Random } from "../daemon/host/clock.ts";
-import { capacityOf } from "../daemon/model/capacity.ts";
 import type { RateMethod } from "../daemon/model/flow-rates.ts";
-import { type Mesh, type NodeId, retuned, sum } from "../daemon/model/mesh.ts";
+import { type Mesh, sum } from "../daemon/model/mesh.ts";
 import { assignByFlow } from "../daemon/model/planners/fcpra.ts";
 import { repairWithin } from "../daemon/model/planners/mvcra.ts";
-import { breadthFirst, kPartition } from "../daemon/model/planners/partition.ts";
-import type { LinkSetting, Proposal } from "../daemon/model/planners/planner.ts";
 import { type Need, needsOf, SinrLinks } from "../daemon/model/planners/sinr-links.ts";
 import { bitsOf, itemAt, type Sets, Site } from "../daemon/model/planners/site.ts";
-import { reachCost, routed } from "../daemon/model/routes.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { meshToPlan } from "../lab/scenario/planning.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import { fieldDocument, scatter, shuffledNames } from "./fields.ts";
 import type { Row } from "./figure.ts";
 import { bsca, laca } from "./load-aware.ts";
-import { mean } from "./stage.ts";
+import { mean, meansOf, seeds } from "./stage.ts";
 
-const CHANNELS = [36, 40, 44, 48, 149, 153, 157, 161, 165, 169, 173, 177];
-const seeds = (count: number): number[] => Array.from({ length: count }, (_, place) => place + 1);
-
-function meansOf(runs: readonly Record<string, number>[]): Record<string, number> {
-  return Object.fromEntries(
-    Object.keys(runs[0] ?? {}).map((name) => [name, mean(runs.map((run) => run[name] ?? 0))]),
-  );
-}
+export const CHANNELS = [36, 40, 44, 48, 149, 153, 157, 161, 165, 169, 173, 177];
 
 /** Two or three radios on each node, and a demand of 1 to 5 Mbit/s for every 2.5 nodes. */
 function field(nodes: number, channels: number, random: Random): Mesh {
@@ -141,63 +130,4 @@ export async function mvcra(): Promise<Row[]> {
       }),
     );
   });
-}
-
-/** The study uses one channel on each link, where braid would bundle all that its ends share. */
-function withOnly(mesh: Mesh, site: Site, links: readonly LinkSetting[]): Mesh {
-  const channelOf = (...ends: NodeId[]): number | undefined => {
-    const link = links.find(({ from, to }) =>
-      [from, to].every((end) => ends.includes(itemAt(site.nodes, end).id)),
-    );
-    return link && site.palette[link.channel];
-  };
-  const nodes = [...mesh.nodes.values()].map((node) => {
-    const neighbours = [...node.neighbours].map(([other, [reach]]) => {
-      const used = channelOf(node.id, other);
-      const reaches = site.palette.flatMap((channel) =>
-        reach ? { ...reach, channel, mbit: (used ?? channel) === channel ? reach.mbit : 0 } : [],
-      );
-      return [other, reaches] as const;
-    });
-    return [node.id, { ...node, neighbours: new Map(neighbours) }] as const;
-  });
-  return { ...mesh, nodes: new Map(nodes) };
-}
-
-function partitionRun(seed: number): Record<string, number> {
-  const names = shuffledNames(49, seededRandom(seed));
-  const meshWith = (radios: number): Mesh =>
-    meshToPlan(
-      scenarioOf({
-        generate: { shape: "grid", width: 7 },
-        defaults: { channels: CHANNELS.slice(0, radios) },
-        node: names.slice(0, 3).map((name) => ({ name, announce: ["0.0.0.0/0"] })),
-        demand: names.slice(3, 9).map((to) => ({ from: "gateway", to, mbit: 1 })),
-      }),
-      CHANNELS.slice(0, 6),
-    );
-  const site = new Site(meshWith(2));
-  const flows = routed(site.mesh, site.mesh.demands, reachCost);
-  const under = ({ sets, links = [] }: Proposal): number => {
-    const tuned = retuned(site.mesh, site.movesTo(site.completed(sets)));
-    return capacityOf(withOnly(tuned, site, links), "domain", flows).throughputMbit;
-  };
-  return {
-    BFS: under(breadthFirst(site)),
-    "K-Partition": under(kPartition(site)),
-    "one channel": capacityOf(meshWith(1), "domain", flows).throughputMbit,
-  };
-}
-
-export async function partition(): Promise<Row[]> {
-  const values = meansOf(seeds(20).map(partitionRun));
-  const [first = 0, second = 0, third = 0] = Object.values(values);
-  return [
-    {
-      work: "six downloads",
-      unit: "Mbit/s",
-      values,
-      target: { text: "in this order", met: first > second && second > third },
-    },
-  ];
 }

@@ -122,3 +122,12 @@ export function inTurns(): <Result>(job: () => Promise<Result>) => Promise<Resul
     return result;
   };
 }
+
+export const seeds = (count: number): number[] =>
+  Array.from({ length: count }, (_, place) => place + 1);
+
+export function meansOf(runs: readonly Record<string, number>[]): Record<string, number> {
+  return Object.fromEntries(
+    Object.keys(runs[0] ?? {}).map((name) => [name, mean(runs.map((run) => run[name] ?? 0))]),
+  );
+}

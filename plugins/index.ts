@@ -34,5 +34,8 @@ export const BUILT_IN_PLUGINS: Readonly<Record<string, () => Promise<unknown>>> 
   push: () => import("./push/plugin.ts"),
   experiments: () => import("./experiments/plugin.ts"),
   reservations: () => import("./reservations/plugin.ts"),
+  clients: () => import("./clients/plugin.ts"),
+  alto: () => import("./alto/plugin.ts"),
+  replicas: () => import("./replicas/plugin.ts"),
   ...STRATEGIES,
 };

@@ -37,10 +37,14 @@ if [ "$1" = test ]; then
   need_command ssh-keygen openssh-client
   need_command chromium chromium
   need_command busybox busybox
+  need_command aria2c aria2
+  need_command curl curl
+  need_command openssl openssl
 fi
 
 if [ "$1" = bench ]; then
   need_command babeld babeld
+  need_command aria2c aria2
   need_command nft nftables
 fi
 

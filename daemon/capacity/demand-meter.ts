@@ -3,12 +3,13 @@
 import { MAX_DEMANDS } from "../config/model-schema.ts";
 import type { Config } from "../config/schema.ts";
 import type { Flow } from "../host/packet-path.ts";
-import { GATEWAY, type NodeId } from "../model/mesh.ts";
-import type { Address } from "../net/address.ts";
+import { type Demand, GATEWAY, type NodeId } from "../model/mesh.ts";
+import { type Address, parseAddress } from "../net/address.ts";
 import { FlowGrowth } from "./flow-growth.ts";
 import { type Report, SELF } from "./report.ts";
 
 const LEAST_MBIT = 0.1;
+const MAX_MBIT = 100_000;
 
 /** A figure is reported anew when it has moved by this factor. */
 const NOTABLE_FACTOR = 1.3;
@@ -28,7 +29,17 @@ export function declaredDemands({ demand }: Config): Report["demands"] {
   return demand.map(({ from = SELF, to = SELF, mbit }) => ({ from, to, mbit, isDeclared: true }));
 }
 
+export function checkedDemands(demands: readonly Demand[]): Report["demands"] {
+  return demands.map(({ from, to, mbit }) => {
+    const isEnd = (end: string): boolean => end === GATEWAY || parseAddress(end) === end;
+    if (!(isEnd(from) && isEnd(to) && mbit > 0 && mbit <= MAX_MBIT))
+      throw new RangeError("a demand needs two nodes, or one and the gateway, and a rate");
+    return { from, to, mbit, isDeclared: true };
+  });
+}
+
 export class DemandMeter {
+  readonly ofPlugins = new Map<string, Report["demands"]>();
   readonly #config: Config;
   readonly #rates = new Map<string, Rate>();
   readonly #growth = new FlowGrowth();
@@ -43,7 +54,8 @@ export class DemandMeter {
       .filter(({ reportedMbit }) => reportedMbit > 0)
       .sort((a, b) => b.reportedMbit - a.reportedMbit)
       .map(({ from, to, reportedMbit: mbit }) => ({ from, to, mbit, isDeclared: false }));
-    return [...declaredDemands(this.#config), ...measured].slice(0, MAX_DEMANDS);
+    const stated = [...this.ofPlugins.values()].flat();
+    return [...declaredDemands(this.#config), ...stated, ...measured].slice(0, MAX_DEMANDS);
   }
 
   /**

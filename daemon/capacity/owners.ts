@@ -1,7 +1,7 @@
 /** Whose traffic an address stands for. */
 import { GATEWAY, type NodeId } from "../model/mesh.ts";
-import { type Address, familyOf } from "../net/address.ts";
-import { hostPrefix, isInternet, networkOf, type Prefix, splitPrefix } from "../net/prefix.ts";
+import type { Address } from "../net/address.ts";
+import { hostPrefix, isInternet, type Prefix, PrefixTable } from "../net/prefix.ts";
 import type { Route } from "../routing/routes.ts";
 import { SELF } from "./report.ts";
 
@@ -11,25 +11,20 @@ export function ownersBy(
   local: readonly Prefix[],
 ): (address: Address) => NodeId {
   const known = new Map<Address, NodeId>();
-  let lengths: number[] | undefined;
+  let table: PrefixTable<NodeId> | undefined;
   const at = (prefix: Prefix): NodeId | undefined =>
     local.includes(prefix) ? SELF : routes.get(prefix)?.path.node;
-  const find = (address: Address): NodeId => {
-    lengths ??= [
-      ...new Set(
-        [...routes.keys(), ...local]
-          .filter((prefix) => !isInternet(prefix) && familyOf(prefix) === familyOf(address))
-          .map((prefix) => splitPrefix(prefix).length),
-      ),
-    ].sort((a, b) => b - a);
-    return (
-      at(hostPrefix(address)) ??
-      lengths.map((length) => at(networkOf({ address, length }))).find(Boolean) ??
-      GATEWAY
+  const behindNetwork = (address: Address): NodeId | undefined => {
+    table ??= new PrefixTable(
+      [...local, ...routes.keys()]
+        .filter((prefix) => !isInternet(prefix))
+        .map((prefix) => [prefix, at(prefix) ?? GATEWAY]),
     );
+    return table.lookUp(address);
   };
   return (address) => {
-    const owner = known.get(address) ?? find(address);
+    const owner =
+      known.get(address) ?? at(hostPrefix(address)) ?? behindNetwork(address) ?? GATEWAY;
     known.set(address, owner);
     return owner;
   };

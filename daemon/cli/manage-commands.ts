@@ -84,6 +84,33 @@ export function withManageCommands(program: Argv): Argv {
       async (options) => (await import("./push.ts")).push(options),
     )
     .command(
+      "content [action] [item] [output]",
+      "Keep files in the mesh: add FILE, get NAME [FILE], list, remove NAME",
+      (command) =>
+        command
+          .positional("action", {
+            choices: ["add", "get", "list", "remove"] as const,
+            default: "list" as const,
+            describe: "What to do",
+          })
+          .positional("item", word("The file to add; or an item's name, or the start of its hash"))
+          .positional("output", word("Where to put it; by default its name"))
+          .options({
+            name: text("Add it under this name; by default the file's"),
+            copies: { ...number("How many nodes are to hold it"), default: 2 },
+            on: {
+              choices: ["random", "gateways"] as const,
+              default: "random" as const,
+              requiresArg: true,
+              describe: "Which",
+            },
+            force: flag("Replace the file, if it exists"),
+            socket: SOCKET,
+            json: JSON_OUTPUT,
+          }),
+      async (options) => (await import("./content.ts")).content(options),
+    )
+    .command(
       "reserve [action] [id]",
       "Book nodes, interfaces and channels; or list, free, cancel ID",
       (command) =>

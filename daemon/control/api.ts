@@ -24,7 +24,10 @@ const PLUGIN_FAILED = { error: "its plugin failed; see `braid status`" };
 /** For the commands of built-in plugins that do not run. */
 const LACKING: Record<string, string> = {
   plan: "plans are carried out by the plugin auto; give all nodes [plugins.auto]",
-  content: "files are spread by the plugin push; give all nodes [plugins.push]",
+  content:
+    "this node stores no files; give all nodes [plugins.push] for braid push, or [plugins.replicas] for braid content",
+  replicas: "files are kept by the plugin replicas; give the nodes [plugins.replicas]",
+  select: "sources are selected by the plugin replicas; give this node [plugins.replicas]",
   remote: PLUGIN_FAILED.error,
 };
 

@@ -1,10 +1,11 @@
 /** The control socket: HTTP and JSON on a Unix socket that only its owner can open. */
 
 import { lstatSync, mkdirSync, rmSync } from "node:fs";
-import { createServer, type IncomingMessage, type Server } from "node:http";
+import { createServer, type Server } from "node:http";
 import { connect } from "node:net";
 import { dirname } from "node:path";
 import { causeOf } from "../host/log.ts";
+import { bodyOf } from "../linux/body.ts";
 import { takingTurns } from "../linux/turns.ts";
 import { UserError } from "../text/user-error.ts";
 import type { Answer } from "./command.ts";
@@ -51,16 +52,6 @@ async function bind(server: Server, path: string): Promise<void> {
   } finally {
     process.umask(umask);
   }
-}
-
-/** Undefined if it is too long. */
-async function bodyOf(request: IncomingMessage, maxBytes: number): Promise<string | undefined> {
-  let body = Buffer.of();
-  for await (const chunk of request.iterator({ destroyOnReturn: false })) {
-    body = Buffer.concat([body, chunk]);
-    if (body.length > maxBytes) return undefined;
-  }
-  return body.toString();
 }
 
 interface Encoded {

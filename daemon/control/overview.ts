@@ -90,6 +90,20 @@ function pathsBetween(router: Router, from: Address, to: Address): MetricPath[] 
   return [...byLinks, ...byPaths];
 }
 
+function costsFrom(router: Router, from: Address, name: string): Map<Address, number> | undefined {
+  const family = familyFor(router, from);
+  const byLinks = LINK_METRICS.find((each) => each === name);
+  const metric = router.plugins.instances.find((each) => each.name === name)?.routing.metric;
+  if (family && byLinks) {
+    const paths = shortestPaths(from, linkGraph(family.olsr, byLinks, router.host.clock.nowMs()));
+    return new Map(Array.from(paths, ([node, { cost }]) => [node, cost]));
+  }
+  if (family === undefined || metric === undefined) return undefined;
+  const { graph } = family.engineering.finder.survey();
+  const labels = bestPaths(from, graph, metric.over(graph));
+  return new Map(Array.from(labels, ([node, { tally }]) => [node, tally.cost]));
+}
+
 export function overviewOf(router: Router): Overview {
   return {
     roster: () => roster(router),
@@ -97,6 +111,7 @@ export function overviewOf(router: Router): Overview {
     wholeMesh: () => router.surveyor.wholeMesh(),
     routesOf: (node) => routesOf(router, node),
     pathsBetween: (from, to) => pathsBetween(router, from, to),
+    costsFrom: (node, metric) => costsFrom(router, node, metric),
     async document(name) {
       const { body } = await answer(router, "GET", `/v1/${encodeURIComponent(name)}`);
       if ("error" in body) throw new Error(String(body.error));

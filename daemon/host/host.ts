@@ -11,6 +11,7 @@ import type { Log } from "./log.ts";
 import type { Programs } from "./programs.ts";
 import type { Radios } from "./radios.ts";
 import type { Servers } from "./servers.ts";
+import type { Sidelines } from "./sidelines.ts";
 import type { Steward } from "./steward.ts";
 import type { Transport } from "./transport.ts";
 import type { Workers } from "./workers.ts";
@@ -44,6 +45,7 @@ export interface Host {
   files: Files;
   disk: Disk;
   programs: Programs;
+  sidelines: Sidelines;
   steward: Steward;
   /** A built-in one, with its default settings. */
   loadPlugin(name: string): Promise<LoadedPlugin>;

@@ -1,4 +1,4 @@
-/** Small read-only servers on TCP, for plugins. */
+/** Small servers on TCP, for plugins. */
 import type { Address, Endpoint } from "../net/address.ts";
 
 export interface ServerOptions extends Endpoint {
@@ -8,6 +8,22 @@ export interface ServerOptions extends Endpoint {
   answersLines: boolean;
   /** It serves a page, and keeps other sites in the same browser out. */
   isPage: boolean;
+  /** Each request gets an answer of its own, and may be a POST. */
+  takesCalls: boolean;
+  /** In PEM. */
+  tls: { certificate: string; key: string } | undefined;
+}
+
+export interface Call {
+  method: "GET" | "POST";
+  /** As it was sent, without the question mark. */
+  query: string;
+  /** Of the body, in lower case and without parameters. */
+  type: string;
+  body: string;
+  client: Endpoint;
+  /** The one that it has come to. */
+  port: number;
 }
 
 export interface Request {
@@ -15,12 +31,16 @@ export interface Request {
   path: string;
   /** By the wall clock, for formats that have a field for it. */
   unixTimeS: number;
+  /** On a server that takes calls. */
+  call?: Call;
 }
 
 export interface Reply {
   /** A MIME type. */
   type: string;
   body: string | Uint8Array;
+  /** For a call; by default 200. */
+  status?: number;
 }
 
 export interface Servers {
@@ -29,6 +49,6 @@ export interface Servers {
     options: ServerOptions,
     answer: (request: Request) => Promise<Reply | undefined>,
   ): Promise<{ close(): void }>;
-  /** Asks such a server. Rejects unless it has answered in full, with no more than `maxBytes`. */
-  get(server: Endpoint, path: string, maxBytes: number): Promise<Uint8Array>;
+  /** Asks such a server, or posts `json` to it. Rejects unless it has answered in full, with no more than `maxBytes`. */
+  get(server: Endpoint, path: string, maxBytes: number, json?: string): Promise<Uint8Array>;
 }

@@ -3,12 +3,16 @@ import type { Host } from "../host/host.ts";
 
 const disk = async (): Promise<Host["disk"]> => (await import("./disk.ts")).linuxDisk;
 
-export const latePorts: Pick<Host, "servers" | "disk" | "programs"> = {
+export const latePorts: Pick<Host, "servers" | "disk" | "programs" | "sidelines"> = {
   servers: {
     open: async (...values) => (await import("./server.ts")).openServer(...values),
     get: async (...values) => (await import("./download.ts")).download(...values),
   },
   programs: { run: async (...values) => (await import("./programs.ts")).runProgram(...values) },
+  sidelines: {
+    openControl: async (path) => (await import("./wifi/control-line.ts")).openControlLine(path),
+    originOf: async (...values) => (await import("./conntrack.ts")).originOf(...values),
+  },
   disk: {
     list: async (folder) => (await disk()).list(folder),
     freeBytes: async (folder) => (await disk()).freeBytes(folder),

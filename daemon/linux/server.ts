@@ -6,10 +6,14 @@ import { once } from "node:events";
 import { createServer as createHttpServer, type IncomingMessage } from "node:http";
 import { createServer, isIP, type Socket } from "node:net";
 import type { Reply, Request, ServerOptions } from "../host/servers.ts";
-import { parseAddress } from "../net/address.ts";
+import { type Endpoint, parseAddress } from "../net/address.ts";
+import { complaint, takingCalls } from "./calls.ts";
 import { takingTurns } from "./turns.ts";
 
 export const MAX_CLIENTS = 16;
+
+/** Where it takes calls, strangers may come, and none of them may take all places. */
+const MAX_CALLERS = 128;
 const MAX_REQUEST_BYTES = 8192;
 const CLIENT_LIFE_MS = 10_000;
 const SHARED_MS = 1000;
@@ -25,17 +29,21 @@ const PAGE_HEADERS = {
   "cache-control": "no-store",
 };
 
-type Answerer = (path: string) => Promise<{ type: string; bytes: Buffer } | undefined>;
+type Answerer = (path: string) => Promise<Reply | undefined>;
 
 function isLoopback(address: string | undefined): boolean {
   return address === "::1" || !!address?.startsWith("127.");
+}
+
+function clientOf({ remoteAddress = "", remotePort: port = 0 }: Socket): Endpoint {
+  return { address: parseAddress(remoteAddress.replace(/^::ffff:(?=.*\.)|%.*/g, "")) ?? "", port };
 }
 
 function sharing(answer: (request: Request) => Promise<Reply | undefined>): Answerer {
   const recent = new Map<string, Awaited<ReturnType<Answerer>>>();
   const ask = takingTurns(async (path) => {
     const reply = await answer({ path, unixTimeS: Math.floor(Date.now() / 1000) });
-    const encoded = reply && { type: reply.type, bytes: Buffer.from(reply.body) };
+    const encoded = reply && { type: reply.type, body: Buffer.from(reply.body) };
     if (encoded !== undefined && recent.size < MAX_SHARED) {
       recent.set(path, encoded);
       setTimeout(() => recent.delete(path), SHARED_MS).unref();
@@ -44,44 +52,45 @@ function sharing(answer: (request: Request) => Promise<Reply | undefined>): Answ
   });
   return async (target) => {
     const [path = ""] = target.split("?");
-    return recent.get(path) ?? ask(path);
+    return recent.get(path) ?? ask(path) ?? complaint(503, "too many questions wait; try again");
   };
 }
 
 /** A web page can have its own name resolve to our address, and so reach a server that is meant to be private. */
 function refusal(
   { method, headers, url = "" }: IncomingMessage,
-  { address, isPage }: ServerOptions,
-): [number, string] | undefined {
+  { address, isPage, takesCalls }: ServerOptions,
+): Reply | undefined {
   const host = (headers.host ?? "localhost").replace(/:\d+$/, "").replace(/^\[|\]$/g, "");
   if ((isPage || isLoopback(address)) && host.toLowerCase() !== "localhost" && !isIP(host))
-    return [403, "ask for localhost, or by address"];
-  if (method !== "GET" && method !== "HEAD") return [405, "use GET"];
+    return complaint(403, "ask for localhost, or by address");
+  if (method !== "GET" && method !== "HEAD" && !(takesCalls && method === "POST"))
+    return complaint(405, takesCalls ? "use GET or POST" : "use GET");
   // A browser lets another site set a header only after a question that is refused above.
   if (isPage && url.startsWith("/api/") && headers["x-braid"] === undefined)
-    return [403, "send the header X-Braid"];
+    return complaint(403, "send the header X-Braid");
   return undefined;
 }
 
-function httpServer(answer: Answerer, options: ServerOptions) {
+function httpServer(
+  answer: (request: IncomingMessage) => Promise<Reply | undefined>,
+  options: ServerOptions,
+) {
   return createHttpServer(
     { maxHeaderSize: MAX_REQUEST_BYTES, requireHostHeader: false },
     async (request, response) => {
-      const refused = refusal(request, options);
-      const found = refused ? undefined : await answer(request.url ?? "");
-      const [status, error] = refused ?? [found ? 200 : 404, "not found"];
-      const { type, bytes } = found ?? {
-        type: "text/plain",
-        bytes: Buffer.from(`error: ${error}\n`),
-      };
+      const reply =
+        refusal(request, options) ?? (await answer(request)) ?? complaint(404, "not found");
+      const { status = 200, type, body } = reply;
       response.writeHead(status, {
         "content-type": type,
-        "content-length": bytes.length,
+        "content-length": Buffer.byteLength(body),
         "x-content-type-options": "nosniff",
         connection: "close",
+        ...(status === 503 && { "retry-after": "1" }),
         ...(options.isPage && PAGE_HEADERS),
       });
-      response.end(bytes);
+      response.end(body);
     },
   );
 }
@@ -95,26 +104,39 @@ function readFirstLine(socket: Socket, done: (bytes: Buffer) => void): void {
   };
   const take = (chunk: Buffer): void => {
     bytes = Buffer.concat([bytes, chunk]);
-    if (bytes.length > MAX_REQUEST_BYTES) socket.destroy();
-    else if (bytes.includes("\n")) finish();
+    if (bytes.subarray(0, MAX_REQUEST_BYTES).includes("\n")) finish();
+    else if (bytes.length > MAX_REQUEST_BYTES) socket.destroy();
   };
   socket.on("data", take).on("end", finish);
+}
+
+async function securing({
+  certificate: cert,
+  key,
+}: NonNullable<ServerOptions["tls"]>): Promise<(socket: Socket) => Socket> {
+  const { createSecureContext, TLSSocket } = await import("node:tls");
+  const secureContext = createSecureContext({ cert, key });
+  return (socket) => new TLSSocket(socket, { isServer: true, secureContext }).on("error", () => {});
 }
 
 export async function openServer(
   options: ServerOptions,
   answer: (request: Request) => Promise<Reply | undefined>,
 ): Promise<{ close(): void }> {
-  const { address, port, accept, answersLines } = options;
-  const shared = sharing(answer);
-  const http = httpServer(shared, options);
+  const { address, port, accept, answersLines, takesCalls, tls } = options;
+  const [shared, take] = [sharing(answer), takingCalls(answer)];
+  const http = httpServer(
+    (request) => (takesCalls ? take(request, clientOf(request.socket)) : shared(request.url ?? "")),
+    options,
+  );
+  const secured = tls && (await securing(tls));
   // A script may close its side once it has asked, as netcat does.
   Object.assign(http, { httpAllowHalfOpen: true });
   const serve = async (socket: Socket, bytes: Buffer): Promise<void> => {
     const [line = ""] = bytes.toString("latin1").split("\n");
     if (answersLines && !/ HTTP\/\d/.test(line)) {
       const reply = await shared(line.trim());
-      socket.resume().end(reply?.bytes ?? "error: not found\n", () => socket.destroy());
+      socket.resume().end(reply?.body ?? "error: not found\n", () => socket.destroy());
     } else if (socket.readableEnded) {
       socket.destroy();
     } else {
@@ -123,28 +145,34 @@ export async function openServer(
       socket.resume();
     }
   };
-  const clients = new Set<Socket>();
+  const clients = new Map<Socket, string>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
-    const from = parseAddress(socket.remoteAddress?.replace(/^::ffff:(?=.*\.)|%.*/g, "") ?? "");
+    const from = clientOf(socket).address;
     // A reset also frees what the kernel holds for a client that does not read.
-    const deadline = setTimeout(() => socket.resetAndDestroy(), CLIENT_LIFE_MS);
-    clients.add(socket);
+    const deadline = setTimeout(
+      () => (secured ? socket.destroy() : socket.resetAndDestroy()),
+      CLIENT_LIFE_MS,
+    );
+    clients.set(socket, from);
     socket
       .on("error", () => {})
       .on("close", () => {
         clearTimeout(deadline);
         clients.delete(socket);
       });
-    if (accept !== undefined && from !== accept && !isLoopback(from)) socket.destroy();
+    const isGreedy = [...clients.values()].filter((each) => each === from).length > MAX_CLIENTS;
+    if (isGreedy || (accept !== undefined && from !== accept && !isLoopback(from)))
+      socket.destroy();
+    else if (secured) http.emit("connection", secured(socket));
     else readFirstLine(socket, (bytes) => void serve(socket, bytes));
   });
-  server.maxConnections = MAX_CLIENTS;
+  server.maxConnections = takesCalls ? MAX_CALLERS : MAX_CLIENTS;
   await once(server.listen(port, address), "listening");
   server.on("error", () => {});
   return {
     close() {
       server.close();
-      for (const client of clients) client.destroy();
+      for (const client of clients.keys()) client.destroy();
     },
   };
 }

@@ -7,7 +7,7 @@ import type { Link } from "./links.ts";
 import { hopsFrom, type Mesh, type Node, type NodeId, nodeOf } from "./mesh.ts";
 import { overlap } from "./spectrum.ts";
 
-const NOISE_DBM = -95;
+export const NOISE_DBM = -95;
 
 /** Two-ray ground reflection: the signal falls with the fourth power of the distance. */
 const DB_IN_DECADE = 40;

@@ -55,6 +55,12 @@ export function parseAddressWithLength(text: string): AddressWithLength | undefi
   return length <= fullLength(address) ? { address, length } : undefined;
 }
 
+/** Reads a network, or one address. Host bits are cleared. */
+export function parsePrefix(text: string): Prefix | undefined {
+  const value = parseAddressWithLength(text);
+  return value && networkOf(value);
+}
+
 /** The default routes, and the global IPv6 space that olsrd announces in place of one. */
 export const INTERNET_PREFIXES: readonly Prefix[] = ["0.0.0.0/0", "::/0", "2000::/3"];
 
@@ -89,4 +95,28 @@ export function sortedByPrefix<Item>(
     return { item, key: String.fromCharCode(familyOf(address), ...addressBytes(address), length) };
   });
   return keyed.sort((a, b) => (a.key < b.key ? -1 : 1)).map(({ item }) => item);
+}
+
+/** Finds the longest prefix that holds an address. Of two entries for one prefix, the first counts. */
+export class PrefixTable<Value> {
+  readonly entries = new Map<Prefix, Value>();
+  readonly #lengths: number[];
+
+  constructor(entries: Iterable<readonly [Prefix, Value]>) {
+    for (const [prefix, value] of entries)
+      if (!this.entries.has(prefix)) this.entries.set(prefix, value);
+    const lengths = Array.from(this.entries.keys(), (prefix) => splitPrefix(prefix).length);
+    this.#lengths = [...new Set(lengths)].sort((a, b) => b - a);
+  }
+
+  lookUp(address: Address): Value | undefined {
+    for (const length of this.#lengths) {
+      const value =
+        length <= fullLength(address)
+          ? this.entries.get(networkOf({ address, length }))
+          : undefined;
+      if (value !== undefined) return value;
+    }
+    return undefined;
+  }
 }

@@ -4,8 +4,8 @@
  */
 
 import type { Status, ViewRows } from "../control/documents.ts";
-import type { Reply, Request } from "../host/servers.ts";
-import type { Mesh } from "../model/mesh.ts";
+import type { Call, Reply, Request, ServerOptions } from "../host/servers.ts";
+import type { Demand, Mesh } from "../model/mesh.ts";
 import type { Bookings } from "../radio/bookings.ts";
 import type { LinkState } from "./link-state.ts";
 import type { Overview } from "./overview.ts";
@@ -16,7 +16,15 @@ import type { System } from "./system.ts";
 
 export { rounded } from "../control/documents.ts";
 export { causeOf } from "../host/log.ts";
+export {
+  addressBytes,
+  type Endpoint,
+  familyOf,
+  parseAddress,
+  parseEndpoint,
+} from "../net/address.ts";
 export { hashText } from "../net/hash.ts";
+export { contains, hostPrefix, isInternet, PrefixTable, parsePrefix } from "../net/prefix.ts";
 export { serially } from "../timing/serial.ts";
 export type * from "./link-state.ts";
 export type * from "./overview.ts";
@@ -24,7 +32,7 @@ export type * from "./path-metric.ts";
 export type * from "./route-source.ts";
 export type * from "./services.ts";
 export type * from "./system.ts";
-export type { Bookings, Reply, Request, Status, ViewRows };
+export type { Bookings, Call, Reply, Request, Status, ViewRows };
 
 export const CONTRACT_VERSION = 1;
 
@@ -37,6 +45,8 @@ export type Setting = { help: string } & (
   | { type: "boolean"; default?: boolean }
   /** An IP address; and one with a port, such as "127.0.0.1:80". */
   | { type: "address" | "listen"; default?: string }
+  /** Each item is text, and becomes what `parse` makes of it. That gives undefined for a wrong one, or throws its mend. */
+  | { type: "list"; example: string; parse(item: string): unknown; default?: readonly string[] }
 );
 
 /** A protobufjs message type fits as it is. */
@@ -127,6 +137,9 @@ export interface ServerManner {
   answersLines?: boolean;
   /** Keeps other sites in the same browser out. Paths under /api/ then need the header `X-Braid`. */
   isPage?: boolean;
+  /** Each request comes with its `call`, and may be a POST. */
+  takesCalls?: boolean;
+  tls?: ServerOptions["tls"];
 }
 
 /** The settings of a plugin that serves on TCP. */
@@ -195,6 +208,8 @@ export interface PluginContext<Settings> extends Inspection {
   mesh(): Mesh | undefined;
   /** The same, with the neighbours that this node has seen lose their last channel in common. */
   knownMesh(): Mesh | undefined;
+  /** Adds to what the mesh is to carry. They replace earlier ones, and end with the plugin. */
+  declareDemands(demands: readonly Demand[]): void;
   /** Whether this minute is in `channels.plan_schedule`. */
   isPlanningTime(): boolean;
   /** By interface. They replace earlier ones, never raise what is configured, and end with the plugin. */
@@ -258,6 +273,8 @@ export type Job = (input: never, hasTime: () => boolean) => unknown;
 export interface Plugin<Settings = Record<string, unknown>> {
   contract: typeof CONTRACT_VERSION;
   settings?: Record<string, Setting>;
+  /** What is wrong between settings that are each right, by the key to mend. */
+  check?(settings: Settings): Record<string, string | false | undefined>;
   /** It calls `chooseChannels`. A node runs one strategy at most. */
   isStrategy?: boolean;
   /** It does nothing on a node without a fixed and a switchable radio, so that is a fault. */

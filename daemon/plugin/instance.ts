@@ -1,5 +1,6 @@
 /** One running plugin: the context that it is given, and the guard around all that it does. */
 
+import { checkedDemands } from "../capacity/demand-meter.ts";
 import { type Addressee, checkPayload, type Mail } from "../extension/mail.ts";
 import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
@@ -7,7 +8,7 @@ import { causeOf, type LogFields } from "../host/log.ts";
 import { type Address, parseAddress } from "../net/address.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
 import { OLSR_PORT } from "../olsr/wire/packet.ts";
-import { type Bookings, NO_BOOKINGS } from "../radio/bookings.ts";
+import { NO_BOOKINGS } from "../radio/bookings.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { RadioControl } from "../router/radio-control.ts";
 import type { Surveyor } from "../router/surveyor.ts";
@@ -17,7 +18,6 @@ import type {
   Codec,
   Inspection,
   PluginContext,
-  RadioLimits,
   Reply,
   Request,
   SendOptions,
@@ -79,8 +79,8 @@ export class PluginInstance {
   readonly #stopHandlers: (() => unknown)[] = [];
   readonly #sockets: PluginDatagrams[] = [];
   readonly #life = new AbortController();
-  #limitsRadios = false;
-  #unbook: (() => void) | undefined;
+  /** The kinds of thing that it has set in the router. */
+  readonly #imposed = new Set<string>();
   #stopped = false;
 
   constructor(name: string, host: Host, mesh: Mesh, runner: Supervisor) {
@@ -120,7 +120,6 @@ export class PluginInstance {
     for (const server of this.servers.splice(0)) server.stop();
     for (const socket of this.#sockets.splice(0)) socket.stop();
     this.#life.abort();
-    if (this.#limitsRadios) this.#mesh.radios.limit(new Map());
     this.routing.stop();
     this.readers.clear();
     this.strategy?.stop();
@@ -130,6 +129,7 @@ export class PluginInstance {
 
   context(settings: Record<string, unknown>): PluginContext<Record<string, unknown>> {
     const { clock, files, log, random, hostname } = this.#host;
+    const { radios, surveyor } = this.#mesh;
     const families = (): FamilyRouter[] => this.#mesh.families();
     const at = (level: keyof typeof log) => (fields: LogFields, text: string) =>
       log[level]({ ...fields, plugin: this.name }, text);
@@ -162,8 +162,24 @@ export class PluginInstance {
       mesh: () => this.#mesh.surveyor.mesh(),
       knownMesh: () => this.#mesh.surveyor.knownMesh(),
       isPlanningTime: () => this.#mesh.radios.isPlanningTime,
-      limitRadios: (limits) => this.#limitRadios(limits),
-      bookRadios: (bookings) => this.#bookRadios(bookings),
+      limitRadios: (limits) => {
+        if (radios.trustsMesh)
+          this.#impose("limits", (each) => radios.limit(each), checkedLimits(limits), new Map());
+      },
+      bookRadios: (bookings) =>
+        this.#impose(
+          "bookings",
+          (each) => radios.book(each),
+          structuredClone(bookings),
+          NO_BOOKINGS,
+        ),
+      declareDemands: (demands) =>
+        this.#impose(
+          "demands",
+          (each) => surveyor.declare(this.name, each),
+          checkedDemands(demands),
+          [],
+        ),
       confineTo: (remote) => this.#untilStop(this.#mesh.confineTo(remote)),
       service: (name) => this.#service(name) as never,
       provideService: (name, make) => {
@@ -198,16 +214,12 @@ export class PluginInstance {
     return this.#mesh.families().find(({ transmitter }) => transmitter.family === 4);
   }
 
-  #limitRadios(limits: ReadonlyMap<string, RadioLimits>): void {
-    if (this.#stopped || !this.#mesh.radios.trustsMesh) return;
-    this.#mesh.radios.limit(checkedLimits(limits));
-    this.#limitsRadios = limits.size > 0;
-  }
-
-  #bookRadios(bookings: Bookings): void {
+  /** For what each call replaces, and the plugin's end sets to `none`. */
+  #impose<Value>(kind: string, set: (value: Value) => void, value: Value, none: Value): void {
     if (this.#stopped) return;
-    this.#mesh.radios.book(structuredClone(bookings));
-    this.#unbook ??= this.#untilStop(() => this.#mesh.radios.book(NO_BOOKINGS));
+    set(value);
+    if (!this.#imposed.has(kind)) this.#untilStop(() => set(none));
+    this.#imposed.add(kind);
   }
 
   /** Gives a function that undoes it sooner. */
@@ -288,7 +300,10 @@ export class PluginInstance {
         const given = await answer(request);
         if (given && !/^[ -~]+$/.test(given.type)) throw new TypeError("a reply needs a MIME type");
         const body = given?.body instanceof Uint8Array ? given.body : String(given?.body);
-        return given && { type: given.type, body };
+        const { status = 200 } = given ?? {};
+        if (!/^[2-5]\d\d$/.test(String(status)))
+          throw new RangeError(`${status} is no HTTP status`);
+        return given && { type: given.type, body, ...(status !== 200 && { status }) };
       })?.catch(() => undefined);
     };
     if (!this.#stopped)

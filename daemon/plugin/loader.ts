@@ -41,6 +41,11 @@ function schemaOf(declared: Setting): z.ZodMiniType {
       return setting.anyAddress();
     case "listen":
       return setting.listenAddress();
+    case "list": {
+      const example = JSON.stringify(declared.example);
+      const item = setting.parsed(`write it like ${example}`, declared.parse);
+      return (declared.example.includes(" ") ? setting.lines : setting.list)(item, `[${example}]`);
+    }
     default:
       throw new Error("it declares a setting of an unknown type");
   }
@@ -111,7 +116,11 @@ export async function loadPlugins(
           message: `${name} moves a fixed radio; give an [[interface]] a switchable one`,
         });
       if ("faults" in checked) faults.push(...checked.faults);
-      else plugins.push({ name, plugin, settings: checked.value });
+      else {
+        for (const [key, message] of Object.entries(plugin.check?.(checked.value) ?? {}))
+          if (message) faults.push({ path: ["plugins", name, key], message });
+        plugins.push({ name, plugin, settings: checked.value });
+      }
     } catch (error) {
       const plugin = new Error(`cannot load ${path ?? name}: ${causeOf(error)}`);
       plugins.push({ name, plugin, settings: {} });

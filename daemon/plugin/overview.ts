@@ -34,6 +34,8 @@ export interface Overview {
   routesOf(node: string): PredictedRoute[];
   /** The best path by each metric that is built in or loaded. */
   pathsBetween(from: string, to: string): MetricPath[];
+  /** Of the best path to each node that it reaches, by one of those metrics; undefined for any other. */
+  costsFrom(node: string, metric: string): Map<string, number> | undefined;
   /** What `GET /v1/NAME` gives on the control socket: the status, or any view. It rejects for any other name. */
   document(name: string): Promise<object>;
 }

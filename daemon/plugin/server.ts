@@ -17,14 +17,24 @@ export class PluginServer {
   constructor(
     { servers, clock, log }: Host,
     plugin: string,
-    { listen, accept, answersLines = false, isPage = false }: ServerSettings & ServerManner,
+    {
+      listen,
+      accept,
+      answersLines = false,
+      isPage = false,
+      takesCalls = false,
+      tls,
+    }: ServerSettings & ServerManner,
     answer: (request: Request) => Promise<Reply | undefined>,
   ) {
     const endpoint = parseEndpoint(listen);
     if (endpoint === undefined) throw new Error(`"${listen}" is no address with a port`);
     const open = async (): Promise<void> => {
       try {
-        this.#server = await servers.open({ ...endpoint, accept, answersLines, isPage }, answer);
+        this.#server = await servers.open(
+          { ...endpoint, accept, answersLines, isPage, takesCalls, tls },
+          answer,
+        );
         this.problem = undefined;
         if (this.#isStopped) this.#server.close();
       } catch (error) {

@@ -47,12 +47,23 @@ export interface Progress {
   trouble: string | undefined;
 }
 
+/** Says where an item is to come from. It is asked again before each piece. */
+export interface Guide {
+  /** Or why there is none just now. */
+  choice(): { source: string; mbit: number } | string;
+  failed(source: string): void;
+}
+
 /** Files by their hash. Each of these rejects with the cause. */
 export interface Content {
   /** Takes in a piece of an item, and resolves to where the next must start. The last piece is checked against the hash. */
   add(item: Item, offset: number, piece: Uint8Array): Promise<number>;
-  /** Gets it from a neighbour, or hop by hop from `origin`, going on from what has come before. */
-  fetch(item: Item, origin: string): Promise<void>;
+  /** Gets it from a neighbour, or hop by hop from `origin`; or as a guide says. It goes on from what has come before. */
+  fetch(item: Item, origin: string | Guide): Promise<void>;
+  /** The fastest that this node fetches. */
+  maxMbit: number;
+  /** Undefined unless the item is stored. */
+  read(hash: string, offset: number, length: number): Promise<Uint8Array | undefined>;
   progress(hash: string): Progress;
   /** Checks it against its hash once more, and resolves to its path. */
   verified(hash: string): Promise<string>;

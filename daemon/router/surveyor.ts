@@ -82,6 +82,11 @@ export class Surveyor {
     if (this.notice !== undefined && this.#parts.strategy() !== undefined) this.#report();
   }
 
+  /** The mesh hears of them with the next renewal. */
+  declare(plugin: string, demands: Report["demands"]): void {
+    this.#meter.ofPlugins.set(plugin, demands);
+  }
+
   /** A change to it has failed. If one of our radios is there, the fault was not the channel's. */
   shun(channel: number): void {
     if (channel > 0 && !this.#channelsInUse().includes(channel))

@@ -4,6 +4,7 @@ import type { Clock, Random } from "../../daemon/host/clock.ts";
 import { EventLog } from "../../daemon/host/events.ts";
 import type { Host } from "../../daemon/host/host.ts";
 import type { Log, LogFields } from "../../daemon/host/log.ts";
+import type { ControlLine } from "../../daemon/host/sidelines.ts";
 import type { SocketEvents, Transport } from "../../daemon/host/transport.ts";
 import { calendarFor } from "../../daemon/linux/calendar.ts";
 import { linuxCrypto } from "../../daemon/linux/crypto.ts";
@@ -71,6 +72,8 @@ export class Machine {
   readonly logs: LogLine[] = [];
   /** By port. There is no TCP: call one to ask it. */
   readonly servers = new Map<number, Parameters<Host["servers"]["open"]>[1]>();
+  /** By path: what stands in for another daemon's control socket. */
+  readonly controls = new Map<string, () => ControlLine>();
   router: Router | undefined;
   readonly #world: Surroundings;
   readonly #frames: Frames;
@@ -188,6 +191,14 @@ export class Machine {
           return { close: () => this.servers.delete(port) };
         },
         get: (server, path) => this.#download(ownClock, server, path),
+      },
+      sidelines: {
+        openControl: async (path) => {
+          const open = this.controls.get(path);
+          if (open === undefined) throw new Error("no such file or directory");
+          return open();
+        },
+        originOf: async () => undefined,
       },
       workers: {
         run: async (task) => {

@@ -13,6 +13,7 @@ const PACKAGES = [
   "busybox-static",
   "wireless-regdb",
   "wpasupplicant",
+  "hostapd",
   "libnl-3-200",
   "libnl-genl-3-200",
   "libnl-route-3-200",
@@ -22,7 +23,7 @@ const PACKAGES = [
 const BOOT_MODULES = ["virtio_pci", "9pnet_virtio", "9p", "virtio_console"];
 
 /** Raise it when the recipe changes. */
-const RECIPE = 1;
+const RECIPE = 2;
 
 export interface Image {
   kernel: string;

@@ -1,6 +1,7 @@
 /** This node among the others: the transfers that it has under way, and what it serves and relays for them. */
 import {
   causeOf,
+  type Guide,
   type Item,
   type PluginContext,
   type Progress,
@@ -43,7 +44,7 @@ export class Exchange {
     this.#line.onMessage((message, from) => this.#hear(message, from));
   }
 
-  fetch(item: Item, origin: string): Promise<void> {
+  fetch(item: Item, origin: string | Guide): Promise<void> {
     const known = this.#transfers.get(item.hash);
     if (known !== undefined) return known.done;
     const parts = { context: this.#context, line: this.#line, store: this.#store };

@@ -46,6 +46,8 @@ function start(context: PluginContext<Settings>): void {
         if (!HASH_PATTERN.test(item.hash) || !(item.bytes > 0)) throw new Error("that is no item");
         await exchange.fetch(item, origin);
       },
+      maxMbit: settings.max_mbit,
+      read: (...values) => store.read(...values),
       progress: (hash) => exchange.progress(hash),
       verified: (hash) => store.verified(hash),
       hold(hash) {

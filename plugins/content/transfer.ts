@@ -1,11 +1,13 @@
 /**
  * Gets one item. A neighbour that has it is the source; else the next hop toward the origin is asked to get it first,
  * so that it crosses each link once. Only where that hop cannot is the origin itself the source.
+ * A guide overrules all that, and sets the pace.
  */
 import { least } from "../../daemon/model/mesh.ts";
 import {
   type Channel,
   causeOf,
+  type Guide,
   type Item,
   type PluginContext,
 } from "../../daemon/plugin/contract.ts";
@@ -43,7 +45,7 @@ export class Transfer {
   trouble: string | undefined;
   readonly #parts: TransferParts;
   readonly #item: Item;
-  readonly #origin: string;
+  readonly #origin: string | Guide;
   readonly #offers = new Map<string, content.Message.$Properties>();
   readonly #failures = new Map<string, number>();
   readonly #contributors = new Set<string>();
@@ -51,7 +53,7 @@ export class Transfer {
   #hopeAtMs = 0;
   #silentRounds = 0;
 
-  constructor(parts: TransferParts, item: Item, origin: string) {
+  constructor(parts: TransferParts, item: Item, origin: string | Guide) {
     this.#parts = parts;
     this.#item = item;
     this.#origin = origin;
@@ -72,7 +74,10 @@ export class Transfer {
         throw new Error(`it has stopped coming: ${this.trouble}`);
       const before = this.#haveBytes;
       try {
-        const found = await this.#seek();
+        const origin = this.#origin;
+        const found = await (typeof origin === "string"
+          ? this.#seek(origin)
+          : this.#follow(origin));
         if (found !== undefined) await this.#download(...found);
       } catch (error) {
         if (!(error instanceof Corrupt) || ++mismatches >= MAX_MISMATCHES) throw error;
@@ -84,11 +89,11 @@ export class Transfer {
     }
   }
 
-  async #seek(): Promise<[string, number] | undefined> {
+  async #seek(origin: string): Promise<[string, number] | undefined> {
     const { context, line } = this.#parts;
     const hash = Buffer.from(this.#item.hash, "hex");
-    const plea = { kind: Kind.PLEA, hash, bytes: this.#item.bytes, origin: this.#origin };
-    const next = context.nextHop(this.#origin);
+    const plea = { kind: Kind.PLEA, hash, bytes: this.#item.bytes, origin };
+    const next = context.nextHop(origin);
     const isNextUseless =
       this.#silentRounds >= SILENT_ROUNDS ||
       this.#offers.get(next ?? "")?.kind === Kind.UNABLE ||
@@ -96,7 +101,7 @@ export class Transfer {
     this.#offers.clear();
     void line.toNeighbours({ kind: Kind.QUERY, hash });
     if (next !== undefined) void line.toNode(next, plea);
-    if (isNextUseless && next !== this.#origin) void line.toNode(this.#origin, plea);
+    if (isNextUseless && next !== origin) void line.toNode(origin, plea);
     await context.sleep(LISTEN_MS);
 
     const ofNext = this.#offers.get(next ?? "");
@@ -113,21 +118,56 @@ export class Transfer {
     return undefined;
   }
 
+  /** The source is asked first, which opens its server. */
+  async #follow(guide: Guide): Promise<[string, number] | undefined> {
+    const { context, line } = this.#parts;
+    const choice = guide.choice();
+    this.source = typeof choice === "string" ? undefined : choice.source;
+    if (typeof choice === "string") {
+      this.trouble = choice;
+      return undefined;
+    }
+    this.#offers.clear();
+    for (let round = 0; round < SILENT_ROUNDS; round++) {
+      void line.toNode(choice.source, {
+        kind: Kind.QUERY,
+        hash: Buffer.from(this.#item.hash, "hex"),
+      });
+      await context.sleep(LISTEN_MS);
+      const offer = this.#offers.get(choice.source);
+      if (offer?.kind === Kind.HAVE) return [choice.source, offer.port ?? 0];
+    }
+    this.trouble = `${choice.source} does not offer it`;
+    this.#blame(choice.source);
+    return undefined;
+  }
+
+  /** Undefined once the guide has chosen another source. */
+  #paceFrom(source: string): { mbit: number; restFactor: number } | undefined {
+    const { max_mbit: most } = this.#parts.context.settings;
+    if (typeof this.#origin === "string") return { mbit: most, restFactor: REST_FACTOR };
+    const choice = this.#origin.choice();
+    const isStill = typeof choice !== "string" && choice.source === source;
+    return isStill ? { mbit: Math.min(choice.mbit, most), restFactor: 0 } : undefined;
+  }
+
   /** Until it is whole, or the source fails. */
   async #download(source: string, port: number): Promise<void> {
     const { context, store } = this.#parts;
     const { hash, bytes } = this.#item;
     let pieceBytes = this.#failures.has(source) ? PIECE_BYTES.least : PIECE_BYTES.first;
     while (this.#haveBytes < bytes) {
-      const [length, startMs] = [Math.min(pieceBytes, bytes - this.#haveBytes), context.nowMs()];
+      const [pace, startMs] = [this.#paceFrom(source), context.nowMs()];
+      if (pace === undefined) return;
+      const bytesPerMs = 125 * pace.mbit;
+      const inTime = Math.max(PIECE_BYTES.least, Math.round(PIECE_MS * bytesPerMs));
+      const length = Math.min(pieceBytes, inTime, bytes - this.#haveBytes);
       const piece = await context.system
         .download(source, port, `/${hash}/${this.#haveBytes}/${length}`, length)
         .catch((error: unknown) => causeOf(error));
       const tookMs = context.nowMs() - startMs;
       // Were the plugin stopped meanwhile, its successor would have the file now.
-      await context.sleep(
-        Math.max(REST_FACTOR * tookMs, length / (125 * context.settings.max_mbit) - tookMs),
-      );
+      await context.sleep(Math.max(pace.restFactor * tookMs, length / bytesPerMs - tookMs));
       if (typeof piece === "string" || piece.length < length) {
         this.#blame(source);
         this.trouble = `cannot get it from port ${port} of ${source}: ${typeof piece === "string" ? piece : "it is cut short"}`;
@@ -156,6 +196,7 @@ export class Transfer {
   }
 
   #blame(node: string): void {
+    if (typeof this.#origin !== "string") this.#origin.failed(node);
     this.#failures.set(node, (this.#failures.get(node) ?? 0) + 1);
   }
 

@@ -1,8 +1,19 @@
 // Real daemons on the kernel's own Wi-Fi stack. The tests of one network build on each other.
-import { afterAll, beforeAll, beforeEach, describe, expect, onTestFailed, test } from "vitest";
+
+import {
+  afterAll,
+  beforeAll,
+  beforeEach,
+  describe,
+  expect,
+  onTestFailed,
+  onTestFinished,
+  test,
+} from "vitest";
 import { RadioVm } from "../../lab/vm/machine.ts";
 import { bundled } from "../support/guest.js";
 import { ALL_KEPT } from "../support/radio-contract.js";
+import { Town } from "../support/town.js";
 import { Chain, eventually, hasVm, NODES } from "../support/vm.js";
 
 describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
@@ -318,6 +329,33 @@ END`);
           ).length === 3,
       );
     });
+  });
+
+  test("real hostapd steers a real wpa_supplicant, and those that cannot or will not move stay", async () => {
+    const town = new Town(chain);
+    onTestFailed(async () => console.log(await chain.logs()));
+    onTestFinished(() => chain.remove());
+    // Two would have to move to even it out, and only two have 802.11v.
+    await town.build({ willing: "", pinned: "", old: "disable_btm=1", older: "disable_btm=1" });
+    await town.startAccessPoint("n1", 1);
+    await eventually("four clients", async () => (await town.places()).join() === "n1,n1,n1,n1");
+    await town.pin("pinned", "n1");
+    await town.startAccessPoint("n2", 6);
+    await town.startDaemons();
+
+    const statesOn = async (node) =>
+      (await chain.view(node, "clients"))
+        .map(({ state }) => state)
+        .sort()
+        .join();
+    await eventually("a move and a refusal", async () => {
+      const states = `${await statesOn("n1")}; ${await statesOn("n2")}`;
+      if (states !== "has refused,lacks 802.11v,lacks 802.11v; well placed")
+        throw new Error(states);
+      return true;
+    });
+    expect(await town.places()).toEqual(["n2", "n1", "n1", "n1"]);
+    expect(await chain.braid("n2", "show clients")).toMatch(/02:00:00:00:02:00 +ap +-\d+/);
   });
 
   describe("over SAE", () => {

@@ -2,21 +2,16 @@
  * An encrypted mesh, through wpa_supplicant's control socket. The password stays with
  * wpa_supplicant: braid picks the network block by its name, and sets only where and how it joins.
  */
-import { closeSync, readSync, writeSync } from "node:fs";
-import { setTimeout } from "node:timers/promises";
 import { causeOf } from "../../host/log.ts";
 import type { Cell, Tuning } from "../../host/radios.ts";
+import type { ControlLine } from "../../host/sidelines.ts";
 import { frequencyOf } from "../../radio/channels.ts";
-import { codeOf } from "../errors.ts";
-import { socketsAddon } from "../native.ts";
+import { openControlLine } from "./control-line.ts";
 
-const MAX_REPLY_BYTES = 4096;
-const TIMEOUT_MS = 5000;
-const POLL_MS = 5;
 const MESH_MODE = "5";
 const WIDTH_CODES: Record<number, number> = { 80: 1, 160: 2 };
 
-type Ask = (command: string) => Promise<string>;
+type Ask = ControlLine["ask"];
 
 /** As wpa_supplicant prints a name: printable ASCII, with all else escaped. */
 function escaped(name: string): string {
@@ -36,33 +31,19 @@ export function networksNamed(listing: string, name: string): string[] {
   );
 }
 
-async function exchange(descriptor: number, command: string): Promise<string> {
-  const reply = Buffer.alloc(MAX_REPLY_BYTES);
-  writeSync(descriptor, command);
-  for (let waitedMs = 0; waitedMs < TIMEOUT_MS; waitedMs += POLL_MS) {
-    try {
-      return reply.toString("utf8", 0, readSync(descriptor, reply)).trimEnd();
-    } catch (error) {
-      if (codeOf(error) !== "EAGAIN") throw error;
-    }
-    await setTimeout(POLL_MS);
-  }
-  throw new Error("wpa_supplicant does not answer");
-}
-
 async function talk(path: string, conversation: (ask: Ask) => Promise<unknown>): Promise<void> {
-  let descriptor: number;
+  let line: ControlLine;
   try {
-    descriptor = socketsAddon().connectUnix(path);
+    line = openControlLine(path);
   } catch (error) {
     throw new Error(
       `wpa_supplicant is not listening on ${path} (${causeOf(error)}); start it, with ctrl_interface set`,
     );
   }
   try {
-    await conversation((command) => exchange(descriptor, command));
+    await conversation(line.ask);
   } finally {
-    closeSync(descriptor);
+    line.close();
   }
 }
 

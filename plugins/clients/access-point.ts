@@ -1,0 +1,186 @@
+/** One of this router's access points: its clients, and who else it has heard. */
+import {
+  type ControlLine,
+  causeOf,
+  type PluginContext,
+  type Station,
+} from "../../daemon/plugin/contract.ts";
+import { asSignal, type Bss, type Listed, readBss, readEvent, readListed } from "./hostapd.ts";
+import { EFFICIENCY, mbitAtSignal } from "./rates.ts";
+import type { Settings } from "./settings.ts";
+
+export const MAX_CLIENTS = 128;
+const MAX_SIGHTINGS = 2000;
+export const REMEMBERED_MS = 300_000;
+
+/** The driver's rate means little unless it has sent so many packets since the last look. */
+const LEAST_PACKETS = 20;
+const SMOOTHING = 0.3;
+
+/** Figures stay as they are until they have moved by this much. */
+const NOTABLE = { db: 3, factor: 1.2 };
+const UNKNOWN_SIGNAL_DBM = -70;
+
+export interface Client {
+  mac: string;
+  tag: string;
+  canMove: boolean;
+  connectedS: number;
+  signalDbm: number;
+  mbit: number;
+  /** Its measured rate, over what its signal suggests. */
+  prowess: number;
+  sentPackets: number | undefined;
+}
+
+export class AccessPoint {
+  readonly name: string;
+  bss: Bss | undefined;
+  problem: string | undefined;
+  /** By address, for as long as hostapd lists them. */
+  clients = new Map<string, Client>();
+  /** By tag, the oldest first. */
+  readonly sightings = new Map<string, { signalDbm: number; atMs: number }>();
+  readonly #context: PluginContext<Settings>;
+  readonly #onAnswer: (mac: string, status: number) => void;
+  #lines: { commands: ControlLine; events: ControlLine } | undefined;
+  #isAttaching = false;
+
+  constructor(
+    context: PluginContext<Settings>,
+    name: string,
+    onAnswer: (mac: string, status: number) => void,
+  ) {
+    this.#context = context;
+    this.name = name;
+    this.#onAnswer = onAnswer;
+  }
+
+  async look(): Promise<void> {
+    try {
+      await this.#read();
+      this.problem = this.bss ? undefined : `hostapd has not enabled ${this.name}`;
+    } catch (error) {
+      this.#lose(error);
+    }
+    for (const [tag, { atMs }] of this.sightings)
+      if (this.#context.nowMs() - atMs > REMEMBERED_MS) this.sightings.delete(tag);
+  }
+
+  /** Often, as the socket holds few events. */
+  listen(): void {
+    try {
+      for (const text of (!this.#isAttaching && this.#lines?.events.events()) || []) {
+        const event = readEvent(text);
+        if (event?.kind === "answer") this.#onAnswer(event.mac, event.status);
+        else if (event) this.#sight(this.#tagOf(event.mac), event.signalDbm);
+      }
+    } catch (error) {
+      this.#lose(error);
+    }
+  }
+
+  /** False if hostapd would not send it. */
+  async tell(command: string): Promise<boolean> {
+    const reply = await this.#lines?.commands
+      .ask(command)
+      .catch((error: unknown) => this.#lose(error));
+    return /^(OK|\d+)$/.test(reply ?? "");
+  }
+
+  get #path(): string {
+    return `${this.#context.settings.hostapd}/${this.name}`;
+  }
+
+  #tagOf(mac: string): string {
+    return this.#context.system.hmac(this.bss?.ssid ?? "", mac).slice(0, 12);
+  }
+
+  #sight(tag: string, heardDbm: number): void {
+    const { signalDbm = heardDbm } = this.sightings.get(tag) ?? {};
+    this.sightings.delete(tag);
+    const [oldest = ""] = this.sightings.keys();
+    if (this.sightings.size >= MAX_SIGHTINGS) this.sightings.delete(oldest);
+    this.sightings.set(tag, {
+      signalDbm: steadySignal(heardDbm, signalDbm),
+      atMs: this.#context.nowMs(),
+    });
+  }
+
+  #lose(error: unknown): undefined {
+    for (const line of Object.values(this.#lines ?? {})) line.close();
+    [this.#lines, this.bss, this.clients] = [undefined, undefined, new Map()];
+    this.problem = `cannot ask hostapd on ${this.#path} (${causeOf(error)}); start it, with ctrl_interface set`;
+  }
+
+  async #open(): Promise<{ commands: ControlLine; events: ControlLine }> {
+    const commands = await this.#context.system.openControl(this.#path);
+    try {
+      return { commands, events: await this.#context.system.openControl(this.#path) };
+    } catch (error) {
+      commands.close();
+      throw error;
+    }
+  }
+
+  async #read(): Promise<void> {
+    this.#lines ??= await this.#open();
+    const { commands, events } = this.#lines;
+    // Each time, since hostapd drops a listener that it has overrun.
+    this.#isAttaching = true;
+    await events.ask("ATTACH probe_rx_events=1").finally(() => {
+      this.#isAttaching = false;
+    });
+    this.bss = readBss(await commands.ask("STATUS"), this.name);
+    const stations = await this.#context.system.stations(this.name).catch(() => []);
+    const clients = new Map<string, Client>();
+    let reply = this.bss ? await commands.ask("STA-FIRST") : "";
+    for (let count = 0, listed = readListed(reply); listed && count < MAX_CLIENTS; count++) {
+      const { mac, isAuthorised } = listed;
+      if (isAuthorised)
+        clients.set(
+          mac,
+          this.#clientOf(
+            listed,
+            stations.find((each) => each.mac === mac),
+          ),
+        );
+      reply = await commands.ask(`STA-NEXT ${mac}`);
+      listed = readListed(reply);
+    }
+    // The list breaks off where a client has just left.
+    if (reply !== "FAIL") this.clients = clients;
+  }
+
+  #clientOf(
+    { mac, canMove, connectedS, signalDbm: listedDbm }: Listed,
+    station: Station | undefined,
+  ): Client {
+    const known = this.clients.get(mac);
+    const heardDbm = asSignal(station?.signalDbm) ?? listedDbm ?? UNKNOWN_SIGNAL_DBM;
+    const signalDbm = steadySignal(heardDbm, known?.signalDbm ?? heardDbm);
+    const { bitrateMbit, sentPackets } = station ?? {};
+    let prowess = known?.prowess ?? 1;
+    if (bitrateMbit && (sentPackets ?? 0) - (known?.sentPackets ?? 0) >= LEAST_PACKETS)
+      prowess += SMOOTHING * ((EFFICIENCY * bitrateMbit) / mbitAtSignal(signalDbm) - prowess);
+    const fresh = prowess * mbitAtSignal(signalDbm);
+    const holds =
+      known?.signalDbm === signalDbm &&
+      Math.max(fresh / known.mbit, known.mbit / fresh) < NOTABLE.factor;
+    const mbit = holds ? known.mbit : Math.round(1000 * fresh) / 1000;
+    return {
+      mac,
+      tag: known?.tag ?? this.#tagOf(mac),
+      canMove,
+      connectedS,
+      signalDbm,
+      mbit,
+      prowess,
+      sentPackets,
+    };
+  }
+}
+
+function steadySignal(nowDbm: number, beforeDbm: number): number {
+  return Math.abs(nowDbm - beforeDbm) < NOTABLE.db ? beforeDbm : Math.round(nowDbm);
+}

@@ -1,0 +1,55 @@
+// Stands in for hostapd on simulated routers, with the clients that its access points share.
+
+export const bssidOf = (node) => `02:00:00:00:01:0${node.slice(1)}`;
+
+/** A client has `on`, its `signals` by node, and perhaps `lacks` 802.11v, `refuses` or `ignores`. */
+export function equip(mesh, nodes, clients) {
+  const queues = new Map(nodes.map((node) => [node, []]));
+  const told = [];
+  const connect = (client, node) => {
+    client.on = node;
+    client.listedSinceMs = { ...client.listedSinceMs, [node]: mesh.clock.nowMs() };
+  };
+  const probe = ({ mac, signals }) => {
+    for (const [node, dbm] of Object.entries(signals))
+      queues.get(node).push(`RX-PROBE-REQUEST sa=${mac} signal=${dbm}`);
+  };
+  for (const client of clients) connect(client, client.on);
+
+  function answer(node, command) {
+    const [verb, mac] = command.split(" ");
+    // As hostapd does, it goes on listing a client that has moved.
+    const listed = clients.filter(({ listedSinceMs }) => node in listedSinceMs);
+    const place = listed.findIndex((each) => each.mac === mac);
+    if (verb === "ATTACH") return "OK";
+    if (verb === "STATUS")
+      return `state=ENABLED\nfreq=${2407 + 25 * node.slice(1)}\nbss[0]=ap0\nbssid[0]=${bssidOf(node)}\nssid[0]=town`;
+    if (verb.startsWith("STA-")) {
+      const next = listed[place + 1];
+      if (next === undefined) return "";
+      const connectedS = Math.floor((mesh.clock.nowMs() - next.listedSinceMs[node]) / 1000);
+      return `${next.mac}\nflags=[AUTH][ASSOC][AUTHORIZED]\nsignal=${next.signals[node]}\nconnected_time=${connectedS}\next_capab=0400${next.lacks ? "00" : "08"}`;
+    }
+    const client = listed[place];
+    told.push({ node, verb, mac });
+    if (verb === "REQ_BEACON") probe(client);
+    else if (!client.ignores)
+      queues
+        .get(node)
+        .push(`BSS-TM-RESP ${mac} status_code=${client.refuses ? 7 : 0} bss_termination_delay=0`);
+    if (verb === "BSS_TM_REQ" && !client.refuses && !client.ignores)
+      connect(
+        client,
+        nodes.find((each) => command.includes(`neighbor=${bssidOf(each)},`)),
+      );
+    return "OK";
+  }
+
+  for (const node of nodes)
+    mesh.machine(node).controls.set("/var/run/hostapd/ap0", () => ({
+      ask: async (command) => answer(node, command),
+      events: () => queues.get(node).splice(0),
+      close() {},
+    }));
+  return { told, probe, moves: () => told.filter(({ verb }) => verb === "BSS_TM_REQ") };
+}
