@@ -2,7 +2,7 @@
 import { Swarm } from "../lab/netns/swarm.ts";
 import { waitForRoutes } from "../lab/netns/traffic.ts";
 import type { Row } from "./figure.ts";
-import { mean, onStage } from "./stage.ts";
+import { mean, meansOf, onStage } from "./stage.ts";
 
 const NAMES = ["n1", "n2", "n3", "n4", "n5"];
 const CHANNELS = [1, 36, 11, 64];
@@ -27,10 +27,15 @@ const DOCUMENT = {
   ],
 };
 
+const TRACKERS = {
+  unranked: { isRanked: false, stopsAtSeed: false },
+  "ranked, all listed": { isRanked: true, stopsAtSeed: false },
+  braid: { isRanked: true, stopsAtSeed: true },
+};
+
 function run(
   seed: string,
-  isRanked: boolean,
-  maxPeers: number,
+  tracker: keyof typeof TRACKERS,
 ): Promise<{ gatewayMb: number; doneS: number }> {
   return onStage(DOCUMENT, "braid", async (lab) => {
     const inside = [seed, ...NAMES.filter((name) => name !== seed)].map((name) => lab.node(name));
@@ -40,8 +45,7 @@ function run(
       outside: 5,
       bytes: BYTES,
       accessMbit: ACCESS_MBIT,
-      isRanked,
-      maxPeers,
+      ...TRACKERS[tracker],
     });
     try {
       await swarm.build();
@@ -49,9 +53,7 @@ function run(
       await waitForRoutes(lab);
       const { doneS, gatewayBytes } = await swarm.download();
       const outcome = { gatewayMb: gatewayBytes / 1e6, doneS: mean(doneS) };
-      console.log(
-        `seed ${seed}, ${isRanked ? "" : "un"}ranked, ${maxPeers} peers: ${JSON.stringify(outcome)}`,
-      );
+      console.log(`seed ${seed}, ${tracker}: ${JSON.stringify(outcome)}`);
       return outcome;
     } finally {
       swarm.remove();
@@ -60,26 +62,29 @@ function run(
 }
 
 export async function swarm(): Promise<Row[]> {
-  const rows: Row[] = [];
-  for (const maxPeers of [4, 50]) {
-    const runs: Awaited<ReturnType<typeof run>>[][] = [];
-    for (const seed of NAMES)
-      runs.push(await Promise.all([false, true].map((isRanked) => run(seed, isRanked, maxPeers))));
-    for (const [key, work, unit, target] of [
-      ["gatewayMb", "through the gateway", "MB", 66],
-      ["doneS", "a download in the mesh", "s", 27],
-    ] as const) {
-      const [unranked = 0, ranked = 0] = [0, 1].map((side) =>
-        mean(runs.map((pair) => pair[side]?.[key] ?? 0)),
-      );
-      const saved = 100 * (1 - ranked / unranked);
-      rows.push({
-        work: `${maxPeers} peers listed: ${work}`,
-        unit,
-        values: { unranked, "braid, ranked": ranked },
-        target: { text: `${target}% less; is ${saved.toFixed(0)}%`, met: saved >= target },
-      });
-    }
-  }
-  return rows;
+  const runs: Record<string, Awaited<ReturnType<typeof run>>>[] = [];
+  for (const seed of NAMES)
+    runs.push({
+      unranked: await run(seed, "unranked"),
+      "ranked, all listed": await run(seed, "ranked, all listed"),
+      braid: await run(seed, "braid"),
+    });
+  const rowOf = (key: "gatewayMb" | "doneS", work: string, unit: string, target: number): Row => {
+    const values = meansOf(
+      runs.map((each) =>
+        Object.fromEntries(Object.entries(each).map(([name, outcome]) => [name, outcome[key]])),
+      ),
+    );
+    const saved = 100 * (1 - (values.braid ?? 0) / (values.unranked ?? 0));
+    return {
+      work,
+      unit,
+      values,
+      target: { text: `${target}% less; is ${saved.toFixed(0)}%`, met: saved >= target },
+    };
+  };
+  return [
+    rowOf("gatewayMb", "through the gateway", "MB", 66),
+    rowOf("doneS", "a download in the mesh", "s", 27),
+  ];
 }

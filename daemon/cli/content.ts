@@ -113,7 +113,7 @@ async function arrival(socket: string, hash: string): Promise<void> {
       if (row.trouble?.includes("cannot give") && !told.has(row.trouble))
         console.error(printable(row.trouble));
       told.add(row.trouble ?? "");
-      const how = row.source ? `from ${row.source} at ${row.mbit?.toFixed(1)} Mbit/s` : row.trouble;
+      const how = row.mbit ? `from ${row.source} at ${row.mbit?.toFixed(1)} Mbit/s` : row.trouble;
       progress.show(`${Math.floor((100 * row.have_bytes) / row.bytes)}%; ${how}`);
     }
   } finally {

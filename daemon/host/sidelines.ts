@@ -1,12 +1,10 @@
 /** What only plugins ask of the machine: other daemons' control sockets, and its NAT. */
 import type { Address, Endpoint } from "../net/address.ts";
 
-/** A datagram socket, as hostapd and wpa_supplicant have. */
+/** A datagram socket, as hostapd and wpa_supplicant have. Attach to no events: hostapd blocks on a listener that stalls. */
 export interface ControlLine {
   /** One at a time. After a rejection, a late reply would be taken for the next, so close the line. */
   ask(command: string): Promise<string>;
-  /** What has come unasked since the last call. */
-  events(): string[];
   close(): void;
 }
 

@@ -27,6 +27,7 @@ export function takingCalls(
     return false;
   };
   return async (request, client) => {
+    if (client.address === "") return complaint(400, "the connection has been reset");
     if (isTooMany(client)) return complaint(503, "too many requests; try again in a second");
     const body = await bodyOf(request, MAX_CALL_BYTES).catch(() => undefined);
     if (body === undefined) return complaint(413, `the body is over ${MAX_CALL_BYTES} bytes`);

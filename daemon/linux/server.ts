@@ -95,7 +95,7 @@ function httpServer(
   );
 }
 
-/** Calls back with what has come once there is a line, or no more will come. */
+/** Calls back with what has come once there is a line, too much for one, or no more will come. */
 function readFirstLine(socket: Socket, done: (bytes: Buffer) => void): void {
   let bytes = Buffer.of();
   const finish = (): void => {
@@ -104,8 +104,7 @@ function readFirstLine(socket: Socket, done: (bytes: Buffer) => void): void {
   };
   const take = (chunk: Buffer): void => {
     bytes = Buffer.concat([bytes, chunk]);
-    if (bytes.subarray(0, MAX_REQUEST_BYTES).includes("\n")) finish();
-    else if (bytes.length > MAX_REQUEST_BYTES) socket.destroy();
+    if (bytes.includes("\n") || bytes.length > MAX_REQUEST_BYTES) finish();
   };
   socket.on("data", take).on("end", finish);
 }
@@ -134,7 +133,7 @@ export async function openServer(
   Object.assign(http, { httpAllowHalfOpen: true });
   const serve = async (socket: Socket, bytes: Buffer): Promise<void> => {
     const [line = ""] = bytes.toString("latin1").split("\n");
-    if (answersLines && !/ HTTP\/\d/.test(line)) {
+    if (answersLines && line.length <= MAX_REQUEST_BYTES && !/ HTTP\/\d/.test(line)) {
       const reply = await shared(line.trim());
       socket.resume().end(reply?.body ?? "error: not found\n", () => socket.destroy());
     } else if (socket.readableEnded) {

@@ -24,7 +24,7 @@ export {
   parseEndpoint,
 } from "../net/address.ts";
 export { hashText } from "../net/hash.ts";
-export { contains, hostPrefix, isInternet, PrefixTable, parsePrefix } from "../net/prefix.ts";
+export { contains, hostPrefix, PrefixTable, parsePrefix } from "../net/prefix.ts";
 export { serially } from "../timing/serial.ts";
 export type * from "./link-state.ts";
 export type * from "./overview.ts";

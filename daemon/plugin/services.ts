@@ -49,7 +49,7 @@ export interface Progress {
 
 /** Says where an item is to come from. It is asked again before each piece. */
 export interface Guide {
-  /** Or why there is none just now. */
+  /** Or why there is none just now. At a rate of 0, it waits for as long as it takes. */
   choice(): { source: string; mbit: number } | string;
   failed(source: string): void;
 }

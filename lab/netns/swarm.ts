@@ -32,7 +32,7 @@ export interface SwarmPlan {
   accessMbit: number;
   /** Without the agent and the distances, the tracker is an ordinary one. */
   isRanked: boolean;
-  maxPeers: number;
+  stopsAtSeed: boolean;
 }
 
 interface Client {
@@ -70,7 +70,7 @@ export class Swarm {
 
   /** Before the daemons start, as it makes the gateway an agent. */
   async build(): Promise<void> {
-    const { gateway, isRanked, maxPeers } = this.#plan;
+    const { gateway, isRanked, stopsAtSeed } = this.#plan;
     await this.#wire();
     const secret = { secret_file: join(this.folder, "secret") };
     fs.writeFileSync(secret.secret_file, randomBytes(16).toString("hex"));
@@ -87,7 +87,7 @@ export class Swarm {
     const alto = {
       listen: TRACKER,
       tracker: true,
-      max_peers: maxPeers,
+      stop_at_seed: stopsAtSeed,
       interval_s: 30,
       ...(isRanked && { ...secret, ...table }),
     };

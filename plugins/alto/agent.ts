@@ -68,9 +68,13 @@ export class Agent {
     }
   }
 
-  async rank({ asker, connection, peers }: Inquiry): Promise<Verdict> {
+  /** Another server's mesh may use the same private addresses as ours. */
+  async rank({ asker, connection, peers }: Inquiry, server: "own" | "other"): Promise<Verdict> {
     const atlas = this.#atlas;
-    const home = atlas.nodeOf(asker.address) ?? (await this.#learn(asker, connection));
+    const isOurs = server === "own" || atlas.isPublic(asker.address);
+    const home = isOurs
+      ? (atlas.nodeOf(asker.address) ?? (await this.#learn(asker, connection)))
+      : undefined;
     const found = peers.flatMap((peer, place) => {
       const inner = this.#innerOf(peer);
       const node = inner && atlas.nodeOf(inner.address);

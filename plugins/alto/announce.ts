@@ -9,7 +9,7 @@ export interface Announce {
   torrent: string;
   id: string;
   port: number;
-  isSeed: boolean;
+  leftBytes: number | undefined;
   hasStopped: boolean;
   wanted: number | undefined;
   isCompact: boolean;
@@ -28,12 +28,8 @@ function unescaped(text: string): Buffer {
 
 /** `ip` is passed over: a peer is where it calls from, or anyone could aim a swarm at a stranger. */
 export function readAnnounce(query: string): Announce {
-  const fields = new Map(
-    [...query.matchAll(/([^&=]+)=([^&]*)/g)].map(([, key = "", value = ""]) => [
-      key,
-      unescaped(value),
-    ]),
-  );
+  const pairs = query.split("&").map((pair) => pair.split("="));
+  const fields = new Map(pairs.map(([key, ...value]) => [key, unescaped(value.join("="))]));
   const hex = (key: string): string => {
     const bytes = fields.get(key);
     if (bytes?.length !== ID_BYTES) throw new Failure(`${key} must have ${ID_BYTES} bytes`);
@@ -50,7 +46,7 @@ export function readAnnounce(query: string): Announce {
     torrent,
     id,
     port,
-    isSeed: number("left") === 0,
+    leftBytes: number("left"),
     hasStopped: event === "stopped",
     wanted: number("numwant"),
     isCompact: number("compact") !== 0,
@@ -62,14 +58,18 @@ export function writeFailure({ message }: Failure): Uint8Array {
 }
 
 export function writePeers(
-  peers: readonly Endpoint[],
+  peers: readonly (Endpoint & { peer: { id: string } })[],
   isCompact: boolean,
   figures: { interval: number; complete: number; incomplete: number },
 ): Uint8Array {
   if (!isCompact)
     return bencode.encode({
       ...figures,
-      peers: peers.map(({ address: ip, port }) => ({ ip, port })),
+      peers: peers.map(({ address: ip, port, peer }) => ({
+        ip,
+        port,
+        "peer id": Buffer.from(peer.id, "hex"),
+      })),
     });
   const packed = (family: number): Buffer =>
     Buffer.concat(

@@ -1,11 +1,6 @@
 /** Where addresses are, and what it costs between them: the live mesh, and the operator's table of the outside. */
 import { least } from "../../daemon/model/mesh.ts";
-import {
-  hostPrefix,
-  isInternet,
-  type PluginContext,
-  PrefixTable,
-} from "../../daemon/plugin/contract.ts";
+import { hostPrefix, type PluginContext, PrefixTable } from "../../daemon/plugin/contract.ts";
 import { ELSEWHERE, MAX_DISTANCE, MESH, type Settings } from "./settings.ts";
 
 export const UNKNOWN_DISTANCE = MAX_DISTANCE + 1;
@@ -28,6 +23,9 @@ interface Survey {
   inside?: PrefixTable<Area>;
   costs: Map<string, ReadonlyMap<string, number>>;
 }
+
+/** Some gateways announce the Internet in halves. */
+const isWorld = (prefix: string): boolean => Number(prefix.split("/")[1]) < 8;
 
 export class Atlas {
   readonly #context: PluginContext<Settings>;
@@ -121,12 +119,12 @@ export class Atlas {
       atMs: nowMs(),
       nodes: new PrefixTable(
         nodes.flatMap(({ area, hosts, networks }) =>
-          [...hosts, ...networks.filter((prefix) => !isInternet(prefix))].map(
+          [...hosts, ...networks.filter((prefix) => !isWorld(prefix))].map(
             (prefix) => [prefix, area] as const,
           ),
         ),
       ),
-      gateways: nodes.flatMap(({ area, networks }) => (networks.some(isInternet) ? area.node : [])),
+      gateways: nodes.flatMap(({ area, networks }) => (networks.some(isWorld) ? area.node : [])),
       costs: new Map(),
     };
     return this.#survey;

@@ -72,7 +72,8 @@ function start(context: PluginContext<Settings>): Promise<void> {
       insist(call, "application/json");
       if (path === "/demand") return json(needs.state(call));
       registry.verify(path, call);
-      if (path === "/agent/rank") return json(await agent.rank(parsed(inquiry, call.body)));
+      if (path === "/agent/rank")
+        return json(await agent.rank(parsed(inquiry, call.body), "other"));
       registry.register(call);
       return json({});
     }
@@ -124,6 +125,7 @@ function start(context: PluginContext<Settings>): Promise<void> {
   function round(): void {
     context.after(ROUND_MS, round);
     agent.expire();
+    registry.expire();
     tracker.expire();
     needs.review();
     context.setProblem(registry.problem ?? agent.problem ?? (tlsProblem || undefined));

@@ -1,9 +1,9 @@
 /** The order of peers for one asker (D'Elia, 2010): its own mesh first, by path; then the rest, by distance. */
-import type { Endpoint, PluginContext } from "../../daemon/plugin/contract.ts";
+import { type Endpoint, familyOf, type PluginContext } from "../../daemon/plugin/contract.ts";
 import { type Agent, type Contact, type Inquiry, MAX_RANKED, type Verdict } from "./agent.ts";
 import type { Atlas } from "./atlas.ts";
 import type { Registered, Registry } from "./registry.ts";
-import type { Settings } from "./settings.ts";
+import { ELSEWHERE, MESH, type Settings } from "./settings.ts";
 
 /** Of other meshes than the asker's, so many have their agents asked. */
 const MAX_OTHER_AGENTS = 2;
@@ -18,26 +18,35 @@ export interface RankingParts {
 
 export interface Ranked<Peer> extends Endpoint {
   peer: Peer;
-  isInSameMesh: boolean;
+  /** Below 0 in the asker's own mesh. */
+  distance: number;
 }
 
-export async function ranked<Peer extends Contact>(
+/** Names the mesh of an address, or else its network; undefined if that is unknown. */
+export function homeName({ atlas, registry }: RankingParts, address: string): string | undefined {
+  if (atlas.nodeOf(address)) return MESH;
+  const { name } = atlas.areaOf(address, true);
+  return registry.agentOf(address)?.address ?? (name === ELSEWHERE ? undefined : name);
+}
+
+export async function ranked<Peer extends Contact & { isSeed: boolean }>(
   { context, atlas, agent, registry }: RankingParts,
   asker: Contact,
   connection: Inquiry["connection"],
   peers: readonly Peer[],
 ): Promise<Ranked<Peer>[]> {
-  // Equals come in a new order each time, so that no peer gets all the others.
+  // Equals come in a new order each time, so that no peer gets all the others. Seeds must be among those that an agent ranks.
   const shuffled = peers
-    .map((peer) => ({ peer, key: context.random() }))
+    .map((peer) => ({ peer, key: context.random() - Number(peer.isSeed) }))
     .sort((a, b) => a.key - b.key);
   const homeOf = ({ address }: Contact): Registered | "here" | undefined =>
     atlas.nodeOf(address) ? "here" : registry.agentOf(address);
   const groups = new Map([[homeOf(asker), [] as Peer[]]]);
   for (const { peer } of shuffled) {
-    const group = groups.get(homeOf(peer)) ?? [];
+    const home = homeOf(peer);
+    const group = groups.get(home) ?? [];
     group.push(peer);
-    groups.set(homeOf(peer), group);
+    groups.set(home, group);
   }
   const bare = ({ address, port, id }: Contact): Contact => ({ address, port, id });
   let othersLeft = MAX_OTHER_AGENTS;
@@ -49,9 +58,9 @@ export async function ranked<Peer extends Contact>(
       version: 1,
       asker: bare(asker),
       connection,
-      peers: group.slice(0, MAX_RANKED).map(bare),
+      peers: (home === "here" ? group : group.slice(0, MAX_RANKED)).map(bare),
     } as const;
-    if (home === "here") return agent.rank(question);
+    if (home === "here") return agent.rank(question, "own");
     // The asker's own agent is asked even about no peer, since that is how it learns of the asker.
     return home && (home === homeOf(asker) || othersLeft-- > 0)
       ? registry.ask(home, question)
@@ -77,11 +86,14 @@ export async function ranked<Peer extends Contact>(
     }));
     return [...placed, ...rest];
   });
-  const distanceOf = ({ peer, isInSameMesh }: Ranked<Peer>): number =>
-    isInSameMesh ? SAME_MESH : atlas.distance(from, atlas.areaOf(peer.address, true));
   return (await Promise.all(lists))
     .flat()
-    .map((each) => ({ each, distance: distanceOf(each), key: context.random() }))
-    .sort((a, b) => a.distance - b.distance || a.each.order - b.each.order || a.key - b.key)
-    .map(({ each }) => each);
+    .map(({ isInSameMesh, ...each }) => ({
+      ...each,
+      distance: isInSameMesh
+        ? SAME_MESH
+        : atlas.distance(from, atlas.areaOf(each.peer.address, true)),
+      key: context.random() + Number(familyOf(each.address) !== familyOf(asker.address)),
+    }))
+    .sort((a, b) => a.distance - b.distance || a.order - b.order || a.key - b.key);
 }

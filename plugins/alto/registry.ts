@@ -9,6 +9,7 @@ import {
   contains,
   type Endpoint,
   type PluginContext,
+  PrefixTable,
   parseEndpoint,
   parsePrefix,
 } from "../../daemon/plugin/contract.ts";
@@ -24,6 +25,9 @@ const PATIENCE_MS = 2000;
 
 /** An agent that has failed is passed over for so long. */
 const REST_MS = 15_000;
+
+/** An agent takes few calls in a second, and most are for its own peers. */
+const STRANGERS_GAP_MS = 200;
 const MAX_ANSWER_BYTES = 65_536;
 const LEAST_SECRET_LENGTH = 16;
 
@@ -39,12 +43,15 @@ export interface Registered extends Endpoint {
   ranges: string[];
   atMs: number;
   failedAtMs: number | undefined;
+  /** When it was last asked for a peer of another mesh. */
+  obligedAtMs?: number;
 }
 
 export class Registry {
   problem: string | undefined;
   readonly #context: PluginContext<Settings>;
   readonly #agents: Map<string, Registered>;
+  #byRange: PrefixTable<Registered> | undefined;
 
   constructor(context: PluginContext<Settings>, kept: Map<string, Registered>) {
     this.#context = context;
@@ -52,9 +59,13 @@ export class Registry {
   }
 
   get agents(): Registered[] {
+    return [...this.#agents.values()];
+  }
+
+  expire(): void {
     for (const [key, { atMs }] of this.#agents)
       if (this.#context.nowMs() - atMs > VALID_MS) this.#agents.delete(key);
-    return [...this.#agents.values()];
+    this.#byRange = undefined;
   }
 
   /** As an agent. */
@@ -105,16 +116,21 @@ export class Registry {
   }
 
   agentOf(address: string): Registered | undefined {
-    return (
-      this.#agents.get(address) ??
-      this.agents.find(({ ranges }) => ranges.some((range) => contains(range, address)))
+    this.#byRange ??= new PrefixTable(
+      this.agents.flatMap((agent) => agent.ranges.map((range) => [range, agent] as const)),
     );
+    return this.#agents.get(address) ?? this.#byRange.lookUp(address);
   }
 
   /** Undefined if it fails, or is slow. */
   async ask(agent: Registered, question: Inquiry): Promise<Verdict | undefined> {
     const { nowMs, sleep, log } = this.#context;
     if (nowMs() - (agent.failedAtMs ?? Number.NEGATIVE_INFINITY) < REST_MS) return undefined;
+    if (agent !== this.agentOf(question.asker.address)) {
+      if (nowMs() - (agent.obligedAtMs ?? Number.NEGATIVE_INFINITY) < STRANGERS_GAP_MS)
+        return undefined;
+      agent.obligedAtMs = nowMs();
+    }
     const late = sleep(PATIENCE_MS).then(() => Promise.reject(new Error("it does not answer")));
     try {
       const answer = parsed(
@@ -124,6 +140,7 @@ export class Registry {
       agent.failedAtMs = undefined;
       return answer;
     } catch (error) {
+      if (causeOf(error).includes("answers 503")) return undefined;
       if (agent.failedAtMs === undefined)
         log.warn(
           { agent: agent.address, cause: causeOf(error) },

@@ -16,7 +16,12 @@ export class AltoError extends Error {
 }
 
 export function wrongValue(field: string, value: unknown): AltoError {
-  const text = typeof value === "string" ? value : JSON.stringify(value);
+  let text: string;
+  try {
+    text = typeof value === "string" ? value : JSON.stringify(value);
+  } catch {
+    text = "it is nested too deep";
+  }
   return new AltoError("E_INVALID_FIELD_VALUE", { field, value: text.slice(0, 200) });
 }
 
@@ -38,12 +43,7 @@ export function parsed<Value>(schema: z.ZodMiniType<Value>, body: string): Value
   // §8.5.2: a wrong element of a list is a wrong value of that list.
   if (issue.code === "invalid_type" && typeof issue.path.at(-1) === "string")
     throw new AltoError("E_INVALID_FIELD_TYPE", { field });
-  throw wrongValue(field, flattened(issue.input));
-}
-
-function flattened(value: unknown): unknown {
-  if (Array.isArray(value)) return `a list of ${value.length}`;
-  return typeof value === "object" && value !== null ? "an object" : value;
+  throw wrongValue(field, issue.input);
 }
 
 const names = z.array(z.string()).check(z.maxLength(MAX_ENDPOINTS));

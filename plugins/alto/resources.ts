@@ -10,11 +10,11 @@ import { METRICS, type Settings } from "./settings.ts";
 const NETWORK_MAP = "network-map";
 const PID = `${NETWORK_MAP}.pid`;
 
-/** 200 nodes, each to each. */
-export const MAX_COSTS = 42_000;
+/** 200 nodes, each to each, in both families. */
+export const MAX_COSTS = 84_000;
 
 /** Each source takes a search of the whole mesh. */
-const MAX_SOURCES = 256;
+const MAX_SOURCES = 512;
 
 interface CostType {
   "cost-metric": string;
@@ -91,6 +91,14 @@ function knownCostType({ "cost-metric": metric, "cost-mode": mode }: CostType): 
   return type;
 }
 
+/** Nodes of different families have no cost. */
+function pairsBetween(...sides: [Area[], Area[]]): number {
+  const [[from4, from6], [to4, to6]] = sides.map((areas) =>
+    [4, 6].map((family) => areas.filter(({ node }) => node && familyOf(node) === family).length),
+  ) as [[number, number], [number, number]];
+  return sides[0].length * sides[1].length - from4 * to6 - from6 * to4;
+}
+
 /** The sources and destinations go by their names. A pair that has no cost is left out. */
 async function costsOf(
   { atlas, context }: Question,
@@ -100,7 +108,7 @@ async function costsOf(
   labelOf: (area: Area) => string = ({ name }) => name,
 ): Promise<object> {
   const holds = requests.constraintsOf(constraints);
-  if (sources.length * destinations.length > MAX_COSTS || sources.length > MAX_SOURCES)
+  if (pairsBetween(sources, destinations) > MAX_COSTS || sources.length > MAX_SOURCES)
     throw new Refusal(
       413,
       `that is over ${MAX_COSTS} costs, or ${MAX_SOURCES} sources; ask for fewer, by a filter`,

@@ -29,6 +29,7 @@ export interface Settings extends ServerSettings {
   tracker: boolean;
   interval_s: number;
   max_peers: number;
+  stop_at_seed: boolean;
   max_demand_mbit: number;
 }
 
@@ -119,7 +120,12 @@ export const SETTINGS: Record<keyof Settings, Setting> = {
     min: 1,
     max: 200,
     default: 50,
-    help: "How many peers it lists at most. Clients try all that they get, so only a short list keeps traffic near.",
+    help: "How many peers it lists at most.",
+  },
+  stop_at_seed: {
+    type: "boolean",
+    default: true,
+    help: "List no peers that are further than the asker's nearest seed.",
   },
   max_demand_mbit: {
     type: "number",

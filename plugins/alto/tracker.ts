@@ -2,34 +2,27 @@
  * A BitTorrent tracker that ranks before it cuts. The libraries cut the list at random before any hook sees it, and
  * bring sockets of their own.
  */
+
 import type { Call, Reply, ViewRow } from "../../daemon/plugin/contract.ts";
 import type { Contact } from "./agent.ts";
 import { type Announce, Failure, readAnnounce, writeFailure, writePeers } from "./announce.ts";
-import { type Ranked, type RankingParts, ranked } from "./ranking.ts";
+import { cut, distinct, nearEnough, type Standing } from "./cut.ts";
+import { homeName, type RankingParts, ranked } from "./ranking.ts";
 
 export const LIMITS = { peers: 10_000, ofSwarm: 1000, ofAddress: 500 };
 
-/** Of the interval: a peer that is silent for so long has gone. */
+/** Of the interval: a peer that is silent for so long has gone; one that gets nothing for so long has stalled. */
 const PATIENCE = 2.5;
+const STALLED = 0.25;
 
-export interface Peer extends Contact {
-  isSeed: boolean;
+export interface Peer extends Contact, Standing {
+  /** What it lacks, and since when. */
+  left: { bytes: number | undefined; sinceMs: number };
   atMs: number;
 }
 
 /** By torrent; and by address and ID, so that nobody can speak for a peer elsewhere. */
 export type Swarms = Map<string, Map<string, Peer>>;
-
-/** Near peers that all lack the file would wait for ever, so the last place is for one that may have it. */
-export function cut(list: readonly Ranked<Peer>[], count: number): Ranked<Peer>[] {
-  const [kept, rest] = [list.slice(0, count), list.slice(count)];
-  if (count === 0 || kept.some(({ peer }) => peer.isSeed)) return kept;
-  const wayOut = kept.every(({ isInSameMesh }) => isInSameMesh)
-    ? rest.find(({ isInSameMesh }) => !isInSameMesh)
-    : undefined;
-  const source = rest.find(({ peer }) => peer.isSeed) ?? wayOut;
-  return source ? [...kept.slice(0, -1), source] : kept;
-}
 
 export class Tracker {
   readonly #parts: RankingParts;
@@ -65,23 +58,33 @@ export class Tracker {
   async #answer({ query, client, port }: Call): Promise<Uint8Array> {
     const { settings, nowMs } = this.#parts.context;
     const announce = readAnnounce(query);
+    const { left: before } =
+      this.#swarms.get(announce.torrent)?.get(`${client.address} ${announce.id}`) ?? {};
+    const left =
+      before && before.bytes === announce.leftBytes
+        ? before
+        : { bytes: announce.leftBytes, sinceMs: nowMs() };
+    const isSeed = announce.leftBytes === 0;
+    const isStalled = !isSeed && nowMs() - left.sinceMs >= STALLED * 1000 * settings.interval_s;
     const asker = {
       address: client.address,
       port: announce.port,
       id: announce.id,
-      isSeed: announce.isSeed,
+      isSeed,
+      isStalled,
+      home: homeName(this.#parts, client.address),
+      left,
       atMs: nowMs(),
     };
     const swarm = this.#note(announce, asker);
-    const others = [...swarm.values()].filter(
-      (peer) => peer !== asker && !(peer.isSeed && asker.isSeed),
-    );
+    const others = [...swarm.values()].filter(({ id }) => id !== asker.id);
     const list = announce.hasStopped
       ? []
       : await ranked(this.#parts, asker, { from: client.port, to: port }, others);
+    const near = settings.stop_at_seed ? nearEnough(list, asker, others) : list;
     const count = Math.floor(Math.min(announce.wanted ?? settings.max_peers, settings.max_peers));
     const { seeds: complete, leeches: incomplete } = figuresOf(swarm);
-    return writePeers(cut(list, count), announce.isCompact, {
+    return writePeers(cut(distinct(near), asker, count), announce.isCompact, {
       interval: Math.round(settings.interval_s),
       complete,
       incomplete,

@@ -5,7 +5,15 @@ import {
   type PluginContext,
   type Station,
 } from "../../daemon/plugin/contract.ts";
-import { asSignal, type Bss, type Listed, readBss, readEvent, readListed } from "./hostapd.ts";
+import {
+  asSignal,
+  type Bss,
+  type Listed,
+  type Probe,
+  readBss,
+  readListed,
+  readProbes,
+} from "./hostapd.ts";
 import { EFFICIENCY, mbitAtSignal } from "./rates.ts";
 import type { Settings } from "./settings.ts";
 
@@ -24,6 +32,8 @@ const UNKNOWN_SIGNAL_DBM = -70;
 export interface Client {
   mac: string;
   tag: string;
+  /** Of its access point. */
+  bssid: string;
   canMove: boolean;
   connectedS: number;
   signalDbm: number;
@@ -42,24 +52,16 @@ export class AccessPoint {
   /** By tag, the oldest first. */
   readonly sightings = new Map<string, { signalDbm: number; atMs: number }>();
   readonly #context: PluginContext<Settings>;
-  readonly #onAnswer: (mac: string, status: number) => void;
-  #lines: { commands: ControlLine; events: ControlLine } | undefined;
-  #isAttaching = false;
+  #line: ControlLine | undefined;
 
-  constructor(
-    context: PluginContext<Settings>,
-    name: string,
-    onAnswer: (mac: string, status: number) => void,
-  ) {
+  constructor(context: PluginContext<Settings>, name: string) {
     this.#context = context;
     this.name = name;
-    this.#onAnswer = onAnswer;
   }
 
   async look(): Promise<void> {
     try {
-      await this.#read();
-      this.problem = this.bss ? undefined : `hostapd has not enabled ${this.name}`;
+      this.problem = await this.#read();
     } catch (error) {
       this.#lose(error);
     }
@@ -67,24 +69,9 @@ export class AccessPoint {
       if (this.#context.nowMs() - atMs > REMEMBERED_MS) this.sightings.delete(tag);
   }
 
-  /** Often, as the socket holds few events. */
-  listen(): void {
-    try {
-      for (const text of (!this.#isAttaching && this.#lines?.events.events()) || []) {
-        const event = readEvent(text);
-        if (event?.kind === "answer") this.#onAnswer(event.mac, event.status);
-        else if (event) this.#sight(this.#tagOf(event.mac), event.signalDbm);
-      }
-    } catch (error) {
-      this.#lose(error);
-    }
-  }
-
   /** False if hostapd would not send it. */
   async tell(command: string): Promise<boolean> {
-    const reply = await this.#lines?.commands
-      .ask(command)
-      .catch((error: unknown) => this.#lose(error));
+    const reply = await this.#line?.ask(command).catch((error: unknown) => this.#lose(error));
     return /^(OK|\d+)$/.test(reply ?? "");
   }
 
@@ -96,45 +83,37 @@ export class AccessPoint {
     return this.#context.system.hmac(this.bss?.ssid ?? "", mac).slice(0, 12);
   }
 
-  #sight(tag: string, heardDbm: number): void {
+  #sight({ mac, ageS, signalDbm: heardDbm }: Probe): void {
+    const tag = this.#tagOf(mac);
     const { signalDbm = heardDbm } = this.sightings.get(tag) ?? {};
     this.sightings.delete(tag);
     const [oldest = ""] = this.sightings.keys();
     if (this.sightings.size >= MAX_SIGHTINGS) this.sightings.delete(oldest);
     this.sightings.set(tag, {
       signalDbm: steadySignal(heardDbm, signalDbm),
-      atMs: this.#context.nowMs(),
+      atMs: this.#context.nowMs() - 1000 * ageS,
     });
   }
 
   #lose(error: unknown): undefined {
-    for (const line of Object.values(this.#lines ?? {})) line.close();
-    [this.#lines, this.bss, this.clients] = [undefined, undefined, new Map()];
+    this.#line?.close();
+    [this.#line, this.bss, this.clients] = [undefined, undefined, new Map()];
     this.problem = `cannot ask hostapd on ${this.#path} (${causeOf(error)}); start it, with ctrl_interface set`;
   }
 
-  async #open(): Promise<{ commands: ControlLine; events: ControlLine }> {
-    const commands = await this.#context.system.openControl(this.#path);
-    try {
-      return { commands, events: await this.#context.system.openControl(this.#path) };
-    } catch (error) {
-      commands.close();
-      throw error;
+  /** Gives what is amiss. */
+  async #read(): Promise<string | undefined> {
+    this.#line ??= await this.#context.system.openControl(this.#path);
+    const { ask } = this.#line;
+    this.bss = readBss(await ask("STATUS"), this.name);
+    if (this.bss === undefined) {
+      this.clients = new Map();
+      return `hostapd has not enabled ${this.name}`;
     }
-  }
-
-  async #read(): Promise<void> {
-    this.#lines ??= await this.#open();
-    const { commands, events } = this.#lines;
-    // Each time, since hostapd drops a listener that it has overrun.
-    this.#isAttaching = true;
-    await events.ask("ATTACH probe_rx_events=1").finally(() => {
-      this.#isAttaching = false;
-    });
-    this.bss = readBss(await commands.ask("STATUS"), this.name);
+    for (const probe of readProbes(await ask("TRACK_STA_LIST")).reverse()) this.#sight(probe);
     const stations = await this.#context.system.stations(this.name).catch(() => []);
     const clients = new Map<string, Client>();
-    let reply = this.bss ? await commands.ask("STA-FIRST") : "";
+    let reply = await ask("STA-FIRST");
     for (let count = 0, listed = readListed(reply); listed && count < MAX_CLIENTS; count++) {
       const { mac, isAuthorised } = listed;
       if (isAuthorised)
@@ -145,11 +124,14 @@ export class AccessPoint {
             stations.find((each) => each.mac === mac),
           ),
         );
-      reply = await commands.ask(`STA-NEXT ${mac}`);
+      reply = await ask(`STA-NEXT ${mac}`);
       listed = readListed(reply);
     }
     // The list breaks off where a client has just left.
     if (reply !== "FAIL") this.clients = clients;
+    return reply.startsWith("UNKNOWN")
+      ? "this build of hostapd cannot list its clients; install the full one"
+      : undefined;
   }
 
   #clientOf(
@@ -170,6 +152,7 @@ export class AccessPoint {
     const mbit = holds ? known.mbit : Math.round(1000 * fresh) / 1000;
     return {
       mac,
+      bssid: this.bss?.bssid ?? "",
       tag: known?.tag ?? this.#tagOf(mac),
       canMove,
       connectedS,

@@ -15,7 +15,7 @@ const hex = (bytes: Uint8Array | null | undefined): string =>
   Buffer.from(bytes ?? []).toString("hex");
 
 export function partsOf(
-  { points, backhaulMbit, entries }: Report,
+  { points, backhaulMbit, onlyAdvises, entries }: Report,
   edition: number,
   nowMs: number,
 ): clients.Report.$Properties[] {
@@ -24,6 +24,7 @@ export function partsOf(
     edition,
     part,
     parts,
+    onlyAdvises,
     backhaulKbit: Number.isFinite(backhaulMbit) ? Math.round(1000 * backhaulMbit) : 0,
     points: points.map((point) => ({
       ...point,
@@ -45,7 +46,7 @@ export function reportOf(
   parts: readonly clients.Report.$Properties[],
   nowMs: number,
 ): Report | undefined {
-  const { points: listed, backhaulKbit } = parts[0] ?? {};
+  const { points: listed, backhaulKbit, onlyAdvises } = parts[0] ?? {};
   const points = (listed ?? []).map(
     ({ bssid, network, frequencyMhz }): Point => ({
       bssid: hex(bssid).replace(/..(?!$)/g, "$&:"),
@@ -71,6 +72,7 @@ export function reportOf(
   return {
     points,
     entries,
+    onlyAdvises: onlyAdvises ?? false,
     backhaulMbit: backhaulKbit ? backhaulKbit / 1000 : Number.POSITIVE_INFINITY,
   };
 }

@@ -19,9 +19,11 @@ export interface Listed {
   connectedS: number;
 }
 
-export type Event =
-  | { kind: "probe"; mac: string; signalDbm: number }
-  | { kind: "answer"; mac: string; status: number };
+export interface Probe {
+  mac: string;
+  ageS: number;
+  signalDbm: number;
+}
 
 function fieldsOf(reply: string): Map<string, string> {
   return new Map(
@@ -63,15 +65,14 @@ export function readListed(reply: string): Listed | undefined {
   };
 }
 
-const EVENT = new RegExp(
-  `^(?:RX-PROBE-REQUEST sa=(${MAC}) signal|BSS-TM-RESP (${MAC}) status_code)=(-?\\d{1,3})\\b`,
-);
-
-export function readEvent(text: string): Event | undefined {
-  const [, prober, answerer, figure] = EVENT.exec(text) ?? [];
-  if (answerer) return { kind: "answer", mac: answerer, status: Number(figure) };
-  const signalDbm = asSignal(Number(figure));
-  return prober && signalDbm ? { kind: "probe", mac: prober, signalDbm } : undefined;
+/** From TRACK_STA_LIST: those who have probed, the latest first. */
+export function readProbes(reply: string): Probe[] {
+  return [...reply.matchAll(new RegExp(`^(${MAC}) (\\d{1,9}) (-\\d{1,3})$`, "gm"))].flatMap(
+    ([, mac = "", age, dbm]) => {
+      const signalDbm = asSignal(Number(dbm));
+      return signalDbm ? { mac, ageS: Number(age), signalDbm } : [];
+    },
+  );
 }
 
 /** The global operating class of the 20 MHz channel, and its number (IEEE 802.11, table E-4). */

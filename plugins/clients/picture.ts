@@ -23,6 +23,7 @@ export interface Entry {
 export interface Report {
   points: Point[];
   backhaulMbit: number;
+  onlyAdvises: boolean;
   entries: Entry[];
 }
 
@@ -43,7 +44,12 @@ export interface Picture {
   now: Plan;
 }
 
-export function pictureOf(reports: ReadonlyMap<string, Report>, leastDbm: number): Picture {
+/** A router that `steers` moves no client to one that only advises, and counts on none moving from there. */
+export function pictureOf(
+  reports: ReadonlyMap<string, Report>,
+  leastDbm: number,
+  steers: boolean,
+): Picture {
   const sorted = [...reports].sort(([a], [b]) => byId(a, b));
   const routers: number[] = [];
   const entries = sorted.flatMap(([node, report], router) => {
@@ -57,7 +63,7 @@ export function pictureOf(reports: ReadonlyMap<string, Report>, leastDbm: number
     routers.push(...frequencies.map(() => router));
     return report.entries.flatMap((entry) => {
       const at = places[entry.point];
-      return at ? { ...entry, at } : [];
+      return at ? { ...entry, at, mustStay: entry.mustStay || (steers && report.onlyAdvises) } : [];
     });
   });
   // An access point lists a client for minutes after it has gone to another.
@@ -70,29 +76,33 @@ export function pictureOf(reports: ReadonlyMap<string, Report>, leastDbm: number
       ...entry,
       options: new Map([[entry.at.cell, { place: entry.at, signalDbm: entry.signalDbm }]]),
     });
-  for (const { tag, at: place, signalDbm, mbit } of entries) {
+  for (const { tag, at: place, signalDbm, mbit, mustStay: isClosed } of entries) {
     const client = byTag.get(tag);
     const isOpen =
       client &&
       !client.mustStay &&
       place.network === client.at.network &&
       place.cell !== client.at.cell;
-    if (isOpen && mbit === 0 && signalDbm >= leastDbm)
+    if (isOpen && !isClosed && mbit === 0 && signalDbm >= leastDbm)
       client.options.set(place.cell, { place, signalDbm });
   }
   const clients = [...byTag.values()].sort((a, b) => byId(a.tag, b.tag));
-  const byCell = (figure: (client: Placed, signalDbm: number) => number): number[][] =>
+  const byCell = (
+    figure: (client: Placed, signalDbm: number, place: Place) => number,
+  ): number[][] =>
     clients.map((client) =>
       routers.map((_, cell) => {
         const option = client.options.get(cell);
-        return option ? figure(client, option.signalDbm) : 0;
+        return option ? figure(client, option.signalDbm, option.place) : 0;
       }),
     );
   return {
     clients,
     now: clients.map(({ at }) => at.cell),
     problem: {
-      rates: byCell(mbitElsewhere),
+      rates: byCell((client, signalDbm, place) =>
+        mbitElsewhere({ ...client, ...client.at }, { ...place, signalDbm }),
+      ),
       signals: byCell((_, signalDbm) => signalDbm),
       routers,
       backhauls: sorted.map(([, { backhaulMbit }]) => backhaulMbit),

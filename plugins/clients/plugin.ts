@@ -28,7 +28,6 @@ import { MAX_POINTS, SETTINGS, type Settings } from "./settings.ts";
 import { Steering } from "./steering.ts";
 
 const ROUND_MS = 5000;
-const LISTEN_MS = 250;
 const SOLVING_MS = 10_000;
 
 /** A search of more plans, times their clients, goes to a worker. */
@@ -49,7 +48,7 @@ function backhaulOf(mesh: Mesh, self: string): number {
 
 class Association {
   rows: ViewRow[] = [];
-  readonly points: AccessPoint[];
+  readonly #points: AccessPoint[];
   readonly #context: PluginContext<Settings>;
   readonly #gossip: Gossip;
   readonly #steering: Steering;
@@ -59,26 +58,22 @@ class Association {
     this.#context = context;
     this.#gossip = new Gossip(context);
     this.#steering = new Steering(context);
-    this.points = [...new Set(context.settings.interfaces)].map((name) => {
-      const point: AccessPoint = new AccessPoint(context, name, (mac, status) => {
-        const client = point.clients.get(mac);
-        if (client) this.#steering.noteAnswer(client, status);
-      });
-      return point;
-    });
+    this.#points = [...new Set(context.settings.interfaces)].map(
+      (name) => new AccessPoint(context, name),
+    );
   }
 
   async round(): Promise<void> {
     const { addresses, wholeMesh, settings, setProblem } = this.#context;
-    for (const point of this.points) await point.look();
-    setProblem(this.points.find(({ problem }) => problem)?.problem);
+    for (const point of this.#points) await point.look();
+    setProblem(this.#points.find(({ problem }) => problem)?.problem);
     const [[self = ""], mesh] = [addresses(), wholeMesh()];
     if (!mesh?.nodes.has(self)) return;
-    const up = this.points.filter(({ bss }) => bss);
+    const up = this.#points.filter(({ bss }) => bss);
     const reports = this.#gossip.reports;
     const own = this.#reportOf(up, reports, settings.backhaul_mbit ?? backhaulOf(mesh, self));
     this.#gossip.tell(own, mesh, self);
-    const picture = pictureOf(reports.set(self, own), settings.min_signal_dbm);
+    const picture = pictureOf(reports.set(self, own), settings.min_signal_dbm, settings.steer);
     const plan = await this.#solve(picture);
     const ours = picture.clients.map(({ at, tag, point: place }) => {
       const point = at.node === self ? up[place] : undefined;
@@ -132,7 +127,12 @@ class Association {
     const points = up.flatMap(({ bss }) =>
       bss ? { bssid: bss.bssid, frequencyMhz: bss.frequencyMhz, network: hashText(bss.ssid) } : [],
     );
-    return { points, backhaulMbit, entries: [...connected, ...heard] };
+    return {
+      points,
+      backhaulMbit,
+      onlyAdvises: !this.#context.settings.steer,
+      entries: [...connected, ...heard],
+    };
   }
 
   async #solve({ problem, now }: Picture): Promise<Plan> {
@@ -197,12 +197,7 @@ const plugin: Plugin<Settings> = {
 
   async start(context) {
     const association = new Association(context);
-    const listen = (): void => {
-      for (const point of association.points) point.listen();
-      context.after(LISTEN_MS, listen);
-    };
     context.addView("clients", () => association.rows);
-    listen();
     for (;;) {
       await association.round();
       await context.sleep(ROUND_MS);

@@ -10,10 +10,14 @@ export function mbitAtSignal(signalDbm: number): number {
   return EFFICIENCY * rate.mbit;
 }
 
-/** A client that does better or worse than its signal suggests is taken to do so anywhere. */
-export function mbitElsewhere(
-  here: { mbit: number; signalDbm: number },
-  signalDbm: number,
-): number {
-  return (here.mbit * mbitAtSignal(signalDbm)) / mbitAtSignal(here.signalDbm);
+interface Heard {
+  signalDbm: number;
+  frequencyMhz: number;
+}
+
+/** A client that does better or worse than its signal suggests is taken to do so elsewhere; but better not on 2.4 GHz's narrow channels. */
+export function mbitElsewhere(here: Heard & { mbit: number }, there: Heard): number {
+  const prowess = here.mbit / mbitAtSignal(here.signalDbm);
+  const isNarrower = there.frequencyMhz < 5000 && here.frequencyMhz >= 5000;
+  return (isNarrower ? Math.min(prowess, 1) : prowess) * mbitAtSignal(there.signalDbm);
 }

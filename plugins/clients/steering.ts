@@ -9,16 +9,22 @@ import type { Settings } from "./settings.ts";
 const STEADY_MS = 9000;
 const ANSWER_MS = 30_000;
 
+/** One that is back within this time has a mind of its own. */
+const RETURNING_MS = 900_000;
+const MAX_DEALINGS = 2000;
+
 /** After a request that has come to nothing; it doubles each time. */
 const PAUSE_MS = { first: 600_000, longest: 86_400_000 };
 
 interface Dealings {
   advice?: { bssid: string; sinceMs: number } | undefined;
   askedAtMs?: number | undefined;
+  /** The access point that it was last asked to leave, and when it did. */
+  from?: string;
+  movedAtMs?: number | undefined;
   refusal?: { cause: string; untilMs: number; pauseMs: number };
   /** By frequency. */
   scannedAtMs: Map<number, number>;
-  connectedS: number;
 }
 
 export class Steering {
@@ -31,17 +37,32 @@ export class Steering {
     this.#dealings = context.acrossReloads(() => new Map());
   }
 
-  /** All is forgotten of those who are not among them. */
+  /** Of those who are not among them, only the tag is kept, and only of one that has been asked and might be again too soon. */
   review(present: readonly Client[]): void {
+    const nowMs = this.#context.nowMs();
     const tags = new Set(present.map(({ tag }) => tag));
-    for (const tag of this.#dealings.keys()) if (!tags.has(tag)) this.#dealings.delete(tag);
+    for (const [tag, dealings] of this.#dealings) {
+      if (tags.has(tag)) continue;
+      if (dealings.askedAtMs !== undefined)
+        [dealings.movedAtMs, dealings.askedAtMs] = [nowMs, undefined];
+      const untilMs = Math.max(
+        (dealings.movedAtMs ?? -RETURNING_MS) + RETURNING_MS,
+        dealings.refusal?.untilMs ?? 0,
+      );
+      if (nowMs >= untilMs || this.#dealings.size > MAX_DEALINGS) this.#dealings.delete(tag);
+    }
     for (const client of present) {
       const dealings = this.#of(client);
-      // It has connected anew, to another of our access points.
-      if (client.connectedS < dealings.connectedS) dealings.askedAtMs = undefined;
-      dealings.connectedS = client.connectedS;
-      if (this.#context.nowMs() - (dealings.askedAtMs ?? Number.POSITIVE_INFINITY) > ANSWER_MS)
+      const isAsked = dealings.askedAtMs !== undefined;
+      if (isAsked && dealings.from !== client.bssid)
+        [dealings.movedAtMs, dealings.askedAtMs] = [nowMs, undefined];
+      else if (nowMs - (dealings.askedAtMs ?? nowMs) > ANSWER_MS)
         this.#refused(client, "has not moved");
+      else if (
+        dealings.from === client.bssid &&
+        nowMs - (dealings.movedAtMs ?? -RETURNING_MS) < RETURNING_MS
+      )
+        this.#refused(client, "has come back");
     }
   }
 
@@ -56,10 +77,6 @@ export class Steering {
     return this.#of(client).askedAtMs !== undefined;
   }
 
-  noteAnswer(client: Client, status: number): void {
-    if (status !== 0 && this.isAsked(client)) this.#refused(client, "has refused");
-  }
-
   async advise(point: AccessPoint, client: Client, to: Place | undefined): Promise<void> {
     const { settings, nowMs, log } = this.#context;
     const dealings = this.#of(client);
@@ -68,7 +85,7 @@ export class Steering {
     const isSteady = dealings.advice && nowMs() - dealings.advice.sinceMs >= STEADY_MS;
     if (!to || !isSteady || !settings.steer || this.isAsked(client) || this.whyStays(client))
       return;
-    dealings.askedAtMs = nowMs();
+    [dealings.askedAtMs, dealings.from] = [nowMs(), client.bssid];
     log.info({ interface: point.name, to: to.bssid, node: to.node }, "asking a client to move");
     if (!(await point.tell(transitionRequest(client.mac, to))))
       this.#refused(client, "hostapd lacks 802.11v");
@@ -87,8 +104,8 @@ export class Steering {
     await point.tell(scanRequest(client.mac, due));
   }
 
-  #of({ tag, connectedS }: Client): Dealings {
-    const dealings = this.#dealings.get(tag) ?? { scannedAtMs: new Map(), connectedS };
+  #of({ tag }: Client): Dealings {
+    const dealings = this.#dealings.get(tag) ?? { scannedAtMs: new Map() };
     this.#dealings.set(tag, dealings);
     return dealings;
   }
@@ -99,7 +116,7 @@ export class Steering {
       2 * (dealings.refusal?.pauseMs ?? PAUSE_MS.first / 2),
       PAUSE_MS.longest,
     );
-    dealings.askedAtMs = undefined;
+    [dealings.askedAtMs, dealings.movedAtMs] = [undefined, undefined];
     dealings.refusal = { cause, pauseMs, untilMs: this.#context.nowMs() + pauseMs };
     this.#context.log.info({ cause }, "a client stays where it is");
   }

@@ -119,7 +119,11 @@ export class Store {
   }
 
   async #check(hash: string): Promise<void> {
-    const found = await this.#disk.sha256(this.#pathOf(hash)).catch(() => undefined);
+    // A want of memory or descriptors says nothing against what may be the last copy.
+    const found = await this.#disk.sha256(this.#pathOf(hash)).catch((error: unknown) => {
+      if (!/ENOENT|EISDIR/.test(causeOf(error)))
+        throw new Error(`cannot read it: ${causeOf(error)}`);
+    });
     if (found !== hash) await this.#remove(hash);
   }
 

@@ -127,6 +127,10 @@ export class Transfer {
       this.trouble = choice;
       return undefined;
     }
+    if (choice.mbit === 0) {
+      [this.trouble, this.#hopeAtMs] = ["it waits for other downloads", context.nowMs()];
+      return undefined;
+    }
     this.#offers.clear();
     for (let round = 0; round < SILENT_ROUNDS; round++) {
       void line.toNode(choice.source, {
@@ -147,7 +151,7 @@ export class Transfer {
     const { max_mbit: most } = this.#parts.context.settings;
     if (typeof this.#origin === "string") return { mbit: most, restFactor: REST_FACTOR };
     const choice = this.#origin.choice();
-    const isStill = typeof choice !== "string" && choice.source === source;
+    const isStill = typeof choice !== "string" && choice.source === source && choice.mbit > 0;
     return isStill ? { mbit: Math.min(choice.mbit, most), restFactor: 0 } : undefined;
   }
 

@@ -80,16 +80,20 @@ export function catalogueOf(shelves: ReadonlyMap<string, Shelf>): Map<string, Li
         .map(({ node }) => node);
     const suits = (node: string): boolean => !terms.on_gateways || !!shelves.get(node)?.isGateway;
     const holders = inOrder([...byNode].flatMap(([node, entry]) => (isHeld(entry) ? node : [])));
-    const placed = holders.filter(suits);
     const isRemoved = terms.state === "removed";
-    const lacking = isRemoved || holders.length === 0 ? 0 : terms.copies - placed.length;
     const isFree = (node: string): boolean => (byNode.get(node)?.state ?? "removed") === "removed";
-    const willing =
-      lacking > 0
-        ? [...shelves].flatMap(([node, { takesCopies }]) =>
-            takesCopies && suits(node) && isFree(node) ? node : [],
-          )
-        : [];
+    const willing = (): string[] =>
+      [...shelves].flatMap(([node, { takesCopies }]) =>
+        takesCopies && suits(node) && isFree(node) ? node : [],
+      );
+    // The node that an item is added on has no more claim to it than any other.
+    const isChosen = (node: string): boolean =>
+      inOrder([...holders.filter(suits), ...willing()]).indexOf(node) < terms.copies;
+    const placed = holders.filter(
+      (node) => suits(node) && (byNode.get(node)?.state !== "new" || isChosen(node)),
+    );
+    const lacking =
+      isRemoved || holders.length === 0 ? 0 : Math.max(0, terms.copies - placed.length);
     const isNew = [...byNode.values()].some(({ state }) => state === "new");
     catalogue.set(hash, {
       terms,
@@ -97,7 +101,7 @@ export function catalogueOf(shelves: ReadonlyMap<string, Shelf>): Map<string, Li
       isNew,
       holders,
       placed,
-      takers: inOrder(willing).slice(0, lacking),
+      takers: lacking > 0 ? inOrder(willing()).slice(0, lacking) : [],
     });
   }
   return catalogue;

@@ -89,9 +89,9 @@ export class Downloads {
       (hashes ?? []).slice(0, MAX_DOWNLOADS).map((bytes): Request & { hash: string } => {
         const hash = Buffer.from(bytes).toString("hex");
         const shunned = node === self ? this.running.get(hash)?.shunnedUntilMs : undefined;
-        const sources = (catalogue.get(hash)?.holders ?? []).filter(
-          (each) => each !== node && nowMs() >= (shunned?.get(each) ?? 0),
-        );
+        const holders = (catalogue.get(hash)?.holders ?? []).filter((each) => each !== node);
+        const sound = holders.filter((each) => nowMs() >= (shunned?.get(each) ?? 0));
+        const sources = sound.length > 0 ? sound : holders;
         return { node, hash, sources, mostMbit: Math.max(LEAST_MBIT, (mostKbit ?? 0) / 1000) };
       }),
     );
@@ -110,12 +110,9 @@ export class Downloads {
       const { source, mbit = 0 } = choices[place] ?? {};
       if (!download) continue;
       download.isFeasible = isFeasible;
-      if (source === undefined) download.choice = "no node within reach has it";
-      else
-        download.choice =
-          mbit < LEAST_MBIT
-            ? "it waits for other downloads, as the scheme gives it no rate"
-            : { source, mbit };
+      download.choice = source
+        ? { source, mbit: mbit < LEAST_MBIT ? 0 : mbit }
+        : "no node within reach has it";
     }
   }
 

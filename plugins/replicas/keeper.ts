@@ -7,6 +7,7 @@ import type { Shelves } from "./shelves.ts";
 
 /** By then it may have room again. */
 const DECLINED_MS = 3_600_000;
+const REMOVAL_MS = 30 * 86_400_000;
 
 export interface KeeperParts {
   context: PluginContext<Settings>;
@@ -37,7 +38,9 @@ export class Keeper {
         return context.nowMs() - sinceMs >= timeMs;
       };
       const own = shelves.own.get(hash);
-      if (own && this.#isObsolete(own, listing)) shelves.drop(hash);
+      if (own && isHeld(own) && listing.isRemoved) this.#obeyRemoval(listing.terms);
+      else if (own && this.#isObsolete(own, listing)) shelves.drop(hash);
+      else if (own?.state === "removed" && hasLasted("forget", REMOVAL_MS)) shelves.drop(hash);
       else if (own?.state === "declined" && hasLasted("retry", DECLINED_MS)) shelves.drop(hash);
       else if (own && isHeld(own) && isSpare(listing, self) && hasLasted("let go", patienceMs))
         shelves.drop(hash);
@@ -47,10 +50,19 @@ export class Keeper {
     }
   }
 
+  /** Each holder then tells of it, so that whoever adds the item again can outbid it. */
+  #obeyRemoval(terms: Entry): void {
+    this.#parts.context.log.info(
+      { hash: terms.hash },
+      "an item has been removed; letting its copy go",
+    );
+    this.#parts.shelves.put(terms);
+  }
+
   #isObsolete(own: Entry, { terms, isRemoved }: Listing): boolean {
     if (own.state === "removed") return !isRemoved;
     if (!isHeld(own)) return isRemoved || terms.revision > own.revision;
-    return isRemoved || this.#parts.content.progress(own.hash).state !== "stored";
+    return this.#parts.content.progress(own.hash).state !== "stored";
   }
 
   #update(own: Entry, { terms, takers }: Listing): void {

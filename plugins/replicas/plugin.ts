@@ -35,6 +35,7 @@ async function start(context: PluginContext<Settings>): Promise<void> {
   const keeper = new Keeper({ context, content, shelves, downloads });
   const failures = new Map<string, string>();
   const loaded = shelves.load();
+  let isSelecting = false;
 
   async function get({ terms }: Listing): Promise<void> {
     const release = content.hold(terms.hash);
@@ -59,7 +60,12 @@ async function start(context: PluginContext<Settings>): Promise<void> {
       return { piece: Buffer.from(piece).toString("base64") };
     }
     const listing = shelves.catalogue().get(given.hash);
-    const revision = (listing?.terms.revision ?? shelves.own.get(given.hash)?.revision ?? 0) + 1;
+    const { revision: known = 0 } = listing?.terms ?? shelves.own.get(given.hash) ?? {};
+    // The minute outbids what nodes that are away have said before.
+    const revision = Math.min(
+      Math.max(known + 1, Math.floor(context.system.unixMs() / 60_000)),
+      2 ** 31,
+    );
     if (given.verb === "add") {
       const { verb: _, ...terms } = given;
       const { state, haveBytes } = content.progress(terms.hash);
@@ -106,7 +112,14 @@ async function start(context: PluginContext<Settings>): Promise<void> {
   const refusing = (answer: Promise<object>): Promise<object> =>
     answer.catch((error: unknown) => ({ error: causeOf(error) }));
   context.addCommand("replicas", (body) => refusing(obey(body)));
-  context.addCommand("select", (body) => refusing(select(context, body)));
+  context.addCommand("select", async (body) => {
+    // Each takes a worker, and a router has the memory for one.
+    if (isSelecting) return { error: "a selection is running; try again" };
+    isSelecting = true;
+    const answer = await refusing(select(context, body));
+    isSelecting = false;
+    return answer;
+  });
   context.addView("replicas", () =>
     [...shelves.catalogue().values()]
       .filter(({ isRemoved }) => !isRemoved)

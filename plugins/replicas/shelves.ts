@@ -54,6 +54,8 @@ export class Shelves {
   readonly #content: Content;
   readonly #path: string;
   readonly #pages: { channel: Channel<replicas.Shelf.$Properties>; text: string }[];
+  /** These stay on file, since their disk may only be late. */
+  readonly #missing = new Map<string, Entry>();
   readonly #releases = new Map<string, () => void>();
 
   constructor(context: PluginContext<Settings>, content: Content) {
@@ -85,8 +87,13 @@ export class Shelves {
       this.#context.log.warn({ path: this.#path }, "cannot read a state file; going on without it");
     }
     for (const entry of entries) this.#enter(entry);
-    for (const { hash } of entries.filter(isHeld))
-      await this.#content.verified(hash).catch(() => this.#leave(hash));
+    for (const entry of entries.filter(isHeld)) {
+      await this.#content.verified(entry.hash).catch(() => {});
+      if (this.#content.progress(entry.hash).state === "stored") continue;
+      this.#context.log.warn({ hash: entry.hash }, "a copy is missing");
+      this.#leave(entry.hash);
+      this.#missing.set(entry.hash, entry);
+    }
     this.#publish();
   }
 
@@ -138,10 +145,13 @@ export class Shelves {
     this.#releases.get(hash)?.();
     this.#releases.delete(hash);
     this.own.delete(hash);
+    this.#missing.delete(hash);
   }
 
   #save(): void {
-    const entries = [...this.own.values()].filter(({ state }) => state !== "declined");
+    const entries = [...this.own.values(), ...this.#missing.values()]
+      .filter(({ state }) => state !== "declined")
+      .slice(0, MAX_ENTRIES);
     try {
       this.#context.writeFile(this.#path, `${JSON.stringify({ version: 1, entries })}\n`);
       this.problem = undefined;

@@ -202,7 +202,10 @@ describe("the server", () => {
       [{ "cost-type": ROUTING, endpoints: {} }, { field: "endpoints" }],
     ])
       expect((await ask("endpoint-costs", body)).meta).toMatchObject(meta);
-    const many = Array.from({ length: 250 }, (_, place) => `ipv4:10.4.0.${place}`);
+    const many = Array.from(
+      { length: 300 },
+      (_, place) => `ipv4:10.4.${place >> 8}.${place & 255}`,
+    );
     const large = {
       method: "POST",
       type: "application/alto-endpointcostparams+json",
@@ -289,7 +292,7 @@ describe("the tracker", () => {
       (address) => `${address}:6881`,
     );
     expect(await announce("10.4.0.7")).toEqual(all);
-    expect(await announce("10.4.0.7", "numwant=3")).toEqual(all.slice(0, 3));
+    expect(await announce("10.4.0.7", "numwant=3")).toEqual([all[0], all[1], all[3]]);
     // Of the mesh's peers, only the one with a forwarded port is shown outside.
     expect(await announce(FAR)).toEqual([`${NEAR}:6881`, "192.0.2.2:7004", `${UNKNOWN}:6881`]);
   });
@@ -307,6 +310,19 @@ describe("the tracker", () => {
     expect(await second()).toBe(`${NEAR}:6881`);
     await mesh.advance(31_000);
     expect(await announce("198.18.0.4")).toEqual([]);
+  });
+
+  test("lists nobody beyond the nearest seed, unless the asker has stalled", async () => {
+    const { mesh, announce } = await serving({ interval_s: 40 });
+    for (const from of [FAR, "198.18.0.2"]) await announce(from, "left=0");
+    expect(await announce("198.18.0.4")).toEqual(["198.18.0.2:6881"]);
+    expect(await announce(NEAR)).toEqual(["192.0.2.2:7004", `${FAR}:6881`]);
+    expect(await announce(FAR, "left=0")).toEqual([`${NEAR}:6881`]);
+    await mesh.advance(11_000);
+    expect(await announce("198.18.0.4", "left=4")).toHaveLength(1);
+    await mesh.advance(11_000);
+    expect(await announce("198.18.0.4", "left=4")).toHaveLength(3);
+    expect(await announce(FAR, "left=0")).toContain("192.0.2.2:7004");
   });
 
   test("says why it refuses", async () => {

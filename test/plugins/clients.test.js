@@ -4,7 +4,7 @@ import { statusOf } from "../../daemon/control/status.ts";
 import { advisedPlan } from "../../daemon/model/association/advice.ts";
 import { clients as messages } from "../../plugins/clients/generated/clients.js";
 import { partsOf, reportOf } from "../../plugins/clients/gossip.ts";
-import { channelOf, readBss, readEvent, readListed } from "../../plugins/clients/hostapd.ts";
+import { channelOf, readBss, readListed, readProbes } from "../../plugins/clients/hostapd.ts";
 import { pictureOf } from "../../plugins/clients/picture.ts";
 import { bssidOf, equip } from "../support/hostapd.js";
 import { chain, overhear, simulate } from "../support/sim.js";
@@ -93,24 +93,27 @@ test("a thin backhaul keeps clients away, whether it is configured or the model'
   expect(moves()).toEqual([]);
 });
 
-test("clients that refuse, keep silent or lack 802.11v stay, and are not pestered", async () => {
-  const clients = twins(3).map((each, place) => ({
+test("clients that refuse, come back or lack 802.11v stay, and are not pestered", async () => {
+  const clients = twins(4).map((each, place) => ({
     ...each,
-    ...[{ refuses: true }, { ignores: true }, { lacks: true }][place],
+    ...[{ refuses: true }, {}, { lacks: true }, { lacks: true }][place],
   }));
-  const { placesAfter, moves, rows, told } = await town(clients);
-  expect(await placesAfter(500)).toBe("n1,n1,n1");
-  expect(
-    moves()
-      .map(({ mac }) => mac)
-      .sort(),
-  ).toEqual(clients.slice(0, 2).map(({ mac }) => mac));
+  const { placesAfter, moves, rows, told, connect } = await town(clients);
+  expect(await placesAfter(90)).toBe("n1,n3,n1,n1");
+  connect(clients[1], "n1");
+  expect(await placesAfter(400)).toBe("n1,n1,n1,n1");
+  expect(moves()).toHaveLength(2);
   expect(
     rows("n1")
       .map(({ state }) => state)
       .sort(),
-  ).toEqual(["has not moved", "has refused", "lacks 802.11v"]);
+  ).toEqual(["has come back", "has not moved", "lacks 802.11v", "lacks 802.11v"]);
   expect(told.map(({ mac }) => mac)).not.toContain(clients[2].mac);
+});
+
+test("no client is sent to a router that only advises", async () => {
+  const { placesAfter } = await town(twins(2), {}, { n3: { steer: false } });
+  expect(await placesAfter(90)).toBe("n1,n1");
 });
 
 test("advice alone sends nothing to any client, and a faint access point is no option", async () => {
@@ -169,10 +172,7 @@ describe("what it reads", () => {
       "bss[0]=ap0",
       "bssid[0]=",
       "ssid[0]=",
-      "RX-PROBE-REQUEST sa=",
-      " signal=-",
-      "BSS-TM-RESP ",
-      " status_code=",
+      " 5 -",
       "7",
     );
     fc.assert(
@@ -181,7 +181,7 @@ describe("what it reads", () => {
         for (const mac of [
           readBss(text, "ap0")?.bssid,
           readListed(text)?.mac,
-          readEvent(text)?.mac,
+          readProbes(text)[0]?.mac,
         ])
           expect(mac ?? "00:00:00:00:00:00").toMatch(/^[0-9a-f:]{17}$/);
       }),
@@ -230,7 +230,7 @@ describe("what it reads", () => {
             ),
           ];
         });
-        const { problem, now } = pictureOf(new Map(reports), -90);
+        const { problem, now } = pictureOf(new Map(reports), -90, true);
         const plan = advisedPlan({ problem, now, policy: "fulfilment", leastGain: 0.2 });
         expect(plan.every((cell, each) => problem.rates[each][cell] > 0)).toBe(true);
       }),

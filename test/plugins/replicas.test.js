@@ -50,7 +50,7 @@ async function library(shape, settings = {}, more = {}) {
 test("copies are made, restored when a holder dies but not when it reboots, and thinned out when it is back", async () => {
   const { mesh, add, holdersAfter } = await library(ring);
   await add("n1", "film", { copies: 3 });
-  const first = await holdersAfter(30);
+  const first = await holdersAfter(50);
   expect(first).toHaveLength(3);
   await mesh.act({ action: "crash", node: first[1] });
   await mesh.advance(5000);
@@ -79,11 +79,11 @@ test("copies go to the gateways alone, past one with a full disk; and a removal 
   await mesh.act({ action: "start", node: "n6" });
   expect([await holdersAfter(30), rows("n1")]).toEqual([[], []]);
   await add("n5", "film", { copies: 2 });
-  expect(await holdersAfter(30)).toHaveLength(2);
+  expect(await holdersAfter(50)).toHaveLength(2);
 });
 
 test("two downloads from one holder go at the rates of the scheme, and a guarantee that cannot be kept is reported", async () => {
-  const settings = { scheme: "guarantee", minimum_mbit: 1 };
+  const settings = { scheme: "guarantee", minimum_mbit: 1, take_copies: false };
   const { mesh, add, post, rows } = await library(chain, settings, {
     defaults: { signed: true, tunable: true, rate_mbit: 6 },
   });
@@ -128,6 +128,21 @@ test("a download goes on from another holder when its source dies", async () => 
   await mesh.act({ action: "crash", node: "n1" });
   await mesh.advance(60_000);
   expect(rows("n2")).toMatchObject([{ here: "cached" }]);
+});
+
+test("items added on one node end up on several, and a copy that cannot be read for the moment is kept", async () => {
+  const { mesh, add, rows } = await library(ring);
+  for (const name of "abcdefgh") await add("n1", name);
+  await mesh.advance(60_000);
+  const holders = () => rows("n1").map((row) => row.holders);
+  const before = holders();
+  expect([before.join(" ").split(" ").length, new Set(before).size > 2]).toEqual([8, true]);
+  const node = `n${before.find((each) => each !== "198.18.0.1").at(-1)}`;
+  await mesh.act({ action: "crash", node });
+  mesh.machine(node).disk.sha256 = () => Promise.reject(new Error("EMFILE: too many open files"));
+  await mesh.act({ action: "start", node });
+  await mesh.advance(15_000);
+  expect(holders()).toEqual(before);
 });
 
 test("without a key no node takes a copy, and a full shelf refuses", async () => {

@@ -2,18 +2,15 @@
 
 export const bssidOf = (node) => `02:00:00:00:01:0${node.slice(1)}`;
 
-/** A client has `on`, its `signals` by node, and perhaps `lacks` 802.11v, `refuses` or `ignores`. */
+/** A client has `on`, its `signals` by node, and perhaps `lacks` 802.11v or `refuses`. */
 export function equip(mesh, nodes, clients) {
-  const queues = new Map(nodes.map((node) => [node, []]));
+  const probes = new Map();
   const told = [];
   const connect = (client, node) => {
     client.on = node;
     client.listedSinceMs = { ...client.listedSinceMs, [node]: mesh.clock.nowMs() };
   };
-  const probe = ({ mac, signals }) => {
-    for (const [node, dbm] of Object.entries(signals))
-      queues.get(node).push(`RX-PROBE-REQUEST sa=${mac} signal=${dbm}`);
-  };
+  const probe = (client) => probes.set(client, mesh.clock.nowMs());
   for (const client of clients) connect(client, client.on);
 
   function answer(node, command) {
@@ -21,7 +18,15 @@ export function equip(mesh, nodes, clients) {
     // As hostapd does, it goes on listing a client that has moved.
     const listed = clients.filter(({ listedSinceMs }) => node in listedSinceMs);
     const place = listed.findIndex((each) => each.mac === mac);
-    if (verb === "ATTACH") return "OK";
+    if (verb === "TRACK_STA_LIST")
+      return [...probes]
+        .map(([{ mac, signals }, atMs]) => [
+          mac,
+          Math.floor((mesh.clock.nowMs() - atMs) / 1000),
+          signals[node],
+        ])
+        .flatMap((fields) => (fields[1] < 180 ? fields.join(" ") : []))
+        .join("\n");
     if (verb === "STATUS")
       return `state=ENABLED\nfreq=${2407 + 25 * node.slice(1)}\nbss[0]=ap0\nbssid[0]=${bssidOf(node)}\nssid[0]=town`;
     if (verb.startsWith("STA-")) {
@@ -33,11 +38,7 @@ export function equip(mesh, nodes, clients) {
     const client = listed[place];
     told.push({ node, verb, mac });
     if (verb === "REQ_BEACON") probe(client);
-    else if (!client.ignores)
-      queues
-        .get(node)
-        .push(`BSS-TM-RESP ${mac} status_code=${client.refuses ? 7 : 0} bss_termination_delay=0`);
-    if (verb === "BSS_TM_REQ" && !client.refuses && !client.ignores)
+    if (verb === "BSS_TM_REQ" && !client.refuses)
       connect(
         client,
         nodes.find((each) => command.includes(`neighbor=${bssidOf(each)},`)),
@@ -48,8 +49,7 @@ export function equip(mesh, nodes, clients) {
   for (const node of nodes)
     mesh.machine(node).controls.set("/var/run/hostapd/ap0", () => ({
       ask: async (command) => answer(node, command),
-      events: () => queues.get(node).splice(0),
       close() {},
     }));
-  return { told, probe, moves: () => told.filter(({ verb }) => verb === "BSS_TM_REQ") };
+  return { told, probe, connect, moves: () => told.filter(({ verb }) => verb === "BSS_TM_REQ") };
 }

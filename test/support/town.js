@@ -48,7 +48,7 @@ export class Town {
     ];
     return this.chain.sh(
       node,
-      `echo '${[...lines, "bss_transition=1", "rrm_beacon_report=1"].join("\n")}' > ${node}/hostapd.conf
+      `echo '${[...lines, "track_sta_max_num=100", "bss_transition=1", "rrm_beacon_report=1"].join("\n")}' > ${node}/hostapd.conf
       hostapd -B ${node}/hostapd.conf`,
     );
   }

@@ -26,7 +26,7 @@ describe.skipIf(!hasRoot)("real daemons", () => {
         bytes,
         accessMbit: 10,
         isRanked: true,
-        maxPeers: 1,
+        stopsAtSeed: true,
       });
       onTestFinished(() => swarm.remove());
       await swarm.build();
@@ -53,8 +53,12 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       const announce = (name, left = 0) =>
         `${CURL} '${TRACKER}/announce?info_hash=${"0".repeat(20)}&peer_id=${name.padEnd(20, "x")}&port=7000&left=${left}&compact=0'`;
       await sh(lab, "n2", announce("first"));
-      expect(await sh(lab, "n3", announce("second", 1))).toContain("2:ip10:198.18.0.24:porti7000e");
-      expect(await outside(announce("third", 1))).toContain("2:ip9:192.0.2.24:porti7000e");
+      expect(await sh(lab, "n3", announce("second", 1))).toContain(
+        "2:ip10:198.18.0.27:peer id20:first",
+      );
+      expect(await outside(announce("third", 1))).toMatch(
+        /^(?!.*198.18).*2:ip9:192.0.2.27:peer id/,
+      );
       expect(await outside(`${CURL} 192.0.2.2:8181/network-map`)).toMatch(/^(?!.*198.18).*"mesh"/);
       expect(
         await outside(

@@ -350,7 +350,7 @@ END`);
         .join();
     await eventually("a move and a refusal", async () => {
       const states = `${await statesOn("n1")}; ${await statesOn("n2")}`;
-      if (states !== "has refused,lacks 802.11v,lacks 802.11v; well placed")
+      if (states !== "has not moved,lacks 802.11v,lacks 802.11v; well placed")
         throw new Error(states);
       return true;
     });

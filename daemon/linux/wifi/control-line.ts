@@ -6,44 +6,28 @@ import { codeOf } from "../errors.ts";
 import { socketsAddon } from "../native.ts";
 
 const MAX_REPLY_BYTES = 4096;
-const MAX_EVENTS = 1000;
 const TIMEOUT_MS = 5000;
 const POLL_MS = 5;
 
 export function openControlLine(path: string): ControlLine {
   const buffer = Buffer.alloc(MAX_REPLY_BYTES);
-  const unread: string[] = [];
   let descriptor: number | undefined = socketsAddon().connectUnix(path);
   const whileOpen = (): number => {
     if (descriptor === undefined) throw new Error(`${path} has been closed`);
     return descriptor;
   };
-  /** Gives the next reply, and keeps the events before it; those begin with their level, as in `<3>`. */
-  const receive = (): string | undefined => {
-    try {
-      for (let count = 0; count < MAX_EVENTS; count++) {
-        const text = buffer.toString("utf8", 0, readSync(whileOpen(), buffer)).trimEnd();
-        if (!/^<\d>/.test(text)) return text;
-        if (unread.length < MAX_EVENTS) unread.push(text.slice(3));
-      }
-    } catch (error) {
-      if (codeOf(error) !== "EAGAIN") throw error;
-    }
-    return undefined;
-  };
   return {
     async ask(command) {
       writeSync(whileOpen(), command);
       for (let waitedMs = 0; waitedMs < TIMEOUT_MS; waitedMs += POLL_MS) {
-        const reply = receive();
-        if (reply !== undefined) return reply;
+        try {
+          return buffer.toString("utf8", 0, readSync(whileOpen(), buffer)).trimEnd();
+        } catch (error) {
+          if (codeOf(error) !== "EAGAIN") throw error;
+        }
         await setTimeout(POLL_MS);
       }
       throw new Error(`there is no answer on ${path}`);
-    },
-    events() {
-      receive();
-      return unread.splice(0);
     },
     close() {
       if (descriptor !== undefined) closeSync(descriptor);

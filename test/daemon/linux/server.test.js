@@ -47,7 +47,7 @@ test("refuses other methods, a foreign host name, a bare line where it takes non
     /^HTTP\/1.1 403/,
   );
   expect(await ask("/links\n")).toMatch(/^HTTP\/1.1 400/);
-  expect(await ask("x".repeat(9000))).toBe("");
+  expect(await ask(`GET /${"x".repeat(9000)}`)).toMatch(/^HTTP\/1.1 431/);
   expect(asked).toEqual([]);
 });
 
