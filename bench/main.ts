@@ -9,11 +9,13 @@ import { air } from "./air.ts";
 import { association } from "./association.ts";
 import { auto } from "./auto.ts";
 import { bundles, foreign, radios, unequal } from "./bundles.ts";
+import { chaos } from "./chaos.ts";
 import { cpu } from "./cpu.ts";
 import { dense } from "./dense.ts";
 import { disjoint } from "./disjoint.ts";
 import { failure } from "./failure.ts";
 import { barChart, type Figure, markdownTable, type Row } from "./figure.ts";
+import { footprint } from "./footprint.ts";
 import { joint, scale } from "./joint.ts";
 import { metrics } from "./metrics.ts";
 import { model } from "./model.ts";
@@ -59,6 +61,8 @@ const FIGURES: Record<string, Figure> = {
   association,
   swarm,
   sources,
+  footprint,
+  chaos,
   settling,
 };
 

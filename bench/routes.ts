@@ -97,7 +97,7 @@ async function routerAmong(metric: string): Promise<FamilyRouter> {
   const family = at(simulation.machine("n1").router?.families ?? [], 0);
   const random = seededRandom(1);
   for (const other of layout.nodes.slice(1)) {
-    family.olsr.topology.records.delete(other.address);
+    family.olsr.topology.forget(other.address);
     for (const [sequence, draft] of editionOf(layout, other, metric, random).entries()) {
       const message = {
         ...draft,

@@ -152,12 +152,19 @@ function radioOf(
   };
 }
 
+const MAX_RADIOS = 64;
+const MAX_NAME_LENGTH = 15;
 const decoded = new WeakMap<Uint8Array, Report | undefined>();
 
 export function decodeReport(payload: Uint8Array): Report | undefined {
   const read = (): Report => {
     const fields = report.Report.decode(payload);
     const { radios, demands, isGateway, uplinkKbit, strategy, alias, foreign } = whole(fields);
+    if (
+      radios.length > MAX_RADIOS ||
+      radios.some(({ name }) => (name?.length ?? 0) > MAX_NAME_LENGTH)
+    )
+      throw new RangeError("its radios are too many, or a name too long");
     const nodes = fields.nodes.map(addressOf);
     const ends = [GATEWAY, SELF, ...nodes];
     const place = fields.position && whole(fields.position);

@@ -50,7 +50,10 @@ const program = withManageCommands(
         describe: "If the file is faulty, run on the last good configuration",
       },
     },
-    async (options) => (await import("./run.ts")).run(options),
+    async (options) => {
+      (await import("../linux/engine.ts")).spareMemory();
+      await (await import("./run.ts")).run(options);
+    },
   )
   .command("check", "Check a configuration file", { config: CONFIG }, async (options) =>
     (await import("./check.ts")).check(options),

@@ -20,6 +20,12 @@ function named(address: string, name: string | null): string {
   return name === null ? address : `${name} (${address})`;
 }
 
+function filterFacts({ filtered }: WhyDocument): Fact[] {
+  return filtered
+    ? [["filter", `refuses ${filtered.destination}, which ${filtered.node} announces`]]
+    : [];
+}
+
 function kernelFacts({ other_route: other, route, has_kernel_route }: WhyDocument): Fact[] {
   if (other !== null) {
     const way = [
@@ -95,7 +101,7 @@ function meshFacts(why: WhyDocument): Fact[] {
 export function renderWhy(why: WhyDocument, width?: number): string {
   const facts: Fact[] = why.is_local
     ? [["route", "none is needed: it is an address of this node"]]
-    : [...kernelFacts(why), ...meshFacts(why)];
+    : [...filterFacts(why), ...kernelFacts(why), ...meshFacts(why)];
   return renderFacts([["to", why.address], ...facts], width);
 }
 

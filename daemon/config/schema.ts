@@ -265,6 +265,23 @@ const gateway = section({
   hysteresis: preset(setting.flag(), true, "Keep a gateway until another is clearly better."),
 });
 
+const prefixes = setting.list(setting.prefix(), '["10.0.0.0/8"]');
+
+const filter = section({
+  accept_prefixes: preset(
+    prefixes,
+    [],
+    "If any of a family are listed, only addresses and networks within them get [routes](routing.md#filters). The nodes' own must be among them.",
+  ),
+  deny_prefixes: preset(prefixes, [], "Addresses and networks within these get no route."),
+  accept_gateways: preset(
+    prefixes,
+    [],
+    "If any of a family are listed, only nodes whose main address is within them serve as gateways.",
+  ),
+  deny_gateways: preset(prefixes, [], "These nodes do not."),
+});
+
 const olsr = section({
   ipv4: preset(setting.flag(), true, "Route IPv4, if the node has an IPv4 address."),
   ipv6: preset(setting.flag(), true, "Route IPv6, if the node has a routable IPv6 address."),
@@ -347,6 +364,7 @@ export const configSchema = table({
   switching,
   model,
   routing,
+  filter,
   forwarding,
   probing,
   labels,

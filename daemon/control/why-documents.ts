@@ -16,6 +16,8 @@ export interface WhyDocument {
   } | null;
   /** False where braid has a route too, if no rule leads to its table. */
   has_kernel_route: boolean;
+  /** An announcement for it that the filter has refused. */
+  filtered: { destination: string; node: string } | null;
   metric: string | null;
   /** From the next hop on, each with the cost of the hop that leads to it. */
   path: { address: string; name: string | null; cost: number }[];

@@ -173,6 +173,7 @@ export async function explain(
   const route = isLocal
     ? undefined
     : longestMatch(family?.routes ?? [], (each) => each.destination, address);
+  const refused = longestMatch(family?.table.filtered ?? [], (each) => each.destination, address);
   const body: WhyDocument = {
     address,
     is_local: isLocal,
@@ -187,6 +188,7 @@ export async function explain(
             metric: found.metric,
           },
     has_kernel_route: found !== undefined,
+    filtered: refused ? { destination: refused.destination, node: refused.path.node } : null,
     ...NOT_THROUGH_THE_MESH,
     awaits: (route?.isHeld && route.source) || null,
     ...(family &&

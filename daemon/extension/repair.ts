@@ -3,7 +3,9 @@
  * editions; a node whose own digest differs asks for the difference. That one mechanism covers
  * lost floods, new and restarted nodes, and healed partitions, and so lets refreshes be rare.
  */
+
 import type { Host } from "../host/host.ts";
+import { isFull } from "../host/log.ts";
 import { addressBytes } from "../net/address.ts";
 import { type Content, decodeContent } from "../olsr/content.ts";
 import type { Neighbour } from "../olsr/neighbour.ts";
@@ -28,6 +30,9 @@ const DIGEST_KEPT_MS = 1000;
 const POOR_COST = 4;
 const REPEATS_ON_POOR_LINK = 3;
 const MAX_BUCKETS = 256;
+
+/** A neighbour that gets no answer asks again. */
+const MAX_WAITING_PACKETS = 4096;
 const EDITIONS_IN_BUCKET = 2;
 const COPY_OVERHEAD_BYTES = 12;
 const ENVELOPE_OVERHEAD_BYTES = 8;
@@ -164,6 +169,11 @@ export class Repairer {
   #answer(neighbour: Neighbour, port: Port | undefined, theirs: readonly number[]): void {
     const { topology, transmitter, host } = this.#parts;
     if (theirs.length === 0 || theirs.length > MAX_BUCKETS || this.#answers.has(neighbour)) return;
+    const waiting = [...this.#answers.values()].reduce(
+      (sum, { packets }) => sum + packets.length,
+      0,
+    );
+    if (isFull(host.log, "repairs to send", waiting, MAX_WAITING_PACKETS)) return;
     const nowMs = host.clock.nowMs();
     const entries = currentEditions(topology, theirs.length, nowMs);
     const ours = bucketHashes(entries, theirs.length, nowMs);
@@ -184,6 +194,7 @@ export class Repairer {
     const [next] = this.#answers;
     if (next === undefined) return;
     const [neighbour, answer] = next;
+    if (!neighbour.isSymmetric(this.#parts.host.clock.nowMs())) answer.packets.length = 0;
     const packet = answer.packets.shift();
     if (packet !== undefined) this.#parts.transmitter.toNeighbour(packet, neighbour, answer.port);
     this.#answers.delete(neighbour);

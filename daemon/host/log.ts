@@ -26,10 +26,23 @@ export class WarnOnce {
     if (this.#warned.has(subject) || this.#warned.size >= MAX_REMEMBERED) return;
     this.#warned.add(subject);
     this.#log.warn(fields, message);
+    if (this.#warned.size === MAX_REMEMBERED)
+      this.#log.warn({ like: message }, "further warnings of this kind are left out");
   }
 
   /** The trouble is over: its return is news again. */
   forget(subject: string): void {
     this.#warned.delete(subject);
   }
+}
+
+const reported = new WeakMap<Log, Set<string>>();
+
+/** Whether a table that the network fills has no room left. The log says so, once for each table. */
+export function isFull(log: Log, table: string, size: number, limit: number): boolean {
+  if (size < limit) return false;
+  const tables = reported.get(log) ?? new Set();
+  if (!tables.has(table)) log.warn({ table, limit }, "a table is full; refusing more");
+  reported.set(log, tables.add(table));
+  return true;
 }

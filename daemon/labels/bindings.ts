@@ -8,7 +8,7 @@ import { type Address, type Family, familyOf } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
 
 export const LAST_STATIC_LABEL = 255;
-const LABELS_IN_FAMILY = 1919;
+export const LABELS_IN_FAMILY = 1919;
 const MAX_LENT = 900;
 
 /** A label is given to another endpoint only when no flow can still be using it. */

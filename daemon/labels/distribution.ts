@@ -3,8 +3,10 @@
  * a label chooses it. New bindings are broadcast once; every HELLO says how many there are, and a
  * neighbour that is behind asks for the rest. Until it has a label, it sends plain IP.
  */
+
 import { type Extension, encodeEnvelope } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
+import { isFull } from "../host/log.ts";
 import { type Address, addressBytes, addressSize } from "../net/address.ts";
 import type { Neighbour } from "../olsr/neighbour.ts";
 import type { Port } from "../olsr/settings.ts";
@@ -16,6 +18,9 @@ import { type Bindings, isDynamicLabel } from "./bindings.ts";
 
 const PUSH_PACE: Pace = { delayMs: 100, gapMs: 250, burst: 8, sustainedGapMs: 2000 };
 const ASK_EVERY_MS = 400;
+
+/** Neighbours whose labels are kept; the others get plain IP. */
+const MAX_PROMISERS = 256;
 const ENVELOPE_OVERHEAD_BYTES = 28;
 
 /** What one neighbour has promised us. */
@@ -35,7 +40,7 @@ export class LabelDistribution {
   readonly #bindings: Bindings;
   readonly #changed: () => void;
   readonly #push: Throttle;
-  readonly #promises = new WeakMap<Neighbour, Promises>();
+  readonly #promises = new Map<Neighbour, Promises>();
   readonly #answeredAtMs = new WeakMap<Neighbour, number>();
   #pushedSerial: number;
 
@@ -69,12 +74,13 @@ export class LabelDistribution {
   receive(neighbour: Neighbour, content: Extension, port: Port | undefined): void {
     if (content.kind === "summary") {
       const promises = this.#promisesOf(neighbour, content.labelRun);
-      if (promises.serial < content.labelSerial) this.#ask(neighbour, promises, port);
+      if (promises && promises.serial < content.labelSerial) this.#ask(neighbour, promises, port);
     } else if (content.kind === "labelRequest") {
       const isForUs = Buffer.compare(content.to, addressBytes(this.#transmitter.address)) === 0;
       if (isForUs) this.#answer(neighbour, content.after, port);
     } else if (content.kind === "labels") {
-      this.#learn(this.#promisesOf(neighbour, content.run), content);
+      const promises = this.#promisesOf(neighbour, content.run);
+      if (promises) this.#learn(promises, content);
     }
   }
 
@@ -83,9 +89,16 @@ export class LabelDistribution {
   }
 
   /** A new run voids all earlier promises. */
-  #promisesOf(neighbour: Neighbour, run: number): Promises {
+  #promisesOf(neighbour: Neighbour, run: number): Promises | undefined {
     const known = this.#promises.get(neighbour);
     if (known?.run === run) return known;
+    for (const each of this.#promises.keys())
+      if (each.links.size === 0) this.#promises.delete(each);
+    if (
+      !known &&
+      isFull(this.#host.log, "neighbours with labels", this.#promises.size, MAX_PROMISERS)
+    )
+      return undefined;
     const fresh = {
       run,
       serial: 0,

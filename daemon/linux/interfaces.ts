@@ -73,8 +73,13 @@ export function readInterfaceAddress(
   return { index: payload.readUInt32LE(4), address, length: payload[1] ?? 0, stable };
 }
 
+const IFLA_EXT_MASK = 29;
+const SKIP_STATISTICS = 8;
+
 export function listLinks(netlink: NetlinkClient): Promise<LinuxLink[]> {
-  return netlink.dump(Rtm.getLink, linkHeader(0), readLink);
+  // Only with a mask does the kernel make its pages large enough for any one interface.
+  const request = Buffer.concat([linkHeader(0), attribute(IFLA_EXT_MASK, u32(SKIP_STATISTICS))]);
+  return netlink.dump(Rtm.getLink, request, readLink);
 }
 
 export async function listInterfaces(netlink: NetlinkClient): Promise<LinuxLink[]> {

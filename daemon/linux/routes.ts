@@ -20,6 +20,7 @@ const Rta = {
   metrics: 8,
   multipath: 9,
   table: 15,
+  via: 18,
 };
 const RTAX_MTU = 2;
 const Scope = { universe: 0, link: 253, any: 255 };
@@ -29,6 +30,11 @@ const CLONED = 0x200;
 
 /** Asks for the route itself and its table, rather than what would become of a packet. */
 const MATCHING_ROUTE = 0x3000;
+
+/** One of the other family comes after that family's number. */
+function gatewayIn(attributes: ReadonlyMap<number, Buffer>): Address | undefined {
+  return addressFrom(attributes.get(Rta.gateway) ?? attributes.get(Rta.via)?.subarray(2));
+}
 
 /** Any route, ours or not. */
 export function readRoute(payload: Buffer): FoundRoute | undefined {
@@ -43,7 +49,7 @@ export function readRoute(payload: Buffer): FoundRoute | undefined {
     table: readU32(attributes.get(Rta.table)) ?? payload[4] ?? 0,
     metric: readU32(attributes.get(Rta.metric)) ?? 0,
     interfaceIndex: readU32(attributes.get(Rta.device)) ?? 0,
-    gateway: addressFrom(attributes.get(Rta.gateway)),
+    gateway: gatewayIn(attributes),
     source: addressFrom(attributes.get(Rta.source)),
     mtu: readU32(readAttributes(attributes.get(Rta.metrics)).get(RTAX_MTU)),
   };
@@ -60,7 +66,7 @@ function readNextHops(bytes: Buffer): Pick<KernelRoute, "interfaceIndex" | "gate
     const attributes = readAttributes(rest.subarray(0, rest.readUInt16LE()), 8);
     hops.push({
       interfaceIndex: rest.readUInt32LE(4),
-      gateway: addressFrom(attributes.get(Rta.gateway)),
+      gateway: gatewayIn(attributes),
     });
   }
   return hops;

@@ -43,7 +43,7 @@ export class DuplicateSet {
 export type FloodVerdict = "repeat" | "duplicate" | "expired" | "not-our-turn";
 
 /**
- * §3.4.1. Like olsrd, and unlike the RFC, we repeat a message that a selector sends after
+ * §3.4.1. Unlike the RFC, we repeat a message that a selector sends after
  * someone else already did: the selector's neighbours may depend on us alone.
  */
 export function floodVerdict(message: Message, seen: Sighting, choseUs: boolean): FloodVerdict {

@@ -15,7 +15,7 @@ import type { Link } from "./link.ts";
 import { LinkWatch } from "./link-watch.ts";
 import { NamesakeWatch } from "./namesake.ts";
 import type { Neighbour } from "./neighbour.ts";
-import { MAX_LINKS, Neighbourhood, type Sender } from "./neighbourhood.ts";
+import { Neighbourhood, type Sender } from "./neighbourhood.ts";
 import type { Acceptance } from "./node-record.ts";
 import { Receiver, type Way } from "./receiver.ts";
 import type { OlsrSettings, Port } from "./settings.ts";
@@ -56,6 +56,8 @@ export class OlsrInstance {
   readonly #host: Host;
   readonly #events: OlsrEvents;
   readonly #warnings: WarnOnce;
+  /** Its own, which no crowd of faulty neighbours can use up. */
+  readonly #fullWarnings: WarnOnce;
   readonly #receiver: Receiver;
   readonly #greeter: Greeter;
   readonly #repairer: Repairer;
@@ -79,9 +81,10 @@ export class OlsrInstance {
     this.#events = events;
     this.namesake = new NamesakeWatch(host, address);
     this.#warnings = new WarnOnce(host.log);
+    this.#fullWarnings = new WarnOnce(host.log);
     this.#linkWatch = new LinkWatch(host.log);
     const isOurs = (candidate: Address): boolean => this.isOurs(candidate);
-    this.neighbourhood = new Neighbourhood(settings, isOurs);
+    this.neighbourhood = new Neighbourhood(settings, isOurs, host.log);
     this.transmitter = new Transmitter(address, {
       host,
       traffic,
@@ -223,9 +226,7 @@ export class OlsrInstance {
       return;
     }
     const outcome = this.neighbourhood.noteHello(sender, message, hello, this.#host.clock.nowMs());
-    if (outcome === "full") {
-      this.#warnings.warn("links", { limit: MAX_LINKS }, "too many links; ignoring new ones");
-    } else if (outcome === "new-link" || outcome === "changed") {
+    if (outcome === "new-link" || outcome === "changed") {
       if (outcome === "new-link") this.#greeter.introduce();
       this.#reachChanged = true;
       this.#review.request();
@@ -235,10 +236,15 @@ export class OlsrInstance {
   #learn(message: Message, content: Content, bornAtMs: number): Acceptance {
     if (!isAdvertisement(content)) return "stale";
     const { noticeCount } = this.topology;
-    const acceptance = this.topology.accept(message, content, bornAtMs);
+    const acceptance = this.topology.accept(
+      message,
+      content,
+      bornAtMs,
+      message.originator === this.address,
+    );
     if (acceptance === "full") {
-      const fields = { node: message.originator };
-      this.#warnings.warn("topology", fields, "the topology table is full; ignoring more");
+      const fields = { node: message.originator, nodes: this.topology.records.size };
+      this.#fullWarnings.warn("topology", fields, "the topology table is full; ignoring more");
     } else if (acceptance === "changed") {
       this.#events.topologyChanged();
       if (this.topology.noticeCount !== noticeCount) this.#events.noticesChanged();
@@ -247,7 +253,7 @@ export class OlsrInstance {
   }
 
   #keepOwn(edition: Message[]): void {
-    this.topology.records.delete(this.address);
+    this.topology.forget(this.address);
     const nowMs = this.#host.clock.nowMs();
     for (const message of edition) {
       this.#learn(message, decodeContent(message, this.transmitter.family), nowMs);

@@ -4,7 +4,7 @@ import { type Arrival, DeliveryRatio } from "./delivery-ratio.ts";
 import { Hysteresis } from "./hysteresis.ts";
 import type { OlsrSettings, Port } from "./settings.ts";
 import type { Hello } from "./wire/hello.ts";
-import { LEAST_USEFUL, PERFECT, type Quality, quality } from "./wire/quality.ts";
+import { PERFECT, type Quality, quality, SURELY_USEFUL } from "./wire/quality.ts";
 
 export type LinkStatus = "symmetric" | "asymmetric" | "lost" | "pending";
 
@@ -153,7 +153,7 @@ export class Link {
     const inbound = this.#amended(Math.round(PERFECT * this.deliveryRatio(nowMs) * multiplier));
     if (!this.isPlain(nowMs)) return quality(inbound, this.#outbound);
     // A plain neighbour uses every symmetric link, so we must too.
-    const assumed = Math.max(inbound, LEAST_USEFUL);
+    const assumed = Math.max(inbound, SURELY_USEFUL);
     return quality(assumed, assumed);
   }
 
@@ -162,7 +162,7 @@ export class Link {
     if (silentSinceMs !== undefined && this.lastHeardMs <= silentSinceMs) return 0;
     // HELLOs that still come show that the fault may lie with the probes, which must cut no one off.
     if (silentSinceMs === undefined && !dropsFullSize && !this.reservation) return inbound;
-    return Math.min(inbound, Math.max(LEAST_USEFUL, Math.round(inbound * IMPAIRED_SHARE)));
+    return Math.min(inbound, Math.max(SURELY_USEFUL, Math.round(inbound * IMPAIRED_SHARE)));
   }
 
   /** ETX, or infinity if the link must not carry traffic. */

@@ -3,8 +3,6 @@ import type { Address } from "../net/address.ts";
 import type { Link } from "./link.ts";
 import type { Hello } from "./wire/hello.ts";
 
-const MAX_TWO_HOP = 4096;
-
 /** Relays are chosen again when a cost two hops away has moved by this factor. */
 const NOTABLE_FACTOR = 1.3;
 
@@ -54,16 +52,26 @@ export class Neighbour {
   }
 
   /** §8.2.1 and §8.4.1. True if the choice of relays may be affected. */
-  noteHello(hello: Hello, expiresAtMs: number, isOurs: (address: Address) => boolean): boolean {
+  noteHello(
+    hello: Hello,
+    nowMs: number,
+    expiresAtMs: number,
+    { isOurs, hasRoom }: { isOurs(address: Address): boolean; hasRoom(): boolean },
+  ): boolean {
     let changed = this.willingness !== hello.willingness;
     this.willingness = hello.willingness;
     for (const { address, neighbour, link, quality } of hello.entries) {
       if (isOurs(address)) {
-        this.#choseUsUntilMs = neighbour === "relay" ? expiresAtMs : Number.NEGATIVE_INFINITY;
+        // Our successor may have missed this HELLO, so we go on until it has had another.
+        this.#choseUsUntilMs =
+          neighbour === "relay"
+            ? expiresAtMs
+            : Math.min(this.#choseUsUntilMs, nowMs + 2 * hello.intervalMs);
       } else if (neighbour === "none") {
         changed = this.twoHop.delete(address) || changed;
       } else if (link !== "unspecified" || quality === undefined || Number.isFinite(quality.cost)) {
-        changed = this.#noteTwoHop(address, quality?.cost ?? 1, expiresAtMs) || changed;
+        if (this.twoHop.has(address) || hasRoom())
+          changed = this.#noteTwoHop(address, quality?.cost ?? 1, expiresAtMs) || changed;
       }
     }
     return changed;
@@ -88,7 +96,6 @@ export class Neighbour {
       known.expiresAtMs = expiresAtMs;
       return false;
     }
-    if (known === undefined && this.twoHop.size >= MAX_TWO_HOP) return false;
     this.twoHop.set(address, { cost, expiresAtMs });
     return true;
   }

@@ -1,4 +1,5 @@
 /** The link set and the neighbour set: what HELLOs teach us, and what ours must say. */
+import { isFull, type Log } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
 import { Link } from "./link.ts";
 import { Neighbour } from "./neighbour.ts";
@@ -8,6 +9,12 @@ import type { Hello, HelloEntry, NeighbourType } from "./wire/hello.ts";
 import type { Message } from "./wire/packet.ts";
 
 export const MAX_LINKS = 2048;
+
+/** Behind all neighbours together. 300 nodes that all hear each other have 90,000. */
+export const MAX_TWO_HOP = 131_072;
+
+/** By then a link that works is symmetric. */
+const PROBATION_MS = 10_000;
 
 export interface Sender {
   port: Port;
@@ -24,8 +31,12 @@ export class Neighbourhood {
   readonly #byPort = new Map<Port, Map<Address, Link>>();
   readonly #settings: OlsrSettings;
   readonly #isOurs: (address: Address) => boolean;
+  readonly #log: Log;
+  /** Counted anew at each expiry. */
+  #twoHopCount = 0;
 
-  constructor(settings: OlsrSettings, isOurs: (address: Address) => boolean) {
+  constructor(settings: OlsrSettings, isOurs: (address: Address) => boolean, log: Log) {
+    this.#log = log;
     this.#settings = settings;
     this.#isOurs = isOurs;
   }
@@ -53,16 +64,21 @@ export class Neighbourhood {
     }
     // A braid node beside a plain one says everything twice.
     if (!hello.withQuality && known?.isPlain(nowMs) === false) return "ignored";
-    if (known === undefined && this.#links.size >= MAX_LINKS) return "full";
+    if (known === undefined && !this.#makeRoom(nowMs)) return "full";
 
     const neighbour = this.neighbours.get(message.originator) ?? new Neighbour(message.originator);
     const link = known ?? this.#addLink(sender, neighbour, nowMs);
     const costBefore = link.cost(nowMs);
     const statusBefore = link.status(nowMs);
     link.noteHello(hello, message.validityMs, nowMs);
+    const hasRoom = (): boolean =>
+      !isFull(this.#log, "two-hop neighbours", this.#twoHopCount++, MAX_TWO_HOP);
     const reachChanged =
       neighbour.isSymmetric(nowMs) &&
-      neighbour.noteHello(hello, nowMs + message.validityMs, this.#isOurs);
+      neighbour.noteHello(hello, nowMs, nowMs + message.validityMs, {
+        isOurs: this.#isOurs,
+        hasRoom,
+      });
     if (known === undefined) return "new-link";
     const linkChanged = costBefore !== link.cost(nowMs) || statusBefore !== link.status(nowMs);
     return reachChanged || linkChanged ? "changed" : "unchanged";
@@ -81,7 +97,11 @@ export class Neighbourhood {
       if (link.isForgotten(nowMs)) this.#forget(link);
     }
     let shrank = false;
-    for (const neighbour of this.neighbours.values()) shrank = neighbour.expire(nowMs) || shrank;
+    this.#twoHopCount = 0;
+    for (const neighbour of this.neighbours.values()) {
+      shrank = neighbour.expire(nowMs) || shrank;
+      this.#twoHopCount += neighbour.twoHop.size;
+    }
     return shrank;
   }
 
@@ -124,6 +144,16 @@ export class Neighbourhood {
       const quality = neighbour.bestLink(nowMs)?.quality(nowMs);
       return [{ address: neighbour.address, link: "unspecified", neighbour: type, quality }];
     });
+  }
+
+  /** A link that works only one way makes way, or such links could keep a real neighbour out. */
+  #makeRoom(nowMs: number): boolean {
+    if (!isFull(this.#log, "links", this.#links.size, MAX_LINKS)) return true;
+    const spare = this.links.find(
+      (link) => nowMs - link.firstHeardMs > PROBATION_MS && link.status(nowMs) !== "symmetric",
+    );
+    if (spare) this.#forget(spare);
+    return spare !== undefined;
   }
 
   #addLink(sender: Sender, neighbour: Neighbour, nowMs: number): Link {

@@ -16,6 +16,12 @@ import type { Edge } from "./wire/tc.ts";
 
 export const MAX_MESSAGES_OF_NODE = 512;
 
+/** About 20,000 networks. */
+export const MAX_BYTES_OF_NODE = 2 * 2 ** 20;
+
+/** Of memory, roughly. */
+const BYTES = { ofMessage: 300, ofEntry: 100 };
+
 /** How long an old TC waits for the other parts of the one that replaces it. */
 const PARTS_GRACE_MS = 2000;
 
@@ -71,6 +77,24 @@ function remainder(older: Advertisement, newer: Advertisement): Advertisement | 
   return older.kind === newer.kind ? undefined : older;
 }
 
+function bytesOf({ message, content }: Held): number {
+  let entries = 0;
+  if (content.kind === "tc") entries = content.tc.edges.length;
+  else if (content.kind === "mid") entries = content.aliases.length;
+  else if (content.kind === "hna") entries = content.networks.length;
+  return BYTES.ofMessage + message.body.length + BYTES.ofEntry * entries;
+}
+
+/** olsrd's last word as it stops. Its peers then forget its aliases and networks too. */
+function isFarewell({ content }: Held): boolean {
+  return (
+    content.kind === "tc" &&
+    content.tc.withQuality &&
+    !content.tc.partial &&
+    content.tc.edges.length === 0
+  );
+}
+
 function isOtherTcVersion(a: Held, b: Held): boolean {
   return (
     a.content.kind === "tc" &&
@@ -109,6 +133,12 @@ export class NodeRecord {
     return this.#held.length === 0;
   }
 
+  get bytes(): number {
+    let bytes = 0;
+    for (const held of this.#held) bytes += bytesOf(held);
+    return bytes;
+  }
+
   get nextExpiryMs(): number {
     let earliest = Number.POSITIVE_INFINITY;
     for (const { expiresAtMs } of this.#held) earliest = Math.min(earliest, expiresAtMs);
@@ -122,7 +152,8 @@ export class NodeRecord {
     return undefined;
   }
 
-  accept(arrival: Held): Acceptance {
+  /** What replaces as much as it brings is always taken. */
+  accept(arrival: Held, roomBytes: number): Acceptance {
     const floor = this.edition?.stamp ?? this.#floor;
     if (floor !== undefined && !isNewer(arrival, floor)) return "stale";
     const hasLapsed = this.#checkForLapse(arrival);
@@ -130,15 +161,31 @@ export class NodeRecord {
     for (const rival of rivals.filter((held) => isNewer(held, arrival))) {
       if (isOtherTcVersion(arrival, rival) || !trim(arrival, rival)) return "stale";
     }
+    if (bytesOf(arrival) > roomBytes) {
+      const replaced = rivals.filter(
+        (held) => !isNewer(held, arrival) && !remainder(held.content, arrival.content),
+      );
+      if (
+        replaced.reduce((left, held) => left - bytesOf(held), bytesOf(arrival)) >
+        Math.max(roomBytes, 0)
+      )
+        return "full";
+    }
     const isRepeat = rivals.some(
       (held) => !held.trimmed && Buffer.compare(held.message.body, arrival.message.body) === 0,
     );
     const spent = rivals.filter((held) => !isNewer(held, arrival) && !trim(held, arrival));
+    if (this.edition === undefined && isFarewell(arrival))
+      spent.push(
+        ...this.#held.filter(
+          (held) => ["mid", "hna"].includes(held.content.kind) && isNewer(arrival, held),
+        ),
+      );
     if (this.#held.length - spent.length >= MAX_MESSAGES_OF_NODE) return "full";
     this.#held = [...this.#held.filter((held) => !spent.includes(held)), arrival];
 
     const editionChanged = this.#closeEdition();
-    if (isRepeat && !editionChanged && !hasLapsed) return "refreshed";
+    if (isRepeat && !editionChanged && !hasLapsed && !isFarewell(arrival)) return "refreshed";
     this.#gather();
     return "changed";
   }

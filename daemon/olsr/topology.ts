@@ -1,16 +1,20 @@
 /** The records of all nodes, our own among them. */
 import type { Address } from "../net/address.ts";
 import type { Advertisement } from "./content.ts";
-import { type Acceptance, NodeRecord } from "./node-record.ts";
+import { type Acceptance, MAX_BYTES_OF_NODE, NodeRecord } from "./node-record.ts";
 import type { Message } from "./wire/packet.ts";
 
 export const MAX_NODES = 16_384;
+
+/** Of all records together. The reserve is for nodes that are known and small, so that a greedy one cannot freeze them. */
+export const BUDGET_BYTES = { usual: 48 * 2 ** 20, reserve: 16 * 2 ** 20, small: 16_384 };
 
 export class Topology {
   readonly records = new Map<Address, NodeRecord>();
   /** These rise whenever an edition, or a notice, comes or goes. */
   editionCount = 0;
   noticeCount = 0;
+  #bytes = 0;
   #mainAddresses: Map<Address, Address> | undefined;
   #nextExpiryMs = Number.POSITIVE_INFINITY;
 
@@ -22,15 +26,22 @@ export class Topology {
     return this.#mainAddresses;
   }
 
-  accept(message: Message, content: Advertisement, bornAtMs: number): Acceptance {
-    let record = this.records.get(message.originator);
-    if (record === undefined) {
-      if (this.records.size >= MAX_NODES) return "full";
-      record = new NodeRecord();
-      this.records.set(message.originator, record);
-    }
-    const { edition, noticeHash, aliases } = record;
-    const acceptance = record.accept({
+  forget(node: Address): void {
+    this.#bytes -= this.records.get(node)?.bytes ?? 0;
+    this.records.delete(node);
+  }
+
+  /** No limit holds for what `isOurs`. */
+  accept(message: Message, content: Advertisement, bornAtMs: number, isOurs = false): Acceptance {
+    const record = this.records.get(message.originator) ?? new NodeRecord();
+    if (record.isEmpty && this.records.size >= MAX_NODES && !isOurs) return "full";
+    const { edition, noticeHash, aliases, bytes } = record;
+    const { usual, reserve, small } = BUDGET_BYTES;
+    const roomBytes = Math.min(
+      MAX_BYTES_OF_NODE - bytes,
+      usual + (bytes > 0 && bytes < small ? reserve : 0) - this.#bytes,
+    );
+    const arrival = {
       // A copy, or the message would keep its whole packet in memory.
       message: { ...message, body: new Uint8Array(message.body) },
       content,
@@ -38,7 +49,10 @@ export class Topology {
       bornAtMs,
       expiresAtMs: bornAtMs + message.validityMs,
       trimmed: false,
-    });
+    };
+    const acceptance = record.accept(arrival, isOurs ? Number.POSITIVE_INFINITY : roomBytes);
+    this.#bytes += record.bytes - bytes;
+    if (!record.isEmpty) this.records.set(message.originator, record);
     this.#nextExpiryMs = Math.min(this.#nextExpiryMs, record.nextExpiryMs);
     if (record.edition !== edition) this.editionCount++;
     if (record.noticeHash !== noticeHash) this.noticeCount++;
@@ -51,9 +65,11 @@ export class Topology {
   expire(nowMs: number): boolean {
     if (nowMs < this.#nextExpiryMs) return false;
     this.#nextExpiryMs = Number.POSITIVE_INFINITY;
+    this.#bytes = 0;
     let expired = false;
     for (const [node, record] of this.records) {
       expired = record.expire(nowMs) || expired;
+      this.#bytes += record.bytes;
       if (record.isEmpty) this.records.delete(node);
       else this.#nextExpiryMs = Math.min(this.#nextExpiryMs, record.nextExpiryMs);
     }

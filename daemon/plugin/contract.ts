@@ -15,7 +15,7 @@ import type { ServiceMaker, Services } from "./services.ts";
 import type { System } from "./system.ts";
 
 export { rounded } from "../control/documents.ts";
-export { causeOf } from "../host/log.ts";
+export { causeOf, isFull } from "../host/log.ts";
 export {
   addressBytes,
   type Endpoint,

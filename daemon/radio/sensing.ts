@@ -44,19 +44,25 @@ export interface SensingParts {
   mayScan(name: string): boolean;
 }
 
+/** ath10k starts its counters anew at each visit, and two visits differ by less than this. */
+const SHORTEST_VISIT_MS = 30;
+
 /** The counters since the last reading; or as they are, if they have been reset or stand still. */
 function sharesOf(
   now: ChannelSurvey,
   before: ChannelSurvey | undefined,
+  isTuned: boolean,
 ): Pick<ChannelReport, "busyShare" | "foreignShare"> {
-  const start = (before?.listenedMs ?? 0) < (now.listenedMs ?? 0) ? before : undefined;
+  const grownMs = (now.listenedMs ?? 0) - (before?.listenedMs ?? 0);
+  const start = grownMs > (isTuned ? 0 : SHORTEST_VISIT_MS) ? before : undefined;
   const listenedMs = (now.listenedMs ?? 0) - (start?.listenedMs ?? 0);
   const share = (key: "busyMs" | "ownMs"): number | undefined => {
     const total = now[key];
     if (total === undefined || listenedMs <= 0) return undefined;
     return Math.min(Math.max((total - (start?.[key] ?? 0)) / listenedMs, 0), 1);
   };
-  const [busyShare, ownShare] = [share("busyMs"), share("ownMs")];
+  // ath9k counts all that it can decode as received, and ath10k nothing; but on a visit, nothing is our own.
+  const [busyShare, ownShare] = [share("busyMs"), isTuned ? share("ownMs") : 0];
   const isKnown = busyShare !== undefined && ownShare !== undefined;
   return { busyShare, foreignShare: isKnown ? Math.max(busyShare - ownShare, 0) : undefined };
 }
@@ -133,7 +139,7 @@ export class Sensing {
       )
         continue;
       hearing.channels.set(survey.channel, {
-        ...sharesOf(survey, known?.counters),
+        ...sharesOf(survey, known?.counters, survey.channel === tuning?.channel),
         noiseDbm: survey.noiseDbm,
         networks: known?.networks,
         atMs: host.clock.nowMs(),

@@ -4,8 +4,9 @@ import type { Config } from "../config/schema.ts";
 import type { Bundle } from "../forwarding/bundles.ts";
 import { bundleGateway, type LabelTables } from "../forwarding/wanted.ts";
 import type { Host } from "../host/host.ts";
+import { isFull } from "../host/log.ts";
 import type { KernelLabel } from "../host/packet-path.ts";
-import { Bindings } from "../labels/bindings.ts";
+import { Bindings, LABELS_IN_FAMILY } from "../labels/bindings.ts";
 import { LabelDistribution } from "../labels/distribution.ts";
 import {
   dynamicLabels,
@@ -72,6 +73,7 @@ export class Labelling {
 
     // Gateways come first, should the labels not suffice for every node.
     const endpoints = gateways.size === 0 ? [] : [...gateways, olsr.address, ...table.paths.keys()];
+    isFull(host.log, "labels", this.bindings.byEndpoint.size, LABELS_IN_FAMILY);
     if (this.bindings.update(endpoints, host.clock.nowMs())) this.distribution.announceSoon();
     const exits = new Map(bundles.map((bundle) => [bundle.neighbour, this.#exitBy(bundle)]));
     const pinned = pinning.tables(exits);

@@ -1,7 +1,9 @@
 /** One family's pinned paths: finds them, has them set up, and gives the kernel's tables. */
+
 import type { Config } from "../config/schema.ts";
 import type { Addressee } from "../extension/mail.ts";
 import type { Host } from "../host/host.ts";
+import { isFull } from "../host/log.ts";
 import type { KernelLabel } from "../host/packet-path.ts";
 import type { Bindings } from "../labels/bindings.ts";
 import type { Exit } from "../labels/tables.ts";
@@ -13,7 +15,7 @@ import {
   type PathMessage,
   WHOLE_SHARE,
 } from "../paths/messages.ts";
-import { HOLD_MS, REFRESH_MS, Segments } from "../paths/segments.ts";
+import { HOLD_MS, MAX_RELAYED_SEGMENTS, REFRESH_MS, Segments } from "../paths/segments.ts";
 import { entryLabel, entryLabels, isPinnedEntry, relayedLabels, SLOTS } from "../paths/tables.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
@@ -115,11 +117,20 @@ export class Pinning {
     if (message.kind === "reset") this.#noteRestartOf(from);
     if (message.kind !== "plea") {
       this.segments.receive(message, from);
+      isFull(
+        this.#parts.host.log,
+        "relayed paths",
+        this.segments.relayed.length,
+        MAX_RELAYED_SEGMENTS,
+      );
       return;
     }
     this.#pleas.delete(from);
     const untilMs = this.#parts.host.clock.nowMs() + HOLD_MS;
-    if (message.branches.length > 0 && this.#pleas.size < MAX_PLEAS)
+    if (
+      message.branches.length > 0 &&
+      !isFull(this.#parts.host.log, "pleas for paths", this.#pleas.size, MAX_PLEAS)
+    )
       this.#pleas.set(from, { branches: message.branches, untilMs });
     this.reviewSoon();
   }

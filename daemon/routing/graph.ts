@@ -45,7 +45,8 @@ function claimedLinks(olsr: OlsrInstance, node: Address, nowMs: number): readonl
   const advertised = olsr.topology.records.get(node)?.edges ?? [];
   const heard = helloEdges(olsr, node, nowMs);
   if (heard.length === 0) return advertised;
-  return advertised.concat(heard.filter((edge) => !advertised.some(({ to }) => to === edge.to)));
+  const listed = new Set(advertised.map(({ to }) => to));
+  return advertised.concat(heard.filter(({ to }) => !listed.has(to)));
 }
 
 /** The links that leave a node, as far as we know and believe. */

@@ -5,6 +5,9 @@ import type { OlsrInstance } from "../olsr/instance.ts";
 import type { Bandwidth } from "../olsr/wire/hna.ts";
 import { isBetter, type Path } from "./shortest-paths.ts";
 
+/** To aliases and networks. With those to nodes, both families' then fit the packet path's table. */
+export const MAX_OTHER_ROUTES = 15_000;
+
 export interface Route {
   destination: Prefix;
   kind: "node" | "alias" | "network";
@@ -19,16 +22,22 @@ export interface Route {
   isHeld?: boolean;
 }
 
-/** `local` holds our own addresses and networks, which the mesh may not take over. Default routes are not among these. */
+/** `local` holds our own addresses and networks, which the mesh may not take over. Default routes are not among these.
+ * `admits` is told how many of the routes so far lead to no node; for one that does, 0. */
 export function routesAlong(
   paths: ReadonlyMap<Address, Path>,
   olsr: OlsrInstance,
   local: ReadonlySet<Prefix>,
+  admits: (route: Route, others: number) => boolean = (_, others) => others < MAX_OTHER_ROUTES,
 ): Map<Prefix, Route> {
   const routes = new Map<Prefix, Route>();
+  let others = 0;
   const offer = (route: Route): void => {
     const known = routes.get(route.destination);
     if (local.has(route.destination) || known?.kind === "node") return;
+    const isOther = known === undefined && route.kind !== "node";
+    if (!admits(route, isOther ? others : 0)) return;
+    others += Number(isOther);
     if (known === undefined || route.kind === "node" || isBetter(route.path, known.path)) {
       routes.set(route.destination, route);
     }

@@ -1,16 +1,19 @@
 /** Keeps one family's paths and routes up to date, and works out whom we share the mesh with. */
+
 import type { Config } from "../config/schema.ts";
 import { chooseGateway, type Gateway, gatewaysAlong } from "../gateway/choice.ts";
 import type { Host } from "../host/host.ts";
+import { isFull } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
 import { INTERNET_PREFIXES, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
+import { type Filter, filterOf } from "./filter.ts";
 import { linkGraph } from "./graph.ts";
 import { electedBy, type LinkMetric, linkMetricOf } from "./metrics.ts";
-import { type Route, routesAlong } from "./routes.ts";
-import { type Path, shortestPaths } from "./shortest-paths.ts";
+import { MAX_OTHER_ROUTES, type Route, routesAlong } from "./routes.ts";
+import { MAX_PATHS, type Path, shortestPaths } from "./shortest-paths.ts";
 
 const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250 };
 
@@ -34,6 +37,9 @@ export class RoutingTable {
   metric: LinkMetric;
   /** Some reachable node does not run braid. */
   hasStrangers = false;
+  /** What the operator's filter has refused in the last computation. */
+  filtered: readonly Route[] = [];
+  readonly #filter: Filter;
   readonly #host: Host;
   readonly #olsr: OlsrInstance;
   readonly #configuredMetric: LinkMetric;
@@ -47,6 +53,7 @@ export class RoutingTable {
   constructor(host: Host, olsr: OlsrInstance, config: Config, events: RoutingEvents) {
     const metric = linkMetricOf(config.routing.metric);
     this.#gatewaySettings = config.gateway;
+    this.#filter = filterOf(config.filter);
     this.#host = host;
     this.#olsr = olsr;
     this.#configuredMetric = metric;
@@ -77,7 +84,14 @@ export class RoutingTable {
   compute(): void {
     const nowMs = this.#host.clock.nowMs();
     this.paths = shortestPaths(this.#olsr.address, linkGraph(this.#olsr, this.metric, nowMs));
-    const routes = routesAlong(this.paths, this.#olsr, this.#local);
+    const [{ log }, filtered] = [this.#host, [] as Route[]];
+    isFull(log, "paths", this.paths.size, MAX_PATHS);
+    const routes = routesAlong(this.paths, this.#olsr, this.#local, (route, others) => {
+      const isAccepted = this.#filter.acceptsPrefix(route.destination);
+      if (!isAccepted && filtered.length < MAX_OTHER_ROUTES) filtered.push(route);
+      return isAccepted && !isFull(log, "routes", others, MAX_OTHER_ROUTES);
+    });
+    this.filtered = filtered;
     const describeGateways = (): string =>
       [this.gateway, ...this.gateways].map((each) => each?.path.node).join();
     const [gatewaysBefore, hadStrangers] = [describeGateways(), this.hasStrangers];
@@ -106,7 +120,7 @@ export class RoutingTable {
       this.paths,
       this.#olsr.topology,
       byBandwidth && this.metric === "ett",
-    );
+    ).filter(({ path }) => this.#filter.acceptsGateway(path.node));
     const before = this.gateway?.path.node;
     const isGateway = INTERNET_PREFIXES.some((prefix) => this.#local.has(prefix));
     const costTo = (neighbour: Address): number => this.paths.get(neighbour)?.cost ?? 0;

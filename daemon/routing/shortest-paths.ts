@@ -2,6 +2,8 @@
 import TinyQueue from "tinyqueue";
 import type { Address } from "../net/address.ts";
 
+export const MAX_PATHS = 16_384;
+
 export interface Graph<Edge extends { to: Address }> {
   edgesOf(node: Address): readonly Edge[];
   /** Infinity for an edge that must not be used. */
@@ -47,7 +49,7 @@ export function isBetter(a: Path, b: Path): boolean {
   return a.nextHop === b.nextHop ? comesFirst(a, b) : a.nextHop < b.nextHop;
 }
 
-/** Gives the paths in order of cost. The source has none. */
+/** Gives the paths in order of cost, to the nearest nodes if they are too many. The source has none. */
 export function shortestPaths<Edge extends { to: Address }>(
   source: Address,
   graph: Graph<Edge>,
@@ -74,6 +76,7 @@ export function shortestPaths<Edge extends { to: Address }>(
   extend(source, undefined);
   for (let path = frontier.pop(); path !== undefined; path = frontier.pop()) {
     if (best.get(path.node) !== path) continue;
+    if (settled.size >= MAX_PATHS) break;
     settled.set(path.node, path);
     extend(path.node, path);
   }

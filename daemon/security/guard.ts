@@ -4,7 +4,7 @@
  */
 import type { Letter, Origin, Signature } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
-import { WarnOnce } from "../host/log.ts";
+import { isFull, WarnOnce } from "../host/log.ts";
 import { type Address, addressBytes } from "../net/address.ts";
 import type { Port } from "../olsr/settings.ts";
 import type { ControlTraffic } from "../olsr/traffic.ts";
@@ -220,7 +220,10 @@ export class Guard {
         if (record.isForgotten(nowMs)) this.#senders.delete(name);
     }
     const name = nameOf(peer);
-    if (!this.#senders.has(name) && this.#senders.size < MAX_SENDERS)
+    if (
+      !this.#senders.has(name) &&
+      !isFull(this.#parts.host.log, "senders", this.#senders.size, MAX_SENDERS)
+    )
       this.#senders.set(name, new SenderRecord());
     return this.#senders.get(name);
   }

@@ -9,12 +9,15 @@ import { Tuners } from "./tuners.ts";
 const UNICAST_ATTEMPTS = 7;
 const ETHERNET_HEADER_BYTES = 14;
 const TAG_BYTES = 4;
+const ECHO_MS = 2000;
 
 export class SimulatedAir {
   /** From each radio, as they are now. */
   readonly linksFrom: RadioLink[][];
   /** 1 makes the air a wire, which never tries a frame again. */
   unicastAttempts = UNICAST_ATTEMPTS;
+  /** The share of broadcasts that arrive a second time, up to two seconds later. */
+  duplication = 0;
   readonly tuners: Tuners;
   readonly #clock: Clock;
   readonly #random: Random;
@@ -33,8 +36,10 @@ export class SimulatedAir {
 
   /** `bytes` are the Ethernet payload's. */
   broadcast(link: RadioLink, bytes: number, arrive: () => void): void {
-    if (this.#passes(link, bytes + ETHERNET_HEADER_BYTES, "broadcast"))
-      this.#clock.after(this.#delayMs(link), arrive);
+    if (!this.#passes(link, bytes + ETHERNET_HEADER_BYTES, "broadcast")) return;
+    this.#clock.after(this.#delayMs(link), arrive);
+    if (this.duplication > 0 && this.#random() < this.duplication)
+      this.#clock.after(this.#delayMs(link) + ECHO_MS * this.#random(), arrive);
   }
 
   /** `arrive` is told exactly when, which the clock's whole milliseconds could not say. */

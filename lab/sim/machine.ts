@@ -11,7 +11,13 @@ import { linuxCrypto } from "../../daemon/linux/crypto.ts";
 import type { Endpoint } from "../../daemon/net/address.ts";
 import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
 import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
-import { OLSR_PORT } from "../../daemon/olsr/wire/packet.ts";
+import {
+  decodePacket,
+  encodeMessage,
+  encodePacket,
+  MessageType,
+  OLSR_PORT,
+} from "../../daemon/olsr/wire/packet.ts";
 import { runJob } from "../../daemon/plugin/jobs.ts";
 import { loadBuiltIn, type PluginSources } from "../../daemon/plugin/loader.ts";
 import type { LoadedPlugin } from "../../daemon/plugin/runner.ts";
@@ -62,6 +68,14 @@ export interface Surroundings {
   carry(machine: Machine, to: Address, bytes: number, arrive: (receiver: Machine) => void): void;
 }
 
+function withoutOwnExtensions(packet: Uint8Array, from: Address, self: Address): Uint8Array {
+  const { sequence, messages } = decodePacket(packet, familyOf(from));
+  const kept = messages.filter(
+    ({ type, originator }) => type !== MessageType.extension || originator !== self,
+  );
+  return encodePacket(sequence, kept.map(encodeMessage));
+}
+
 export class Machine {
   readonly node: ScenarioNode;
   kernel: SimulatedKernel;
@@ -69,6 +83,10 @@ export class Machine {
   readonly disk = new SimulatedDisk();
   /** How far its wall clock is ahead. */
   clockErrorMs = 0;
+  /** Why its small files cannot be changed, if they cannot. */
+  diskFault: string | undefined;
+  /** It sends no message of braid's own, and so passes for olsrd. */
+  isDisguised = false;
   readonly logs: LogLine[] = [];
   /** By port. There is no TCP: call one to ask it. */
   readonly servers = new Map<number, Parameters<Host["servers"]["open"]>[1]>();
@@ -223,14 +241,19 @@ export class Machine {
       assetDirectory: "/assets",
       files: {
         read: (path) => this.files.get(path),
-        write: (path, text) => this.files.set(path, text),
-        remove: (path) => this.files.delete(path),
+        write: (path, text) => this.#writable(path).set(path, text),
+        remove: (path) => this.#writable(path).delete(path),
         isPrivate: () => true,
       },
       hostname: `n${this.node.index + 1}`,
       stateDirectory: "/state",
       ledgerPath: "/run/ledger",
     };
+  }
+
+  #writable(path: string): Map<string, string> {
+    if (this.diskFault && !path.startsWith("/run/")) throw new Error(this.diskFault);
+    return this.files;
   }
 
   /** One packet each way stands for the whole connection. */
@@ -261,7 +284,12 @@ export class Machine {
         const radio = this.radioAt(index);
         if (radio === undefined) throw new Error("no such radio");
         const broadcast = (packet: Uint8Array): void =>
-          this.#world.broadcast(radio, address, packet, port);
+          this.#world.broadcast(
+            radio,
+            address,
+            this.isDisguised ? withoutOwnExtensions(packet, address, this.node.address) : packet,
+            port,
+          );
         return { broadcast, close: open(index, address, events, port) };
       },
       openNode: (address, events, port = OLSR_PORT) => ({

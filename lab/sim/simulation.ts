@@ -64,6 +64,7 @@ export class Simulation {
       broadcast: (radio: Radio, from: Address, packet: Uint8Array, port: number) =>
         this.broadcast(radio, from, packet, port),
       unicast: (machine: Machine, from: Address, to: Address, packet: Uint8Array, port: number) =>
+        machine.isDisguised ||
         this.carry(machine, to, packet.length + IP_AND_UDP_BYTES, (receiver) =>
           receiver.hear(undefined, packet, from, port),
         ),

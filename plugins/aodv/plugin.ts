@@ -10,6 +10,7 @@ import type {
   PluginContext,
   ViewRow,
 } from "../../daemon/plugin/contract.ts";
+import { isFull } from "../../daemon/plugin/contract.ts";
 import { AODV_PORT, decode, encode } from "./messages.ts";
 import { Aodv } from "./protocol.ts";
 import { Readiness } from "./readiness.ts";
@@ -65,6 +66,7 @@ function start(context: PluginContext<Settings>): void {
       neighbours: () => neighbours,
       broadcast: (message) => socket.broadcast(encode(message)),
       send: (neighbour, message) => socket.send(neighbour, encode(message)),
+      isFull: (table, ...figures) => isFull(log, `AODV's ${table}`, ...figures),
       routesChanged: () => obstacle ?? routing.set(aodv.table.validEntries),
       discoveryEnded: (node, isFound) =>
         readiness.noteDiscovery(node, isFound || !context.nodes().includes(node), nowMs()),

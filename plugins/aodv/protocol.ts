@@ -13,7 +13,7 @@ import {
   type Request,
   type Unreachable,
 } from "./messages.ts";
-import { EPSILON, RouteTable } from "./route-table.ts";
+import { EPSILON, MAX_ENTRIES, RouteTable } from "./route-table.ts";
 
 /** After each attempt. Together they are shorter than the kernel holds a packet. */
 const WAITS_MS = [700, 1400, 2800];
@@ -21,6 +21,7 @@ const REQUESTS_IN_SECOND = 10;
 const NET_DIAMETER = 64;
 const REQUEST_KEPT_MS = 6000;
 const MAX_REQUESTS = 2048;
+const MAX_DISCOVERIES = 256;
 
 /** Time for better copies to arrive, and for neighbours to fall out of step. */
 const REPEAT_AFTER_MS = { least: 5, spread: 10 };
@@ -42,6 +43,7 @@ export interface Surroundings {
   broadcast(message: Message): void;
   send(neighbour: NodeAddress, message: Message): void;
   routesChanged(): void;
+  isFull(table: string, size: number, limit: number): boolean;
   discoveryEnded(destination: NodeAddress, isFound: boolean): void;
 }
 
@@ -74,7 +76,11 @@ export class Aodv {
 
   /** Also on a relay, where this is §6.12's local repair. */
   discover(destination: NodeAddress): void {
-    if (this.#discoveries.has(destination)) return;
+    if (
+      this.#discoveries.has(destination) ||
+      this.#world.isFull("discoveries", this.#discoveries.size, MAX_DISCOVERIES)
+    )
+      return;
     const discovery = {};
     const attempt = (count: number): void => {
       if (this.#discoveries.get(destination) !== discovery) return;
@@ -101,6 +107,7 @@ export class Aodv {
     const [nowMs, neighbours] = [this.#world.nowMs(), this.#world.neighbours()];
     for (const [name, { untilMs }] of this.#sightings)
       if (untilMs <= nowMs) this.#sightings.delete(name);
+    this.#world.isFull("routes", this.table.entries.size, MAX_ENTRIES);
     this.#report(this.table.invalidate(({ nextHop }) => !neighbours.has(nextHop), nowMs));
     if (this.table.invalidate(({ untilMs }) => untilMs <= nowMs, nowMs).count > 0)
       this.#world.routesChanged();
@@ -144,7 +151,11 @@ export class Aodv {
     const { self, nowMs, routesChanged } = this.#world;
     const name = `${copy.originator} ${copy.id}`;
     const known = this.#sightings.get(name);
-    if (copy.originator === self() || (!known && this.#sightings.size >= MAX_REQUESTS)) return;
+    if (
+      copy.originator === self() ||
+      (!known && this.#world.isFull("requests", this.#sightings.size, MAX_REQUESTS))
+    )
+      return;
     const [forward, reverse, hops] = [
       copy.forward + link.back,
       copy.reverse + link.out,

@@ -7,7 +7,7 @@ import { isNewer, type Unreachable } from "./messages.ts";
 
 /** An invalid entry keeps its sequence number for so long. */
 const DELETE_PERIOD_MS = 60_000;
-const MAX_ENTRIES = 16_384;
+export const MAX_ENTRIES = 16_384;
 
 /** Under the thousandth in which weights travel. */
 export const EPSILON = 1e-4;

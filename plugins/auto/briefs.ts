@@ -24,7 +24,8 @@ export function briefsOf({ limits, flows }: Plan, plan: number): Map<NodeAddress
     briefFor(node).paths.push({ nodes, kbit: Math.ceil(1000 * mbit) });
   }
   for (const brief of briefs.values())
-    while (auto.Brief.encode(brief).finish().length > MAX_BYTES) brief.paths.pop();
+    while (auto.Brief.encode(brief).finish().length > MAX_BYTES)
+      void (brief.paths.pop() ?? brief.limits.pop());
   return briefs;
 }
 

@@ -1,15 +1,24 @@
 /** The bookings that this node knows, on file; and the time, as far as it knows that. */
+
 import * as z from "zod/mini";
+import { sum } from "../../daemon/model/mesh.ts";
 import {
   type Bookings,
   causeOf,
   hashText,
+  isFull,
   type PluginContext,
 } from "../../daemon/plugin/contract.ts";
 import { type Booking, bookingsSchema, MAX_BOOKINGS, merged, TOLERANCE_S } from "./booking.ts";
 
 /** A clock before this, or well before a booking was made, has not been set. */
 const PLAUSIBLE_S = 1_767_225_600;
+
+/** Nodes, channels and interfaces, of all bookings; each is compared with each. */
+const MAX_BOOKED = 4096;
+
+const sizeOf = ({ nodes, channels, interfaces }: Booking): number =>
+  nodes.length + channels.length + interfaces.length;
 
 const storedSchema = z.object({ version: z.literal(1), bookings: bookingsSchema });
 
@@ -83,7 +92,16 @@ export class Ledger {
     const { log, writeFile } = this.#context;
     // Borrowed time may be wrong, and what is forgotten does not come back.
     const nowS = (this.hasOwnTime && this.nowS) || 0;
-    const all = merged(this.bookings, theirs)
+    const known = new Set(this.bookings.map(({ id }) => id));
+    let booked = sum(this.bookings, sizeOf);
+    const admitted = theirs.filter((booking) => {
+      if (known.has(booking.id)) return true;
+      booked += sizeOf(booking);
+      return !isFull(log, "booked things", booked, MAX_BOOKED);
+    });
+    if (mustLast && admitted.length < theirs.length)
+      throw new Error(`${MAX_BOOKED} things are booked; cancel some`);
+    const all = (admitted.length > 0 ? merged(this.bookings, admitted) : this.bookings)
       .filter(({ until_s }) => until_s > nowS)
       .slice(0, 2 * MAX_BOOKINGS);
     if (JSON.stringify(all) === JSON.stringify(this.bookings) && this.problem === undefined) return;

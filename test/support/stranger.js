@@ -3,6 +3,7 @@ import { encodeHello } from "../../daemon/olsr/wire/hello.ts";
 import { encodeMessage, encodePacket } from "../../daemon/olsr/wire/packet.ts";
 import { quality } from "../../daemon/olsr/wire/quality.ts";
 import { encodeTc } from "../../daemon/olsr/wire/tc.ts";
+import { chain, simulate } from "./meshes.js";
 
 const PERFECT = quality(255, 255);
 
@@ -58,4 +59,13 @@ export class Stranger {
     this.timer?.cancel();
     this.timer = this.mesh.clock.after(2000, () => this.keepGreeting(listed, willingness));
   }
+}
+
+/** n1 is scripted; the others run braid. */
+export async function behindStranger(nodes, options, more) {
+  const mesh = await simulate(chain(nodes, { node: [{ name: "n1", daemon: false }], ...more }), 1);
+  const stranger = new Stranger(mesh, "n1", options);
+  stranger.keepGreeting(["198.18.0.2"]);
+  await mesh.advance(20_000);
+  return { mesh, stranger };
 }

@@ -43,6 +43,7 @@ export const Command = {
   scanDone: 34,
   scanAborted: 35,
   rulesChanged: 36,
+  beaconHint: 42,
   joinIbss: 43,
   leaveIbss: 44,
   getSurvey: 50,

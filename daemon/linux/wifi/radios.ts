@@ -50,7 +50,7 @@ const SCAN_TIMEOUT_MS = 5000;
 const BEACON_INTERVAL = 100;
 const BEACONS_BEFORE_SWITCH = 3;
 const Power = { automatic: 0, fixed: 2 };
-const InRates = { legacy: 1, ht: 2, vht: 3 };
+const InRates = { legacy: 1, ht: 2, vht: 3, he: 5 };
 const MeshSetting = { forwarding: 19, noLearning: 30 };
 
 /** Routing is ours: 802.11s is to send each frame straight to its neighbour, and no further. */
@@ -64,6 +64,7 @@ const RADIO_EVENTS: readonly unknown[] = [
   Command.newRadio,
   Command.deleteRadio,
   Command.rulesChanged,
+  Command.beaconHint,
   Command.radioRulesChanged,
   "missed",
 ];
@@ -216,11 +217,14 @@ export class LinuxRadios implements Radios {
       band?.hasHt && attribute(InRates.ht, Buffer.from(mcs)),
       band?.widthsMhz.includes(80) && attribute(InRates.vht, Buffer.alloc(16)),
     ].flatMap((kind) => (kind ? [kind] : []));
-    return this.#wifi.request(
-      Command.setRates,
-      of(fitting),
-      nested(Attribute.rates, nested(bandOf(channel) === "5 GHz" ? 1 : 0, ...kinds)),
-    );
+    const set = (...more: Buffer[]): Promise<void> =>
+      this.#wifi.request(
+        Command.setRates,
+        of(fitting),
+        nested(Attribute.rates, nested(bandOf(channel) === "5 GHz" ? 1 : 0, ...kinds, ...more)),
+      );
+    // The kernel refuses a mask for 802.11ax where the interface has none.
+    return set(attribute(InRates.he, Buffer.alloc(16))).catch(() => set());
   }
 
   stations(fitting: Fitting): Promise<Station[]> {

@@ -13,6 +13,9 @@ export const PERFECT = 255;
 /** olsrd treats a link as broken when a direction delivers under a tenth. */
 export const LEAST_USEFUL = 25;
 
+/** etx_ffeth tests the byte before it adds one to it. */
+export const SURELY_USEFUL = LEAST_USEFUL + 1;
+
 export interface Quality {
   /** How well the sender hears the other end, of 255 (olsrd's LQ). */
   inbound: number;

@@ -12,18 +12,9 @@ import {
   simulate,
   view,
 } from "../../support/sim.js";
-import { Stranger } from "../../support/stranger.js";
+import { behindStranger, Stranger } from "../../support/stranger.js";
 
 const UNKNOWN = { type: 150, body: Uint8Array.of(1, 2, 3, 4) };
-
-/** n1 is scripted; the others run braid. */
-async function behindStranger(nodes, options, more) {
-  const mesh = await simulate(chain(nodes, { node: [{ name: "n1", daemon: false }], ...more }), 1);
-  const stranger = new Stranger(mesh, "n1", options);
-  stranger.keepGreeting(["198.18.0.2"]);
-  await mesh.advance(20_000);
-  return { mesh, stranger };
-}
 
 test("a message of an unknown type is repeated once by each relay, one hop further", async () => {
   const { mesh, stranger } = await behindStranger(4);
@@ -42,6 +33,7 @@ test("nothing is repeated once its TTL is spent, or for a node that chose anothe
   const heard = overhear(mesh);
   stranger.send([UNKNOWN], { ttl: 1 });
   stranger.keepGreeting([{ address: "198.18.0.2", neighbour: "symmetric" }]);
+  await mesh.advance(4100);
   stranger.send([UNKNOWN]);
   await mesh.advance(1000);
   expect(heard.filter(({ type }) => type === 150).map(({ sender }) => sender)).toEqual([

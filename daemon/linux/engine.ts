@@ -1,0 +1,47 @@
+/**
+ * V8 is tuned for servers. An idle router gains nothing from a large nursery or the optimising compiler, and they cost
+ * it 8 MB. These flags are read each time that they matter, so they can be changed in a running process.
+ */
+import { setFlagsFromString } from "node:v8";
+
+const LOOK_MS = 2000;
+
+/** Of the time, twice in a row. */
+const BUSY_SHARE = 0.05;
+
+let isSparing = false;
+let workers = 0;
+
+function setNursery(): void {
+  setFlagsFromString(`--semi-space-growth-factor=${workers > 0 ? 2 : 1}`);
+  setFlagsFromString(workers > 0 ? "--no-optimize-for-size" : "--optimize-for-size");
+}
+
+/** The optimiser comes on, for good, once the daemon has work for it. */
+export function spareMemory(): void {
+  isSparing = true;
+  setNursery();
+  setFlagsFromString("--no-opt");
+  let [before, busyLooks] = [process.cpuUsage(), 0];
+  const watch = setInterval(() => {
+    const usedMs = process.cpuUsage(before).user / 1000;
+    [before, busyLooks] = [process.cpuUsage(), usedMs > BUSY_SHARE * LOOK_MS ? busyLooks + 1 : 0];
+    if (busyLooks < 2) return;
+    setFlagsFromString("--opt");
+    clearInterval(watch);
+  }, LOOK_MS).unref();
+}
+
+/** The flags hold for workers too, which need all the speed there is. */
+export async function atFullSpeed<Result>(job: () => Promise<Result>): Promise<Result> {
+  if (!isSparing) return job();
+  workers++;
+  setNursery();
+  setFlagsFromString("--opt");
+  try {
+    return await job();
+  } finally {
+    workers--;
+    setNursery();
+  }
+}

@@ -1,0 +1,106 @@
+// What a neighbour can make a router hold, and what its operator lets it.
+import { expect, test } from "vitest";
+import { renderWhy } from "../../../daemon/cli/why.ts";
+import { explain } from "../../../daemon/control/why.ts";
+import { decodeContent } from "../../../daemon/olsr/content.ts";
+import { MAX_BYTES_OF_NODE } from "../../../daemon/olsr/node-record.ts";
+import { BUDGET_BYTES, Topology } from "../../../daemon/olsr/topology.ts";
+import { encodeHna } from "../../../daemon/olsr/wire/hna.ts";
+import { MAX_OTHER_ROUTES } from "../../../daemon/routing/routes.ts";
+import { chain, expectWhole, nextHop, simulate } from "../../support/sim.js";
+import { behindStranger } from "../../support/stranger.js";
+
+const networks = (count, first = 0) =>
+  Array.from({ length: count }, (_, index) => ({
+    prefix: `10.${(first + index) >> 14}.${((first + index) >> 6) & 255}.${4 * ((first + index) % 64)}/30`,
+  }));
+
+test("a node that announces too much fills its own share, and the mesh goes on", async () => {
+  const { mesh, stranger } = await behindStranger(
+    2,
+    {},
+    { braid: { forwarding: { packet_path: false } } },
+  );
+  stranger.tc(1, ["198.18.0.2"]);
+  for (const draft of encodeHna(networks(22_000), 4, 1400)) stranger.send([draft]);
+  await mesh.advance(2000);
+  const { router, logs } = mesh.machine("n2");
+  const [{ olsr, table }] = router.families;
+  expect(olsr.topology.records.get("198.18.0.1").bytes).toBeLessThanOrEqual(MAX_BYTES_OF_NODE);
+  expect(table.routes.size).toBe(MAX_OTHER_ROUTES + 1);
+  expect(mesh.machine("n2").kernel.hostRoute("198.18.0.1")).toBeDefined();
+  expect(
+    logs.filter(({ message }) => /full/.test(message)).map(({ table: name = "topology" }) => name),
+  ).toEqual(["topology", "routes"]);
+});
+
+test("a full topology takes no new node, and still follows those that it has", () => {
+  const topology = new Topology();
+  const [large] = encodeHna(networks(170), 4, 1400);
+  const content = decodeContent(large, 4);
+  const offer = (originator, draft, sequence = 1) =>
+    topology.accept(
+      { ...draft, originator, sequence, validityMs: 60_000 },
+      draft === large ? content : decodeContent(draft, 4),
+      0,
+    );
+  const small = (count) => encodeHna(networks(count), 4, 1400)[0];
+  offer("198.18.0.1", small(1));
+  let count = 0;
+  while (offer(`198.19.${count >> 8}.${count & 255}`, large) !== "full") count++;
+  expect(count).toBeLessThan(BUDGET_BYTES.usual / 17_000);
+  expect([
+    topology.records.size,
+    offer("198.19.0.0", large, 2),
+    offer("198.18.0.1", small(150), 2),
+  ]).toEqual([count + 1, "refreshed", "changed"]);
+  topology.expire(60_000);
+  expect(offer("198.18.0.2", large)).toBe("changed");
+});
+
+test("an olsrd's networks go with its farewell, and do not come back with it", async () => {
+  const { mesh, stranger } = await behindStranger(3);
+  stranger.tc(1, ["198.18.0.2"]);
+  stranger.send(encodeHna(networks(1), 4, 100), { validityMs: 300_000 });
+  await mesh.advance(1000);
+  expect(nextHop(mesh, "n3", "10.0.0.0/30")).toBe("198.18.0.2");
+  stranger.tc(2, []);
+  stranger.tc(3, ["198.18.0.2"]);
+  await mesh.advance(1000);
+  expect([nextHop(mesh, "n3", "198.18.0.1/32"), nextHop(mesh, "n3", "10.0.0.0/30")]).toEqual([
+    "198.18.0.2",
+    undefined,
+  ]);
+});
+
+test("a filter keeps prefixes and gateways out, and `why` says so", async () => {
+  const filter = {
+    accept_prefixes: ["198.18.0.0/15", "10.0.0.0/8", "10.9.1.0/24"],
+    deny_prefixes: ["10.9.0.0/16"],
+    deny_gateways: ["198.18.0.2"],
+  };
+  const offered = ["10.1.0.0/16", "10.9.1.0/25", "10.9.2.0/24", "8.8.8.0/24", "128.0.0.0/1"];
+  const node = [
+    { name: "n2", announce: ["0.0.0.0/0", ...offered] },
+    { name: "n4", announce: ["0.0.0.0/0"] },
+  ];
+  const mesh = await simulate(chain(4, { node, braid: { filter } }), 15);
+  expectWhole(mesh);
+  expect(offered.filter((prefix) => nextHop(mesh, "n1", prefix))).toEqual(offered.slice(0, 2));
+  const { router } = mesh.machine("n1");
+  expect(router.families[0].table.gateways.map(({ path }) => path.node)).toEqual(["198.18.0.4"]);
+  expect(renderWhy((await explain(router, { destination: "8.8.8.8" })).body)).toMatch(
+    /filter +refuses 8.8.8.0\/24, which 198.18.0.2 announces/,
+  );
+});
+
+test("a node with 30 neighbours that lose and reorder packets sends under 8 kB/s", async () => {
+  const node = Array.from({ length: 31 }, (_, place) => ({ name: `n${place + 1}` }));
+  const link = node.slice(1).map(({ name }) => ({ between: ["n1", name] }));
+  const mesh = await simulate({ node, link, defaults: { loss: 0.3, jitter_ms: 200 } }, 30);
+  const { traffic } = mesh.machine("n1").router;
+  const before = traffic.sentBytes;
+  await mesh.advance(30_000);
+  expect((traffic.sentBytes - before) / 30).toBeLessThan(8000);
+  expectWhole(mesh);
+});
