@@ -6,8 +6,8 @@ import { setFlagsFromString } from "node:v8";
 
 const LOOK_MS = 2000;
 
-/** Of the time, twice in a row. */
-const BUSY_SHARE = 0.05;
+/** Of the time, at so many looks in a row: longer than a start takes. */
+const BUSY = { share: 0.05, looks: 8 };
 
 let isSparing = false;
 let workers = 0;
@@ -25,8 +25,8 @@ export function spareMemory(): void {
   let [before, busyLooks] = [process.cpuUsage(), 0];
   const watch = setInterval(() => {
     const usedMs = process.cpuUsage(before).user / 1000;
-    [before, busyLooks] = [process.cpuUsage(), usedMs > BUSY_SHARE * LOOK_MS ? busyLooks + 1 : 0];
-    if (busyLooks < 2) return;
+    [before, busyLooks] = [process.cpuUsage(), usedMs > BUSY.share * LOOK_MS ? busyLooks + 1 : 0];
+    if (busyLooks < BUSY.looks) return;
     setFlagsFromString("--opt");
     clearInterval(watch);
   }, LOOK_MS).unref();
