@@ -133,22 +133,25 @@ describe.each([
     (mesh) => mesh.act({ action: "restore" }),
   ],
 ])("%s in mid-rollout", (_, strike, mend) => {
-  test.each([500, 3200, 5500])("harms nothing, %i ms into it", async (delayMs) => {
-    const mesh = await simulate(ladder());
-    await until(mesh, () => planAt(mesh, "n1")?.state === "moving", 100);
-    await mesh.advance(delayMs);
-    await strike(mesh);
-    // Later, the halves of a partition begin to search for each other.
-    await mesh.advance(35_000);
-    expect(planAt(mesh, "n8").coordinator).toMatch(/^198.18.0.[23]$/);
-    expectWhole(mesh);
-    await mesh.advance(25_000);
-    await mend(mesh);
-    await until(mesh, () => isConnected(mesh) && planAt(mesh, "n8").coordinator === "198.18.0.1");
-    await settle(mesh);
-    expect(areStrategiesDone(mesh)).toBe(true);
-    expectWhole(mesh);
-  });
+  test.each(process.env.LONG ? [500, 3200, 5500] : [3200])(
+    "harms nothing, %i ms into it",
+    async (delayMs) => {
+      const mesh = await simulate(ladder());
+      await until(mesh, () => planAt(mesh, "n1")?.state === "moving", 100);
+      await mesh.advance(delayMs);
+      await strike(mesh);
+      // Later, the halves of a partition begin to search for each other.
+      await mesh.advance(35_000);
+      expect(planAt(mesh, "n8").coordinator).toMatch(/^198.18.0.[23]$/);
+      expectWhole(mesh);
+      await mesh.advance(25_000);
+      await mend(mesh);
+      await until(mesh, () => isConnected(mesh) && planAt(mesh, "n8").coordinator === "198.18.0.1");
+      await settle(mesh);
+      expect(areStrategiesDone(mesh)).toBe(true);
+      expectWhole(mesh);
+    },
+  );
 });
 
 test("a channel on which a step was rolled back is left out of the next plan", async () => {

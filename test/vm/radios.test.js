@@ -394,13 +394,20 @@ EOF
       expect(await chain.sh("n2", "iw wlan0 get mesh_param mesh_fwding")).toBe("0\n");
     });
 
-    test("the whole mesh changes a channel through wpa_supplicant, and no ping is lost", async () => {
-      const { result, lost } = await chain.whilePinging(() =>
-        chain.change("n2", { channel: 44, from: 36 }),
-      );
-      expect({ ...result, lost }).toMatchObject({ outcome: "changed", method: "rejoin", lost: 0 });
-      expect(await chain.channels()).toBe("44,149 44,149 44,149");
-      await chain.waitForLinks([2, 4, 2]);
-    });
+    test.skipIf(!process.env.LONG)(
+      "the whole mesh changes a channel through wpa_supplicant, and no ping is lost",
+      async () => {
+        const { result, lost } = await chain.whilePinging(() =>
+          chain.change("n2", { channel: 44, from: 36 }),
+        );
+        expect({ ...result, lost }).toMatchObject({
+          outcome: "changed",
+          method: "rejoin",
+          lost: 0,
+        });
+        expect(await chain.channels()).toBe("44,149 44,149 44,149");
+        await chain.waitForLinks([2, 4, 2]);
+      },
+    );
   });
 });
