@@ -1,4 +1,5 @@
 /** What an idle daemon costs, beside its peers. Real daemons in the lab. */
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import * as fs from "node:fs";
@@ -13,6 +14,7 @@ import { isNative, TARGETS } from "../packaging/targets.ts";
 import type { Row } from "./figure.ts";
 import { type Contender, contenders } from "./peers.ts";
 import { mean, median, onRoutedStage } from "./stage.ts";
+import { bareNodeMb, cpuS, residentMb } from "./usage.ts";
 
 /** The window holds one of the trains that an idle link gets every ten minutes. */
 const [SETTLING_MS, WINDOW_S] = [90_000, 600];
@@ -24,10 +26,6 @@ interface Usage {
   residentMb: number;
 }
 
-function residentMb(pid: number | undefined): number {
-  return Number(/VmRSS:\s+(\d+)/.exec(fs.readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
-}
-
 /** Of each node's daemon. The bytes are all that its radios have sent, with Ethernet's headers. */
 function usagesIn(lab: Lab): Usage[] {
   return lab.scenario.nodes.map((node) => {
@@ -37,11 +35,9 @@ function usagesIn(lab: Lab): Usage[] {
     const radios = [
       ...fs.readFileSync(`/proc/${pid}/net/dev`, "utf8").matchAll(/wlan\d+:(?:\s*\d+){8}\s+(\d+)/g),
     ].map(([, bytes]) => bytes);
-    const threadS = (thread: string): number =>
-      Number.parseInt(fs.readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "utf8"), 10) / 1e9;
     return {
       bytes: sum(radios, Number),
-      cpuS: sum(fs.readdirSync(`/proc/${pid}/task`), threadS),
+      cpuS: cpuS(pid),
       residentMb: residentMb(pid),
     };
   });
@@ -88,14 +84,6 @@ function idle(contender: Contender): Promise<Usage & { times: Record<string, num
   });
 }
 
-async function bareNodeMb(): Promise<number> {
-  const child = spawn(process.execPath, ["-e", "setTimeout(() => {}, 60_000)"]);
-  await setTimeout(20_000);
-  const mb = residentMb(child.pid);
-  child.kill();
-  return mb;
-}
-
 async function installedMb(): Promise<number> {
   const folder = fs.mkdtempSync(join(tmpdir(), "braid-tree-"));
   try {
@@ -129,7 +117,7 @@ export async function footprint(): Promise<Row[]> {
     values,
     ...(most !== undefined && { target: { text, met: Number(values.braid) <= most } }),
   });
-  const [cpu, times = {}] = [valuesOf(({ cpuS }) => 100 * cpuS), found[0]?.times];
+  const [cpu, times = {}] = [valuesOf((usage) => 100 * usage.cpuS), found[0]?.times];
   return [
     row(
       "control traffic of each node",

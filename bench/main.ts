@@ -10,6 +10,8 @@ import { association } from "./association.ts";
 import { auto } from "./auto.ts";
 import { bundles, foreign, radios, unequal } from "./bundles.ts";
 import { chaos } from "./chaos.ts";
+import { chatter } from "./chatter.ts";
+import { city } from "./city/router.ts";
 import { cpu } from "./cpu.ts";
 import { dense } from "./dense.ts";
 import { disjoint } from "./disjoint.ts";
@@ -24,6 +26,7 @@ import { fcpra, mvcra } from "./planners.ts";
 import { queues } from "./queues.ts";
 import { routes } from "./routes.ts";
 import { settling } from "./settling.ts";
+import { soak } from "./soak.ts";
 import { sources } from "./sources.ts";
 import { start } from "./start.ts";
 import { steadiness } from "./steadiness.ts";
@@ -62,6 +65,9 @@ const FIGURES: Record<string, Figure> = {
   swarm,
   sources,
   footprint,
+  chatter,
+  city,
+  soak,
   chaos,
   settling,
 };

@@ -1,26 +1,16 @@
 /** The time that one real router takes for its routes, when told the link state of 1,000 nodes. */
-import { AIR_TOPIC, encodeReport } from "../daemon/capacity/report.ts";
 import { pluginSources } from "../daemon/cli/configuration.ts";
-import { encodeEnvelope } from "../daemon/extension/envelope.ts";
-import type { Random } from "../daemon/host/clock.ts";
-import { plainRadio } from "../daemon/model/mesh.ts";
 import { decodeContent, isAdvertisement } from "../daemon/olsr/content.ts";
-import { qualityLayout } from "../daemon/olsr/settings.ts";
-import type { Draft } from "../daemon/olsr/wire/packet.ts";
-import { quality } from "../daemon/olsr/wire/quality.ts";
-import { encodeTc } from "../daemon/olsr/wire/tc.ts";
 import type { FamilyRouter } from "../daemon/router/family-router.ts";
-import { voteFor } from "../daemon/routing/metrics.ts";
-import { encodePaces, PACE_TOPIC } from "../daemon/routing/paces.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import { at, type Scenario, type ScenarioNode } from "../lab/scenario/scenario.ts";
 import { Simulation } from "../lab/sim/simulation.ts";
+import { editionOf } from "./editions.ts";
 import type { Row } from "./figure.ts";
 import { median } from "./stage.ts";
 
 const [NODES, ROUNDS] = [1000, 41];
-const CHANNELS = [36, 44, 149];
 const LIMITS_MS: Record<string, number | undefined> = {
   etx: 5,
   ett: 5,
@@ -36,56 +26,6 @@ function neighboursOf({ links, radios, nodes }: Scenario, node: ScenarioNode): S
     .map(({ to }) => at(nodes, at(radios, to).node));
 }
 
-/** Each link gets a random quality and rate, and one of three channels. */
-function editionOf(
-  scenario: Scenario,
-  node: ScenarioNode,
-  metric: string,
-  random: Random,
-): Draft[] {
-  const others = neighboursOf(scenario, node);
-  const edges = others.map(({ address }) => ({
-    to: address,
-    quality: quality(255, 200 + Math.floor(56 * random())),
-  }));
-  const paces = new Map(others.map(({ address }) => [address, Math.floor(16 * random())]));
-  const radios = CHANNELS.map((channel, place) => ({
-    ...plainRadio(`wlan${place}`, channel),
-    links: others
-      .filter(({ index }) => ((index * node.index) % 101) % CHANNELS.length === place)
-      .map(({ address }) => ({
-        neighbour: address,
-        mbit: 20,
-        bitrateMbit: undefined,
-        signalDbm: undefined,
-      })),
-  }));
-  const unknown = {
-    uplinkMbit: undefined,
-    strategy: undefined,
-    position: undefined,
-    alias: undefined,
-  };
-  const report = encodeReport({
-    radios,
-    demands: [],
-    isGateway: false,
-    foreign: new Map(),
-    ...unknown,
-  });
-  const drafts = [
-    ...encodeTc({ withQuality: true, edges, version: 1 }, 4, qualityLayout("auto"), 1200),
-    encodeEnvelope({ notice: { topic: AIR_TOPIC, payload: report } }),
-    encodeEnvelope({ notice: { topic: PACE_TOPIC, payload: encodePaces(paces, 4) } }),
-  ];
-  return [
-    ...drafts,
-    encodeEnvelope({
-      seal: { count: drafts.length, metricVote: voteFor(metric), pinsPaths: true },
-    }),
-  ];
-}
-
 /** Only it and its neighbours run. */
 async function routerAmong(metric: string): Promise<FamilyRouter> {
   const document = { generate: { shape: "random", nodes: NODES }, braid: { routing: { metric } } };
@@ -98,7 +38,8 @@ async function routerAmong(metric: string): Promise<FamilyRouter> {
   const random = seededRandom(1);
   for (const other of layout.nodes.slice(1)) {
     family.olsr.topology.forget(other.address);
-    for (const [sequence, draft] of editionOf(layout, other, metric, random).entries()) {
+    const edition = editionOf(other, neighboursOf(layout, other), { metric, networks: [] }, random);
+    for (const [sequence, draft] of edition.entries()) {
       const message = {
         ...draft,
         originator: other.address,

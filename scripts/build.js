@@ -37,6 +37,8 @@ async function bundle() {
       demo: "lab/demo.ts",
       bench: "bench/main.ts",
       "settling-worker": "bench/settling-worker.ts",
+      "city-voice": "bench/city/voice.ts",
+      "city-stopwatch": "bench/city/stopwatch.ts",
       package: "packaging/main.ts",
       "vm-agent": "lab/vm/agent.ts",
     },
