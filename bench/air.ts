@@ -1,7 +1,8 @@
 /** The emulated air against 802.11 arithmetic, on static routes with no daemon. */
+
+import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { execute, throughputMbit } from "../lab/netns/traffic.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import { chain, onStage } from "./stage.ts";
 
@@ -11,7 +12,7 @@ const ONE_LINK_MBIT = (1470 * 8) / FRAME_US;
 const FLOOD = ["--udp", "--bitrate", "36M", "--length", "1470"];
 
 /** Routes along a chain, each radio's addresses over that radio. */
-export async function routeStatically(lab: Lab): Promise<void> {
+async function routeStatically(lab: Lab): Promise<void> {
   const { nodes } = lab.scenario;
   for (const node of nodes) {
     const commands = nodes

@@ -2,7 +2,7 @@
 import type { Random } from "../daemon/host/clock.ts";
 import { bandwidthsUnder, POLICIES, type Problem } from "../daemon/model/association/cells.ts";
 import { bestPlan } from "../daemon/model/association/search.ts";
-import { sum } from "../daemon/model/mesh.ts";
+import { sum } from "../daemon/model/lists.ts";
 import { distance } from "../lab/scenario/generate.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import { rateAt, scatter } from "./fields.ts";

@@ -1,14 +1,16 @@
 /** `auto` against common channels, on the download scenario. */
+
+import { serially } from "../daemon/timing/serial.ts";
 import { layouts, type Run, run } from "./downloads.ts";
 import type { Row } from "./figure.ts";
-import { inTurns, mean } from "./stage.ts";
+import { mean } from "./stage.ts";
 
 const LAYOUTS = 10;
 
 export async function auto(): Promise<Row[]> {
   const runs: { seed: unknown; auto: Run; common: Run }[] = [];
   for (const layout of layouts(LAYOUTS)) {
-    const alone = inTurns();
+    const alone = serially();
     const [planned, common] = await Promise.all([
       run(layout, "auto", alone),
       run(layout, "common", alone),

@@ -1,6 +1,7 @@
 /** What bundles give one TCP flow. */
+
+import { at } from "../daemon/model/lists.ts";
 import { throughputMbit } from "../lab/netns/traffic.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import type { Contender } from "./peers.ts";
 import { chain, type Document, forEachContender, onRoutedStage } from "./stage.ts";

@@ -5,10 +5,10 @@
  */
 import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
+import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { execute } from "../lab/netns/traffic.ts";
 import { layWires, wiredChain } from "../lab/netns/wires.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import { type Document, median, onStage, route } from "./stage.ts";
 

@@ -1,12 +1,13 @@
 /** Zhou's (2010) dense 802.11b field, crossed by one saturating flow. Simulated, packet by packet. */
 import type { Random } from "../daemon/host/clock.ts";
 import { aetd } from "../daemon/model/aetd.ts";
+import { at } from "../daemon/model/lists.ts";
 import type { Hop, PathMetric } from "../daemon/plugin/contract.ts";
 import { graphOf } from "../daemon/routing/hop-graph.ts";
 import { additive, bestPaths, wayOf } from "../daemon/routing/label-search.ts";
 import { distance } from "../lab/scenario/generate.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
-import { at, type Position } from "../lab/scenario/scenario.ts";
+import type { Position } from "../lab/scenario/scenario.ts";
 import { ALPHA } from "../plugins/aetd/plugin.ts";
 import { BETA, wcett } from "../plugins/wcett/plugin.ts";
 import type { Row } from "./figure.ts";

@@ -1,13 +1,15 @@
 /** The scenario in which twenty nodes download from their gateway: in quiet, and then beside foreign networks. */
 import { setTimeout } from "node:timers/promises";
-import { hopsFrom, least, type Mesh, nodeOf, sum } from "../daemon/model/mesh.ts";
+import { least, sum } from "../daemon/model/lists.ts";
+import { hopsFrom, type Mesh, nodeOf } from "../daemon/model/mesh.ts";
+import type { serially } from "../daemon/timing/serial.ts";
 import { downloadTimes } from "../lab/netns/downloads.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { channelsOf, waitForChoice } from "../lab/netns/strategies.ts";
 import { waitForRoutes } from "../lab/netns/traffic.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { scenarioMesh } from "../lab/scenario/mesh.ts";
-import { type Document, type inTurns, mean, onStage } from "./stage.ts";
+import { type Document, mean, onStage } from "./stage.ts";
 
 const NODES = 20;
 const LEAST_MEAN_HOPS = 3;
@@ -54,7 +56,7 @@ export function layouts(count: number): Document[] {
 export function run(
   layout: Document,
   strategy: string,
-  alone: ReturnType<typeof inTurns>,
+  alone: ReturnType<typeof serially>,
   last?: (lab: Lab) => Promise<number>,
 ): Promise<Run> {
   return onStage({ ...layout, strategy }, "braid", async (lab) => {

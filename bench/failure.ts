@@ -1,10 +1,10 @@
 /** What a ping every 10 ms notices of failures. */
 import { setTimeout } from "node:timers/promises";
+import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { processesIn, signal } from "../lab/netns/namespaces.ts";
 import { execute, throughputMbit } from "../lab/netns/traffic.ts";
 import { waitFor } from "../lab/netns/wait.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import { type Contender, startOn } from "./peers.ts";
 import { NoRecovery, type PingStream, pingStream } from "./pings.ts";

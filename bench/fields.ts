@@ -1,9 +1,10 @@
 /** Random meshes in which a link's rate falls with its length, as in D'Elia's (2010) 802.11a simulations. */
 
 import type { Random } from "../daemon/host/clock.ts";
+import { at } from "../daemon/model/lists.ts";
 import { hopsFrom } from "../daemon/model/mesh.ts";
 import { distance } from "../lab/scenario/generate.ts";
-import { at, type Position } from "../lab/scenario/scenario.ts";
+import type { Position } from "../lab/scenario/scenario.ts";
 import type { Document } from "./stage.ts";
 
 /** Each rate, and the metres that it reaches. */

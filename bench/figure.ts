@@ -13,7 +13,7 @@ const BAR_HEIGHT = 14;
 const LABEL_WIDTH = 130;
 const PLOT_WIDTH = 380;
 
-export function digits(value: number): string {
+function digits(value: number): string {
   return Number.isInteger(value) || value >= 1000 ? value.toFixed(0) : value.toPrecision(3);
 }
 

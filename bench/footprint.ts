@@ -6,7 +6,7 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { sum } from "../daemon/model/mesh.ts";
+import { sum } from "../daemon/model/lists.ts";
 import { braidProgram, type Lab } from "../lab/netns/lab.ts";
 import { processesIn } from "../lab/netns/namespaces.ts";
 import { compileTree } from "../packaging/debian.ts";

@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { packageRoot } from "../daemon/linux/native.ts";
+import { at } from "../daemon/model/lists.ts";
 import type { Mesh } from "../daemon/model/mesh.ts";
 import { PLANNER_NAMES } from "../daemon/model/planners/names.ts";
 import { makePlan } from "../daemon/model/planners/plan.ts";
@@ -10,7 +11,6 @@ import { distance } from "../lab/scenario/generate.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { meshToPlan } from "../lab/scenario/planning.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import { shuffledNames } from "./fields.ts";
 import type { Row } from "./figure.ts";
 import { mean } from "./stage.ts";
@@ -43,7 +43,7 @@ function linksAmong(spots: readonly { x: number; y: number }[]): number[][] {
   return links;
 }
 
-export function zhouMesh(seed: number): Mesh {
+function zhouMesh(seed: number): Mesh {
   const random = seededRandom(seed);
   const spots = Array.from({ length: NODES }, () => ({
     x: SIDE_M * random(),

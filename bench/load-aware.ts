@@ -1,14 +1,14 @@
 /** FCPRA's two baselines from other authors, as far as D'Elia (2010) sketches them: at full power and the top rate. */
-import { least } from "../daemon/model/mesh.ts";
+import { at, least } from "../daemon/model/lists.ts";
 import { type Lane, type Need, SinrLinks } from "../daemon/model/planners/sinr-links.ts";
-import { bitsOf, itemAt, type Sets, type Site } from "../daemon/model/planners/site.ts";
+import { bitsOf, type Sets, type Site } from "../daemon/model/planners/site.ts";
 
 /** Where both ends are full and share nothing, all that hangs together on one of their channels moves to another. */
 function merge(air: SinrLinks, sets: Sets, start: number, from: number, to: number): void {
   const nodes = new Set([start]);
   for (const node of nodes) {
-    sets[node] = (itemAt(sets, node) & ~(1 << from)) | (1 << to);
-    for (const lane of [...itemAt(air.lanes, from)].filter(
+    sets[node] = (at(sets, node) & ~(1 << from)) | (1 << to);
+    for (const lane of [...at(air.lanes, from)].filter(
       ({ need }) => need.from === node || need.to === node,
     )) {
       air.remove(lane);
@@ -30,14 +30,12 @@ function assign(
       least(channels, (each) => costOf(air, air.laneFor(need, each)));
     const ends = [need.from, need.to];
     const open = best(
-      site.channels.filter((each) =>
-        ends.every((end) => site.canAdd(end, itemAt(sets, end), each)),
-      ),
+      site.channels.filter((each) => ends.every((end) => site.canAdd(end, at(sets, end), each))),
     );
-    const channel = open ?? best(bitsOf(itemAt(sets, need.from))) ?? 0;
+    const channel = open ?? best(bitsOf(at(sets, need.from))) ?? 0;
     if (open === undefined)
-      merge(air, sets, need.to, best(bitsOf(itemAt(sets, need.to))) ?? 0, channel);
-    for (const end of ends) sets[end] = itemAt(sets, end) | (1 << channel);
+      merge(air, sets, need.to, best(bitsOf(at(sets, need.to))) ?? 0, channel);
+    for (const end of ends) sets[end] = at(sets, end) | (1 << channel);
     air.add(air.laneFor(need, channel));
   }
   return air;

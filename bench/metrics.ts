@@ -1,13 +1,14 @@
 /** The metrics against each other in the lab, on meshes with mixed rates and channels. */
 
 import { setTimeout } from "node:timers/promises";
+import { at } from "../daemon/model/lists.ts";
+import { serially } from "../daemon/timing/serial.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { throughputMbit, waitForRoutes } from "../lab/netns/traffic.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import { fieldDocument, scatter } from "./fields.ts";
 import type { Row } from "./figure.ts";
-import { type Document, inTurns, mean, onStage } from "./stage.ts";
+import { type Document, mean, onStage } from "./stage.ts";
 
 const METRICS = ["hops", "etx", "ett", "wcett", "mic", "aetd", "ibam"];
 const SEEDS = [1, 2, 3];
@@ -56,7 +57,7 @@ async function measure(lab: Lab): Promise<[number, number]> {
 }
 
 export async function metrics(): Promise<Row[]> {
-  const turn = inTurns();
+  const turn = serially();
   const runs = SEEDS.map((): Record<string, [number, number]> => ({}));
   const waiting = SEEDS.flatMap((seed, index) =>
     METRICS.map((metric) => ({ seed, metric, run: at(runs, index) })),

@@ -1,13 +1,14 @@
 /** What the running mesh's own model predicts, against what iperf3 then gets. */
 import { setTimeout } from "node:timers/promises";
-import { ask } from "../daemon/cli/client.ts";
 import type { WhatIfDocument } from "../daemon/control/capacity-documents.ts";
+import { ask } from "../daemon/linux/control-client.ts";
+import { at } from "../daemon/model/lists.ts";
+import { serially } from "../daemon/timing/serial.ts";
 import { downloadTimes } from "../lab/netns/downloads.ts";
 import { waitForChoice } from "../lab/netns/strategies.ts";
 import { throughputMbit, waitForRoutes } from "../lab/netns/traffic.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
-import { chain, type Document, inTurns, onStage } from "./stage.ts";
+import { chain, type Document, onStage } from "./stage.ts";
 
 const SECONDS = 10;
 const SIDE_BY_SIDE = 5;
@@ -57,7 +58,7 @@ const CASES: [string, Document][] = [
 function compare(
   work: string,
   document: Document,
-  alone: ReturnType<typeof inTurns>,
+  alone: ReturnType<typeof serially>,
 ): Promise<Row> {
   return onStage({ strategy: "static", ...document }, "braid", async (lab) => {
     const { nodes, events } = lab.scenario;
@@ -105,7 +106,7 @@ function compare(
 export async function model(): Promise<Row[]> {
   const rows: Row[] = [];
   while (rows.length < CASES.length) {
-    const alone = inTurns();
+    const alone = serially();
     rows.push(
       ...(await Promise.all(
         CASES.slice(rows.length, rows.length + SIDE_BY_SIDE).map(([work, document]) =>

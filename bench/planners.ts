@@ -1,11 +1,12 @@
 /** The papers' own experiments with their planners. Computed on their models; nothing is sent. */
 import type { Random } from "../daemon/host/clock.ts";
 import type { RateMethod } from "../daemon/model/flow-rates.ts";
-import { type Mesh, sum } from "../daemon/model/mesh.ts";
+import { at, sum } from "../daemon/model/lists.ts";
+import type { Mesh } from "../daemon/model/mesh.ts";
 import { assignByFlow } from "../daemon/model/planners/fcpra.ts";
 import { repairWithin } from "../daemon/model/planners/mvcra.ts";
 import { type Need, needsOf, SinrLinks } from "../daemon/model/planners/sinr-links.ts";
-import { bitsOf, itemAt, type Sets, Site } from "../daemon/model/planners/site.ts";
+import { bitsOf, type Sets, Site } from "../daemon/model/planners/site.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { meshToPlan } from "../lab/scenario/planning.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
@@ -86,7 +87,7 @@ function repairRun(
   const needs = needsOf(new Site({ ...mesh, demands }), "disjoint");
   const start = first.proposal.sets;
   const switches = (sets: Sets): number =>
-    sum(sets.entries(), ([node, set]) => bitsOf(set & ~itemAt(start, node)).length);
+    sum(sets.entries(), ([node, set]) => bitsOf(set & ~at(start, node)).length);
   const fresh = assignByFlow(site, needs, false);
   const repairs = [4, 8, 12, 16, 20].flatMap((budget) =>
     [true, false].map((adjustsRates) => {

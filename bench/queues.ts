@@ -1,8 +1,8 @@
 /** What the queues give, and what they cost. */
 import { setTimeout } from "node:timers/promises";
+import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { throughputMbit } from "../lab/netns/traffic.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import type { Row } from "./figure.ts";
 import type { Contender } from "./peers.ts";
 import { pingStream } from "./pings.ts";

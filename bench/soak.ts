@@ -1,10 +1,11 @@
 /** Half an hour of traffic and faults, in which nothing may leak. Real daemons in the lab. */
 import { setTimeout } from "node:timers/promises";
+import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { execute, pings } from "../lab/netns/traffic.ts";
 import { waitFor } from "../lab/netns/wait.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
-import { at, type ScenarioNode } from "../lab/scenario/scenario.ts";
+import type { ScenarioNode } from "../lab/scenario/scenario.ts";
 import type { Action } from "../lab/scenario/schema.ts";
 import type { Row } from "./figure.ts";
 import { median, onRoutedStage } from "./stage.ts";

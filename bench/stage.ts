@@ -1,6 +1,7 @@
 /** A lab with one contender on every node. */
 import { readFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
+import { at } from "../daemon/model/lists.ts";
 import { addressBytes } from "../daemon/net/address.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { processesIn } from "../lab/netns/namespaces.ts";
@@ -9,7 +10,6 @@ import { pings } from "../lab/netns/traffic.ts";
 import { waitFor } from "../lab/netns/wait.ts";
 import { SPARE_CHANNELS } from "../lab/scenario/build.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
-import { at } from "../lab/scenario/scenario.ts";
 import { type Contender, contenders, startOn } from "./peers.ts";
 
 const ROUTING_TIMEOUT_MS = 180_000;
@@ -111,16 +111,6 @@ export function median(values: readonly number[]): number {
 
 export function mean(values: readonly number[]): number {
   return values.reduce((sum, value) => sum + value, 0) / values.length;
-}
-
-/** Gives a function that runs each job once those before it are done. */
-export function inTurns(): <Result>(job: () => Promise<Result>) => Promise<Result> {
-  let last: Promise<unknown> = Promise.resolve();
-  return (job) => {
-    const result = last.then(job);
-    last = result.catch(() => {});
-    return result;
-  };
 }
 
 export const seeds = (count: number): number[] =>

@@ -1,12 +1,13 @@
 /** The distributed strategies on the download scenario. */
 import { setTimeout } from "node:timers/promises";
-import { least } from "../daemon/model/mesh.ts";
+import { least } from "../daemon/model/lists.ts";
+import { serially } from "../daemon/timing/serial.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { channelsOf } from "../lab/netns/strategies.ts";
 import { waitFor } from "../lab/netns/wait.ts";
 import { COMMON, layouts, type Run, run } from "./downloads.ts";
 import type { Row } from "./figure.ts";
-import { inTurns, mean } from "./stage.ts";
+import { mean } from "./stage.ts";
 
 const LAYOUTS = 3;
 const CONTENDERS = ["priority", "cluster", "common"] as const;
@@ -37,7 +38,7 @@ export async function strategies(): Promise<Row[]> {
   const runs: Record<Contender, Run[]> = { common: [], cluster: [], priority: [] };
   const seeds = layouts(LAYOUTS).map(({ seed }) => seed);
   for (const layout of layouts(LAYOUTS)) {
-    const alone = inTurns();
+    const alone = serially();
     await Promise.all(
       CONTENDERS.map(async (name) =>
         runs[name].push(await run(layout, name, alone, name === "common" ? undefined : escapeS)),

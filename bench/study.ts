@@ -1,9 +1,10 @@
 /** The P2P capacity study's experiments, on its 7×7 grid. Computed on its model; nothing is sent. */
 import { capacityOf } from "../daemon/model/capacity.ts";
+import { at } from "../daemon/model/lists.ts";
 import { type Mesh, type NodeId, retuned } from "../daemon/model/mesh.ts";
 import { breadthFirst, kPartition } from "../daemon/model/planners/partition.ts";
 import type { LinkSetting, Proposal } from "../daemon/model/planners/planner.ts";
-import { itemAt, Site } from "../daemon/model/planners/site.ts";
+import { Site } from "../daemon/model/planners/site.ts";
 import { reachCost, routed } from "../daemon/model/routes.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { meshToPlan } from "../lab/scenario/planning.ts";
@@ -17,7 +18,7 @@ import { meansOf, seeds } from "./stage.ts";
 export function withOnly(mesh: Mesh, site: Site, links: readonly LinkSetting[]): Mesh {
   const channelOf = (...ends: NodeId[]): number | undefined => {
     const link = links.find(({ from, to }) =>
-      [from, to].every((end) => ends.includes(itemAt(site.nodes, end).id)),
+      [from, to].every((end) => ends.includes(at(site.nodes, end).id)),
     );
     return link && site.palette[link.channel];
   };

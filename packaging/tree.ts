@@ -50,16 +50,27 @@ export function layTree(folder: string): void {
   );
 }
 
+/** Its own file, or the end of the README. Some libraries only name their licence and their author. */
+function licenceTextIn(folder: string): string {
+  const read = (pattern: RegExp): string | undefined => {
+    const name = fs.readdirSync(folder).find((each) => pattern.test(each));
+    return name && fs.readFileSync(join(folder, name), "utf8");
+  };
+  const { author, repository } = JSON.parse(read(/^package\.json$/) ?? "{}");
+  return (
+    read(/^licen[cs]e/i) ??
+    /^[\s\S]*# Licen[cs]e([\s\S]*)/i.exec(read(/^readme\.md$/i) ?? "")?.[1] ??
+    `By ${author?.name ?? author ?? "its authors"}; see ${repository?.url ?? repository ?? "its package"}.`
+  );
+}
+
 /** Ours, and that of each library that a package may hold. */
 export function licences(): string {
   const { packages }: { packages: Record<string, { dev?: boolean; license?: string }> } =
     JSON.parse(fs.readFileSync(source("package-lock.json"), "utf8"));
   const others = Object.entries(packages).flatMap(([path, { dev, license = "" }]) => {
     if (path === "" || dev || path.includes("@types/") || !fs.existsSync(source(path))) return [];
-    const file = fs.readdirSync(source(path)).find((name) => /^licen[cs]e/i.test(name));
-    const readme = (): string =>
-      fs.readFileSync(source(path, "README.md"), "utf8").replace(/^[\s\S]*# Licen[cs]e/i, "");
-    const text = file === undefined ? readme() : fs.readFileSync(source(path, file), "utf8");
+    const text = licenceTextIn(source(path));
     const terms =
       license === "Apache-2.0"
         ? "On Debian, /usr/share/common-licenses/Apache-2.0 has the text."

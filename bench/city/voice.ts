@@ -6,6 +6,7 @@ import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
+import { at } from "../../daemon/model/lists.ts";
 import { encodeHello } from "../../daemon/olsr/wire/hello.ts";
 import {
   type Draft,
@@ -16,7 +17,6 @@ import {
 } from "../../daemon/olsr/wire/packet.ts";
 import { PERFECT, quality } from "../../daemon/olsr/wire/quality.ts";
 import { seededRandom } from "../../lab/scenario/random.ts";
-import { at } from "../../lab/scenario/scenario.ts";
 import { editionOf } from "../editions.ts";
 import { type CitySize, linksOf, member, networksOf, ROUTER, ROUTER_PORT } from "./map.ts";
 

@@ -2,13 +2,14 @@ import { loadScenario, type ScenarioOptions } from "../../lab/scenario/load.ts";
 import { scenarioMesh } from "../../lab/scenario/mesh.ts";
 import type { WhatIfDocument } from "../control/capacity-documents.ts";
 import { answerWhatIf, type CapacityRequest } from "../control/capacity-views.ts";
+import { ask } from "../linux/control-client.ts";
 import { BadQuestion } from "../model/what-if.ts";
 import { parseAddress } from "../net/address.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { capacityFacts, capacityTable } from "./capacity-tables.ts";
-import { ask, printJson } from "./client.ts";
 import { checkWholeNumbers } from "./input.ts";
+import { printJson } from "./json.ts";
 import { renderFacts } from "./table.ts";
 
 interface Options extends Omit<ScenarioOptions, "scenario"> {

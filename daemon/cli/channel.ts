@@ -1,10 +1,11 @@
 import type { ChangeDocument } from "../control/radio-documents.ts";
+import { ask } from "../linux/control-client.ts";
 import { parseAddress } from "../net/address.ts";
 import type { ChannelRequest } from "../radio/selection.ts";
 import { counted, printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask, printJson } from "./client.ts";
 import { checkWholeNumbers } from "./input.ts";
+import { printJson } from "./json.ts";
 import { renderTable } from "./table.ts";
 
 interface Options {

@@ -12,10 +12,10 @@ import { isUci } from "../config/uci-syntax.ts";
 import { causeOf } from "../host/log.ts";
 import { scheduleFaults } from "../linux/calendar.ts";
 import { linuxFiles } from "../linux/files.ts";
+import { readUserFile } from "../linux/user-file.ts";
 import { loadPlugins, type PluginSources } from "../plugin/loader.ts";
 import type { LoadedPlugin } from "../plugin/runner.ts";
 import { parseKeys } from "../security/key-file.ts";
-import { readUserFile } from "./input.ts";
 
 export interface Configuration {
   text: string;

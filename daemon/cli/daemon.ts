@@ -4,7 +4,6 @@ import { hostname } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { EventLog } from "../host/events.ts";
-import type { Host } from "../host/host.ts";
 import { blamed } from "../linux/blame.ts";
 import { calendarFor } from "../linux/calendar.ts";
 import { linuxClock } from "../linux/clock.ts";
@@ -18,7 +17,7 @@ import { packageRoot } from "../linux/native.ts";
 import { linuxTransport } from "../linux/transport.ts";
 import { linuxWorkers } from "../linux/workers.ts";
 import { loadBuiltIn } from "../plugin/loader.ts";
-import type { LoadedPlugin } from "../plugin/runner.ts";
+import type { LoadedPlugin, PluginHost } from "../plugin/runner.ts";
 import { Router, type StopReason } from "../router/router.ts";
 import { ScopedClock } from "../timing/scoped-clock.ts";
 import { type Configuration, pluginSources } from "./configuration.ts";
@@ -27,7 +26,7 @@ import { ledgerPath } from "./options.ts";
 
 const TAKEOVER_MS = 2500;
 
-type Ports = Omit<Host, "calendar" | "workers">;
+type Ports = Omit<PluginHost, "calendar" | "workers">;
 
 export async function linuxPorts(
   output: LinuxLog,

@@ -1,8 +1,8 @@
 import { examine, type FindingRow } from "../doctor/checks.ts";
 import { UserError } from "../text/user-error.ts";
-import { printJson } from "./client.ts";
 import { checkStrictly, readConfiguration } from "./configuration.ts";
 import { gatherEvidence } from "./evidence.ts";
+import { printJson } from "./json.ts";
 import { renderFacts } from "./table.ts";
 
 interface Options {

@@ -12,10 +12,10 @@ import { MODULES } from "../doctor/system.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
 import { causeOf } from "../host/log.ts";
 import { BpfProgram } from "../linux/bpf-program.ts";
+import { ask } from "../linux/control-client.ts";
 import { linuxFiles } from "../linux/files.ts";
 import { missingCapabilities } from "../linux/lock.ts";
 import { managedRadios } from "../radio/settings.ts";
-import { ask } from "./client.ts";
 import { lookAtMachine } from "./machine.ts";
 
 function attempt<Result>(action: () => Result): Result | undefined {

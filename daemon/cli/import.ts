@@ -8,10 +8,10 @@ import type { DeviceOf } from "../import/interfaces.ts";
 import { readOlsrdConf } from "../import/olsrd-conf.ts";
 import { deviceOf, readOlsrdUci } from "../import/olsrd-uci.ts";
 import { translate } from "../import/translate.ts";
+import { readUserFile } from "../linux/user-file.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { parseConfiguration } from "./configuration.ts";
-import { readUserFile } from "./input.ts";
 
 /** From netifd's files, which lie beside olsrd's. */
 function devicesBeside(path: string): DeviceOf {

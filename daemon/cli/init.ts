@@ -11,6 +11,7 @@ import { causeOf } from "../host/log.ts";
 import type { CellMode } from "../host/radios.ts";
 import { linuxCrypto } from "../linux/crypto.ts";
 import { linuxFiles } from "../linux/files.ts";
+import { readUserFile } from "../linux/user-file.ts";
 import { addressBytes, familyOf, readAddress } from "../net/address.ts";
 import { splitPrefix } from "../net/prefix.ts";
 import { formatKey, KEY_BYTES, parseKeys } from "../security/key-file.ts";
@@ -25,7 +26,6 @@ import { planRadios } from "../setup/radio-plan.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { readConfiguration } from "./configuration.ts";
-import { readUserFile } from "./input.ts";
 import { keepOutputPrivate } from "./keygen.ts";
 import { lookAtMachine } from "./machine.ts";
 

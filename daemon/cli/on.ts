@@ -2,8 +2,8 @@
 import { BUILT_IN_VIEWS, type Status } from "../control/documents.ts";
 import { printable, shortened } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { printJson } from "./client.ts";
 import type { TestFlags } from "./experiments/session.ts";
+import { printJson } from "./json.ts";
 import {
   type Answer,
   type Node,

@@ -1,8 +1,9 @@
 /** `braid plan apply` and `undo`: asks the mesh's coordinator through this node's daemon, and follows what it does. */
 import { setTimeout } from "node:timers/promises";
+import { ask } from "../linux/control-client.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask, printJson } from "./client.ts";
+import { printJson } from "./json.ts";
 import { algorithmOf, type PlanFlags, planOptionsOf } from "./plan-options.ts";
 
 const LOOK_MS = 500;

@@ -1,7 +1,8 @@
 /** What `braid plan --json` prints. Add fields, and never change one. */
+
 import type { DomainRow } from "../control/capacity-documents.ts";
 import { domainRow } from "../control/capacity-views.ts";
-import { rounded } from "../control/documents.ts";
+import { finite, rounded } from "../control/documents.ts";
 import { type Mesh, type NodeId, nodeOf, retuned } from "../model/mesh.ts";
 import type { Outlook, Plan } from "../model/planners/plan.ts";
 
@@ -42,10 +43,6 @@ export interface PlanDocument extends OutlookDocument {
   gap: number | null;
   notes: string[];
   seconds: number;
-}
-
-function finite(value: number | undefined): number | null {
-  return value !== undefined && Number.isFinite(value) ? rounded(value) : null;
 }
 
 export function planDocument(

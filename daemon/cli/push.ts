@@ -4,11 +4,11 @@ import { setTimeout } from "node:timers/promises";
 import type { JobReport, Order } from "../../plugins/push/job.ts";
 import { checkConfig } from "../config/check.ts";
 import { MAX_CONFIG_BYTES } from "../config/schema.ts";
+import { readUserFile } from "../linux/user-file.ts";
 import type { Item } from "../plugin/contract.ts";
 import { counted, printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { configFile } from "./configuration.ts";
-import { readUserFile } from "./input.ts";
 import { Progress } from "./progress.ts";
 import {
   type Answer,

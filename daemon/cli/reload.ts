@@ -1,7 +1,8 @@
 import { describeChange } from "../config/changes.ts";
+import { ask } from "../linux/control-client.ts";
 import type { ReloadDocument } from "../reload/reloader.ts";
 import { printable } from "../text/printable.ts";
-import { ask, printJson } from "./client.ts";
+import { printJson } from "./json.ts";
 import { confirmWithinS } from "./times.ts";
 
 export async function reload(options: {

@@ -1,12 +1,12 @@
 /** Asks and commands other nodes, through the plugin `remote` of this one. */
 import { statementOf } from "../../plugins/remote/statement.ts";
 import { suggestion } from "../config/faults.ts";
+import { ask } from "../linux/control-client.ts";
 import { parseAddress } from "../net/address.ts";
 import type { Outcome, RosterEntry } from "../plugin/contract.ts";
 import { parseOperator } from "../security/operators.ts";
 import { printable, shortened } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask } from "./client.ts";
 import { sign } from "./signing.ts";
 
 /** The control socket takes 32 clients. */

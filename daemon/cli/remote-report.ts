@@ -1,7 +1,7 @@
 /** Tells what each node has answered, and who has not. */
 import { counted, printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { printJson } from "./client.ts";
+import { printJson } from "./json.ts";
 import { type Answer, failureOf, labelOf } from "./remote-client.ts";
 
 /** `render` must give printable text. What a node has sent need not be what it expects. */

@@ -9,13 +9,14 @@ import {
   TOLERANCE_S,
   type Wish,
 } from "../../plugins/reservations/booking.ts";
-import type { List } from "../../plugins/reservations/plugin.ts";
+import type { List } from "../../plugins/reservations/keeper.ts";
 import type { Status, ViewRows } from "../control/documents.ts";
+import { ask } from "../linux/control-client.ts";
 import type { PortableMesh } from "../model/portable.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask, printJson } from "./client.ts";
 import { channelsIn } from "./input.ts";
+import { printJson } from "./json.ts";
 import { labelOf, RemoteClient, type RemoteFlags, resultOf } from "./remote-client.ts";
 import { renderFacts, renderTable } from "./table.ts";
 import { localTime, momentOf, secondsOf } from "./times.ts";

@@ -11,6 +11,7 @@ import { culprit } from "../linux/blame.ts";
 import { lockNetworkNamespace } from "../linux/lock.ts";
 import { createLog } from "../linux/log.ts";
 import { feedWatchdog, notify } from "../linux/systemd.ts";
+import { readUserFile } from "../linux/user-file.ts";
 import { objectionToReload } from "../radio/bookings.ts";
 import { managedRadios } from "../radio/settings.ts";
 import { Reloader, type ReloaderParts } from "../reload/reloader.ts";
@@ -21,7 +22,6 @@ import { UserError } from "../text/user-error.ts";
 import { VERSION } from "../version.ts";
 import { type Configuration, checkStrictly, parseConfiguration } from "./configuration.ts";
 import { Daemon, linuxPorts } from "./daemon.ts";
-import { readUserFile } from "./input.ts";
 
 const SIGNALS: Record<string, StopReason> = { SIGTERM: "stop", SIGINT: "stop", SIGUSR2: "restart" };
 

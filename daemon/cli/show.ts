@@ -1,6 +1,7 @@
 import { BUILT_IN_VIEWS } from "../control/documents.ts";
+import { ask } from "../linux/control-client.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask, printJson } from "./client.ts";
+import { printJson } from "./json.ts";
 import { status } from "./status.ts";
 import { renderView } from "./view-tables.ts";
 

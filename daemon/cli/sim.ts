@@ -8,8 +8,8 @@ import type { ViewRows } from "../control/documents.ts";
 import { VIEWS } from "../control/views.ts";
 import { counted, printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { printJson } from "./client.ts";
 import { pluginSources } from "./configuration.ts";
+import { printJson } from "./json.ts";
 import { amount, renderFacts, renderTable } from "./table.ts";
 import { renderView } from "./view-tables.ts";
 

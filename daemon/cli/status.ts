@@ -1,6 +1,7 @@
 import type { Status } from "../control/documents.ts";
+import { ask } from "../linux/control-client.ts";
 import { counted } from "../text/printable.ts";
-import { ask, printJson } from "./client.ts";
+import { printJson } from "./json.ts";
 import { amount, duration, labelled, renderFacts } from "./table.ts";
 
 function securityLines({ security, control_traffic: traffic }: Status): string[] {

@@ -1,8 +1,8 @@
 /** `braid top`: each link's rates, loss and queue, redrawn until a key ends it. */
 import { setTimeout } from "node:timers/promises";
 import type { LinkRow, QueueRow, ViewRows } from "../control/documents.ts";
+import { ask } from "../linux/control-client.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask } from "./client.ts";
 import { type Column, renderTable } from "./table.ts";
 
 const Screen = {

@@ -5,7 +5,8 @@
 import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import type { TrialReport } from "../../plugins/remote/trials.ts";
-import { type Change, describeChange } from "../config/changes.ts";
+import { describeChange } from "../config/changes.ts";
+import type { Change } from "../host/steward.ts";
 import type { TrialOffer } from "../plugin/contract.ts";
 import { printable } from "../text/printable.ts";
 import { Progress } from "./progress.ts";

@@ -2,10 +2,10 @@
 import { createHash } from "node:crypto";
 import { open } from "node:fs/promises";
 import { causeOf } from "../host/log.ts";
+import { ask } from "../linux/control-client.ts";
 import type { Item } from "../plugin/contract.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask } from "./client.ts";
 import { Progress } from "./progress.ts";
 
 const PIECE_BYTES = 180_000;

@@ -1,8 +1,9 @@
 import type { RouteRow } from "../control/documents.ts";
 import type { WhyDocument } from "../control/why-documents.ts";
+import { ask } from "../linux/control-client.ts";
 import { counted } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
-import { ask, printJson } from "./client.ts";
+import { printJson } from "./json.ts";
 import { labelled, percent, renderFacts } from "./table.ts";
 import { viaText } from "./view-tables.ts";
 

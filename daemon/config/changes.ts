@@ -1,20 +1,13 @@
 /** What differs between two configurations, setting by setting. Defaults count, and order does not. */
+import type { Change } from "../host/steward.ts";
 import type { Config } from "./schema.ts";
-
-export interface Change {
-  /** Such as `routing.metric` or `interface[wlan0].channel`. */
-  setting: string;
-  /** As JSON has them; null where there is none. */
-  from: string | null;
-  to: string | null;
-}
 
 /** The keys that tell one table of a list from the others. */
 const NAMING_KEYS = ["name", "prefix", "in", "address", "from", "to"];
 
 type Table = Record<string, unknown>;
 
-function isTable(value: unknown): value is Table {
+export function isTable(value: unknown): value is Table {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 

@@ -4,8 +4,8 @@ import { DEVICE_NAME } from "../host/packet-path.ts";
 import { familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import { type Checked, checkAgainst, type Fault, type Path, repeats } from "./faults.ts";
-import { modelFaults } from "./model-schema.ts";
-import { pathFaults } from "./path-schema.ts";
+import { modelFaults } from "./model-faults.ts";
+import { pathFaults } from "./path-faults.ts";
 import { radioFaults, switchingFaults } from "./radio-faults.ts";
 import { type Config, configSchema } from "./schema.ts";
 

@@ -3,7 +3,7 @@ import { stringify } from "smol-toml";
 import { printable } from "../text/printable.ts";
 import { uciQuoted } from "./uci-syntax.ts";
 
-export const FORMS = ["toml", "uci"] as const;
+const FORMS = ["toml", "uci"] as const;
 export type Form = (typeof FORMS)[number];
 
 type Scalar = string | number | boolean;

@@ -158,7 +158,7 @@ export const channels = section({
   ),
 });
 
-export const MAX_SWITCHED_CHANNELS = 8;
+const MAX_SWITCHED_CHANNELS = 8;
 
 export const switching = section({
   channels: preset(

@@ -1,7 +1,8 @@
 /** The rows of `braid show capacity`, and the answer to `braid capacity`. */
 import * as z from "zod/mini";
 import { capacityOf, type Resource } from "../model/capacity.ts";
-import { INTERFERENCE_KINDS, type Mesh, type NodeId, sum } from "../model/mesh.ts";
+import { sum } from "../model/lists.ts";
+import { INTERFERENCE_KINDS, type Mesh, type NodeId } from "../model/mesh.ts";
 import { gatewaysOf } from "../model/routes.ts";
 import { BadQuestion, variantsOf } from "../model/what-if.ts";
 import type { CapacityRow, DomainRow, WhatIfDocument } from "./capacity-documents.ts";

@@ -24,6 +24,11 @@ export function rounded(value: number): number {
   return Math.round(value * 1000) / 1000;
 }
 
+/** JSON has no infinity. */
+export function finite(value: number | undefined): number | null {
+  return value !== undefined && Number.isFinite(value) ? rounded(value) : null;
+}
+
 export interface Status {
   version: string;
   name: string | null;

@@ -1,6 +1,6 @@
 /** The mesh as other nodes must see it, worked out here (Zhou, 2010), so that looking costs the mesh nothing. */
 import { AIR_TOPIC } from "../capacity/report.ts";
-import { least } from "../model/mesh.ts";
+import { least } from "../model/lists.ts";
 import { type Address, compareAddresses, familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import type { MetricPath, Overview, PredictedRoute, RosterEntry } from "../plugin/overview.ts";

@@ -23,14 +23,10 @@ import type {
   TopologyRow,
   ViewRows,
 } from "./documents.ts";
-import { rounded } from "./documents.ts";
+import { finite, rounded } from "./documents.ts";
 import { flowRows, gatewayRows, labelRows, queueRows } from "./forwarding-views.ts";
 import { pathRows } from "./path-views.ts";
 import { channelRows, radioRows, surveyRows } from "./radio-views.ts";
-
-function finite(cost: number | undefined): number | null {
-  return cost !== undefined && Number.isFinite(cost) ? rounded(cost) : null;
-}
 
 function neighboursOf(family: FamilyRouter): Neighbour[] {
   const neighbours = [...family.olsr.neighbourhood.neighbours.values()];

@@ -44,7 +44,7 @@ const NOT_THROUGH_THE_MESH = {
 } satisfies Partial<WhyDocument>;
 
 /** As native/bpf/classes.h has it. */
-export function classOf(dscp: number, isGatewayTraffic: boolean, isStrict: boolean): TrafficClass {
+function classOf(dscp: number, isGatewayTraffic: boolean, isStrict: boolean): TrafficClass {
   const isExpedited = dscp === 46 || dscp === 44;
   if (isGatewayTraffic && (!isExpedited || isStrict)) return "gateway";
   if (isExpedited) return "ef";

@@ -1,9 +1,9 @@
 /** The checks of interfaces and neighbours. Most need the running daemon. */
+
 import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
-import { isRouterAddress } from "../net/address.ts";
+import { isRouterAddress, SMALLEST_IPV6_MTU } from "../net/address.ts";
 import { type Evidence, type Finding, fault, unknown, warning } from "./evidence.ts";
 
-const SMALLEST_IPV6_MTU = 1280;
 const NEEDS_DAEMON = unknown(
   "only the running daemon can tell",
   "start braid, wait a minute, and ask again",

@@ -48,7 +48,7 @@ const SLOW_FACTOR = { weighted: [10, 13], other: [2, 2.6] } as const;
 /** A link this far behind its siblings is likely dead, and would swallow its share. */
 const SUSPECT_AFTER_HELLOS = 2;
 
-export function frameMs({ meter }: Strand): number {
+function frameMs({ meter }: Strand): number {
   return meter?.fullFrameMs ?? fullFrameMs(ASSUMED_AIRTIME);
 }
 

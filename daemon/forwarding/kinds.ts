@@ -55,7 +55,7 @@ export const BUNDLE_KIND: Kind<KernelBundle> = {
   same: (a, b) => describeMembers(a) === describeMembers(b),
 };
 
-export const labelName = memoised((label: number) => `label ${label}`);
+const labelName = memoised((label: number) => `label ${label}`);
 
 export const LABEL_KIND: Kind<KernelLabel> = {
   name: ({ label }) => labelName(label),

@@ -6,7 +6,7 @@ import { causeOf, WarnOnce } from "../host/log.ts";
 import type { QueueState, ShapedRate, TrafficClass } from "../host/shaper.ts";
 import { fullFrameMs, overheadBytes, REFERENCE_MS, timeFor } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
-import { sum } from "../model/mesh.ts";
+import { sum } from "../model/lists.ts";
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import { type Bundle, ettOf, type Strand } from "./bundles.ts";

@@ -1,4 +1,5 @@
 /** Turns routes and bundles into the kernel objects that carry them out. Pure. */
+
 import type { Config } from "../config/schema.ts";
 import type { KernelRoute, KernelRule } from "../host/kernel.ts";
 import {
@@ -12,13 +13,12 @@ import {
 } from "../host/packet-path.ts";
 import { overheadBytes } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
-import { type Address, type Family, familyOf } from "../net/address.ts";
+import { type Address, type Family, familyOf, SMALLEST_IPV6_MTU } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
 import { hostPrefix, isInternet } from "../net/prefix.ts";
 import type { Route } from "../routing/routes.ts";
 import type { Bundle, Strand } from "./bundles.ts";
 
-const SMALLEST_IPV6_MTU = 1280;
 const SPREADING = {
   weighted: "airtime",
   round_robin: "packets",
@@ -56,7 +56,7 @@ export function bundleGateway(neighbour: Address): Address {
   return `fe80::b:${(hash >>> 16).toString(16)}:${(hash & 0xffff).toString(16)}`;
 }
 
-export function bundleMtu({ members, neighbour }: Bundle): number {
+function bundleMtu({ members, neighbour }: Bundle): number {
   const least = Math.min(...members.map(({ meter, link }) => meter?.mtu ?? link.port.mtu));
   return familyOf(neighbour) === 6 ? Math.max(least, SMALLEST_IPV6_MTU) : least;
 }

@@ -2,7 +2,7 @@
 import type { Clock } from "./clock.ts";
 import type { Log, LogFields } from "./log.ts";
 
-export const MAX_EVENTS = 200;
+const MAX_EVENTS = 200;
 
 export interface LoggedEvent {
   atMs: number;

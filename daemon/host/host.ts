@@ -1,6 +1,5 @@
 /** The ports through which the core meets the world: Linux, or the simulator. */
 
-import type { LoadedPlugin } from "../plugin/runner.ts";
 import type { Calendar, Clock, Random } from "./clock.ts";
 import type { Crypto } from "./crypto.ts";
 import type { Disk } from "./disk.ts";
@@ -47,8 +46,6 @@ export interface Host {
   programs: Programs;
   sidelines: Sidelines;
   steward: Steward;
-  /** A built-in one, with its default settings. */
-  loadPlugin(name: string): Promise<LoadedPlugin>;
   hostname: string;
   /** Where the files lie that were built with braid. */
   assetDirectory: string;

@@ -22,6 +22,8 @@ export interface Channel {
   maxPowerDbm: number | undefined;
   /** The widths that it may be part of. */
   widthsMhz: number[];
+  /** The one side to which a network on it may not widen to 40 MHz. */
+  barredSide?: "below" | "above";
 }
 
 export interface Band {

@@ -2,7 +2,14 @@
  * What runs the router, and can replace it with another: so each of these that changes something stops and
  * starts all plugins. They reject with the cause. Without a `text`, the operator's file is meant.
  */
-import type { Change } from "../config/changes.ts";
+
+export interface Change {
+  /** Such as `routing.metric` or `interface[wlan0].channel`. */
+  setting: string;
+  /** As JSON has them; null where there is none. */
+  from: string | null;
+  to: string | null;
+}
 
 export interface Standing {
   text: string;

@@ -7,7 +7,7 @@ import { Rtm } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
 import { readSysctl, writeSysctl } from "./sysctl.ts";
 
-export const PEER_NAME = `${DEVICE_NAME}-path`;
+const PEER_NAME = `${DEVICE_NAME}-path`;
 
 /** native/bpf/packet-path.c addresses received frames to this. */
 const DEVICE_MAC = "02:62:72:64:00:00";

@@ -1,4 +1,5 @@
 /** How long a link takes to send a frame: a fixed part, and a part for each byte. */
+
 import { SMALLEST_PROBE_BYTES } from "../host/packet-path.ts";
 
 export const FULL_SIZE_BYTES = 1500;
@@ -11,7 +12,7 @@ const SHORTEST_MS = 0.04;
 const LARGEST_FIXED_SHARE = 0.7;
 
 /** 802.11's wait, preamble and acknowledgement for each frame. */
-const ACCESS_MS = 0.17;
+export const ACCESS_MS = 0.17;
 const LEAST_OWN_SHARE = 0.2;
 
 export interface Airtime {

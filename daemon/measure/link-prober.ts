@@ -7,7 +7,7 @@ import { type Load, readTrain, trainOf } from "./trains.ts";
 export const PROBE_INTERVAL_MS = 50;
 
 /** How soon after a probe to look for its answer. It is also the pace under suspicion. */
-export const LOOK_MS = 12;
+const LOOK_MS = 12;
 const PROBES_UNDER_SUSPICION = 2;
 
 /**

@@ -25,10 +25,6 @@ export interface AetdTally extends Effect {
   mostAdded: number;
 }
 
-export function arrivalInterval({ leastAdded, leastFloor }: AetdTally): number {
-  return Math.max(leastAdded, leastFloor);
-}
-
 function endsNoWorse(first: AetdTally, second: AetdTally): boolean {
   return (
     first.open.length === second.open.length &&

@@ -1,7 +1,8 @@
 /** What a mesh can carry, and where it runs out first. Rates are those of TCP's payload. */
 import { type Constraint, jainIndex, maxMinRates } from "./fairness.ts";
+import { sum } from "./lists.ts";
 import { loadOf, type Sharing, usesOf, utilisation } from "./load.ts";
-import { GATEWAY, type Mesh, type NodeId, sum } from "./mesh.ts";
+import { GATEWAY, type Mesh, type NodeId } from "./mesh.ts";
 import { downloads, type Flow, routed } from "./routes.ts";
 
 /** A link's collision domain, or a gateway's uplink. */

@@ -1,5 +1,5 @@
 /** Fair shares of limited resources. */
-import { sum } from "./mesh.ts";
+import { sum } from "./lists.ts";
 
 /** What each flow uses of one resource, for each unit of its rate. The resource has one unit. */
 export type Constraint = ReadonlyMap<number, number>;

@@ -1,7 +1,8 @@
 /** What some moves are worth, where no traffic is known: by each radio's fair share of its channel. */
 import { nearness } from "./interference.ts";
 import { linksBetween } from "./links.ts";
-import { type Mesh, type Move, type NodeId, nodeOf, retuned, sum } from "./mesh.ts";
+import { sum } from "./lists.ts";
+import { type Mesh, type Move, type NodeId, nodeOf, retuned } from "./mesh.ts";
 import { foreignShare, overlap } from "./spectrum.ts";
 
 /** Gives the airtime that a node gets if all radios with links want all they can. */

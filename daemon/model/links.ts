@@ -1,5 +1,5 @@
 /** The links that a mesh's channels give it. */
-import { REFERENCE_MS } from "../measure/airtime.ts";
+import { ACCESS_MS, REFERENCE_MS } from "../measure/airtime.ts";
 import { bandOf } from "../radio/channels.ts";
 import {
   type Mesh,
@@ -16,8 +16,7 @@ import { foreignShare } from "./spectrum.ts";
 
 const SEGMENT_BITS = 8 * 1448;
 
-/** 802.11's wait, preamble and acknowledgement; and a TCP acknowledgement's size, of a segment's. */
-const ACCESS_MS = 0.17;
+/** A TCP acknowledgement's size, of a segment's. */
 const ACK_SHARE = 0.08;
 
 /** One direction between two radios. */

@@ -1,7 +1,8 @@
 /** How full the air is: flows spread over their bundles' links, and those links' domains. */
 import { cliquesWithin, collisionDomains } from "./interference.ts";
 import { type Link, linksBetween } from "./links.ts";
-import { type Mesh, type NodeId, nodeOf, sum } from "./mesh.ts";
+import { sum } from "./lists.ts";
+import { type Mesh, type NodeId, nodeOf } from "./mesh.ts";
 import { type Flow, hopsOf } from "./routes.ts";
 
 const BALANCING_ROUNDS = 24;

@@ -1,9 +1,3 @@
-/**
- * A mesh as the capacity model and the channel strategies see it: who is in range of whom, where
- * the radios are tuned, and what is to be carried. Links follow from that. Nothing here is changed
- * in place; `retuned` gives another mesh.
- */
-
 /** A node's main address. */
 export type NodeId = string;
 
@@ -156,25 +150,6 @@ export function partOf(mesh: Mesh, isKept: (id: NodeId) => boolean): Mesh {
 /** The order in which routing breaks ties, and every strategy with it. */
 export function byId(a: NodeId, b: NodeId): number {
   return a < b ? -1 : Number(a > b);
-}
-
-export function sum<Item>(items: Iterable<Item>, measure: (item: Item) => number): number {
-  let total = 0;
-  for (const item of items) total += measure(item);
-  return total;
-}
-
-/** The first of those that measure least. */
-export function least<Item>(
-  items: Iterable<Item>,
-  measure: (item: Item) => number,
-): Item | undefined {
-  let best: { item: Item; value: number } | undefined;
-  for (const item of items) {
-    const value = measure(item);
-    if (best === undefined || value < best.value - 1e-9) best = { item, value };
-  }
-  return best?.item;
 }
 
 /** How many hops each node is from the nearest of `from`, nearest first. */

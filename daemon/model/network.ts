@@ -1,7 +1,8 @@
 /** A mesh as plain numbered nodes and directed links, for the algorithms that search it many times. */
 import TinyQueue from "tinyqueue";
 import { linksBetween } from "./links.ts";
-import { byId, GATEWAY, type Mesh, type NodeId, nodeOf, sum } from "./mesh.ts";
+import { sum } from "./lists.ts";
+import { byId, GATEWAY, type Mesh, type NodeId, nodeOf } from "./mesh.ts";
 import { routed } from "./routes.ts";
 
 export interface Arc {

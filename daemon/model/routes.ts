@@ -1,16 +1,8 @@
 /** The paths that routing will give a mesh's demands. */
 import TinyQueue from "tinyqueue";
 import { linksBetween } from "./links.ts";
-import {
-  byId,
-  type Demand,
-  GATEWAY,
-  type Mesh,
-  type Node,
-  type NodeId,
-  nodeOf,
-  sum,
-} from "./mesh.ts";
+import { sum } from "./lists.ts";
+import { byId, type Demand, GATEWAY, type Mesh, type Node, type NodeId, nodeOf } from "./mesh.ts";
 
 /** Infinity where there is no link. */
 export type HopCost = (from: Node, to: Node) => number;
@@ -23,8 +15,7 @@ export interface Flow extends Demand {
 const EPSILON = 1e-9;
 
 /** ETT, of the bundle's combined rate. */
-export const bundleCost: HopCost = (from, to) =>
-  1 / sum(linksBetween(from, to), ({ mbit }) => mbit);
+const bundleCost: HopCost = (from, to) => 1 / sum(linksBetween(from, to), ({ mbit }) => mbit);
 
 /** The same of the best link alone, on whatever channel: it does not change when radios move. */
 export const reachCost: HopCost = (from, to) =>
@@ -43,11 +34,7 @@ function compareWays(a: Way, b: Way): number {
 }
 
 /** To each node, from the nearest of `sources`. */
-export function pathsFrom(
-  mesh: Mesh,
-  sources: readonly NodeId[],
-  cost: HopCost,
-): Map<NodeId, NodeId[]> {
+function pathsFrom(mesh: Mesh, sources: readonly NodeId[], cost: HopCost): Map<NodeId, NodeId[]> {
   const paths = new Map<NodeId, NodeId[]>();
   const frontier = new TinyQueue<Way>(
     sources.map((source) => ({ cost: 0, path: [source] })),

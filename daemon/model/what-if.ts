@@ -8,7 +8,7 @@ import { overlap } from "./spectrum.ts";
 /** For a new radio: no radar detection is needed on these. */
 const CANDIDATES = [36, 40, 44, 48, 149, 153, 157, 161, 165, 1, 6, 11];
 
-export const ALL_NODES = "all";
+const ALL_NODES = "all";
 
 /** The question cannot be put to this mesh. */
 export class BadQuestion extends Error {}

@@ -8,6 +8,8 @@ export type Address = string;
 
 export const FAMILIES: readonly Family[] = [4, 6];
 
+export const SMALLEST_IPV6_MTU = 1280;
+
 export function familyOf(addressOrPrefix: string): Family {
   return addressOrPrefix.includes(":") ? 6 : 4;
 }

@@ -153,7 +153,7 @@ export class OlsrInstance {
   }
 
   async closePort(port: Port): Promise<void> {
-    this.neighbourhood.dropPort(port);
+    this.neighbourhood.dropPort(port, this.#host.clock.nowMs());
     this.#reviewLinks();
     await this.transmitter.closePort(port);
   }
@@ -161,7 +161,7 @@ export class OlsrInstance {
   /** The radio is on another channel, where its links mean nothing. */
   forgetLinks(interfaceName: string): void {
     for (const port of this.transmitter.ports)
-      if (port.name === interfaceName) this.neighbourhood.dropPort(port);
+      if (port.name === interfaceName) this.neighbourhood.dropPort(port, this.#host.clock.nowMs());
     this.#reviewLinks();
     this.introduce();
   }
@@ -244,7 +244,11 @@ export class OlsrInstance {
     );
     if (acceptance === "full") {
       const fields = { node: message.originator, nodes: this.topology.records.size };
-      this.#fullWarnings.warn("topology", fields, "the topology table is full; ignoring more");
+      this.#fullWarnings.warn(
+        "topology",
+        fields,
+        "the topology table, or this node's share of it, is full; ignoring more",
+      );
     } else if (acceptance === "changed") {
       this.#events.topologyChanged();
       if (this.topology.noticeCount !== noticeCount) this.#events.noticesChanged();

@@ -72,6 +72,9 @@ export class Neighbour {
       } else if (link !== "unspecified" || quality === undefined || Number.isFinite(quality.cost)) {
         if (this.twoHop.has(address) || hasRoom())
           changed = this.#noteTwoHop(address, quality?.cost ?? 1, expiresAtMs) || changed;
+      } else if (hello.entries.filter((each) => each.address === address).length === 1) {
+        // Its only link, on another interface, is dead.
+        changed = this.twoHop.delete(address) || changed;
       }
     }
     return changed;

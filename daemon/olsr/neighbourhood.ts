@@ -8,13 +8,16 @@ import type { OlsrSettings, Port } from "./settings.ts";
 import type { Hello, HelloEntry, NeighbourType } from "./wire/hello.ts";
 import type { Message } from "./wire/packet.ts";
 
-export const MAX_LINKS = 2048;
+const MAX_LINKS = 2048;
 
 /** Behind all neighbours together. 300 nodes that all hear each other have 90,000. */
-export const MAX_TWO_HOP = 131_072;
+const MAX_TWO_HOP = 131_072;
 
 /** By then a link that works is symmetric. */
 const PROBATION_MS = 10_000;
+
+/** For so many HELLOs, the other interfaces say that a neighbour has gone with its own. */
+const DEPARTED_HELLOS = 3;
 
 export interface Sender {
   port: Port;
@@ -29,6 +32,7 @@ export class Neighbourhood {
   readonly neighbours = new Map<Address, Neighbour>();
   readonly #links = new Set<Link>();
   readonly #byPort = new Map<Port, Map<Address, Link>>();
+  readonly #departed = new Map<Address, number>();
   readonly #settings: OlsrSettings;
   readonly #isOurs: (address: Address) => boolean;
   readonly #log: Log;
@@ -85,8 +89,15 @@ export class Neighbourhood {
   }
 
   /** §13: the interface is gone, and its links with it. */
-  dropPort(port: Port): void {
-    for (const link of this.#byPort.get(port)?.values() ?? []) this.#forget(link);
+  dropPort(port: Port, nowMs: number): void {
+    for (const link of this.#byPort.get(port)?.values() ?? []) {
+      this.#forget(link);
+      if (!this.neighbours.has(link.neighbour) && this.#departed.size < MAX_LINKS)
+        this.#departed.set(
+          link.neighbour,
+          nowMs + DEPARTED_HELLOS * this.#settings.helloIntervalMs,
+        );
+    }
     this.#byPort.delete(port);
   }
 
@@ -96,6 +107,8 @@ export class Neighbourhood {
       link.noteTime(nowMs);
       if (link.isForgotten(nowMs)) this.#forget(link);
     }
+    for (const [address, untilMs] of this.#departed)
+      if (nowMs >= untilMs) this.#departed.delete(address);
     let shrank = false;
     this.#twoHopCount = 0;
     for (const neighbour of this.neighbours.values()) {
@@ -131,7 +144,7 @@ export class Neighbourhood {
 
   /** §6.2: the links on this interface, and the neighbours that have none there. */
   helloEntries(port: Port, nowMs: number): HelloEntry[] {
-    return [...this.neighbours.values()].flatMap((neighbour) => {
+    const present = [...this.neighbours.values()].flatMap((neighbour): HelloEntry[] => {
       const type = neighbourType(neighbour, nowMs);
       const entries: HelloEntry[] = [];
       for (const link of neighbour.links) {
@@ -144,6 +157,9 @@ export class Neighbourhood {
       const quality = neighbour.bestLink(nowMs)?.quality(nowMs);
       return [{ address: neighbour.address, link: "unspecified", neighbour: type, quality }];
     });
+    for (const address of this.#departed.keys())
+      present.push({ address, link: "unspecified", neighbour: "none", quality: undefined });
+    return present;
   }
 
   /** A link that works only one way makes way, or such links could keep a real neighbour out. */
@@ -162,6 +178,7 @@ export class Neighbourhood {
     this.#links.add(link);
     this.#byPort.set(link.port, (this.#byPort.get(link.port) ?? new Map()).set(link.remote, link));
     this.neighbours.set(neighbour.address, neighbour);
+    this.#departed.delete(neighbour.address);
     neighbour.links.add(link);
     return link;
   }

@@ -14,7 +14,7 @@ import type { Network } from "./wire/hna.ts";
 import type { Message } from "./wire/packet.ts";
 import type { Edge } from "./wire/tc.ts";
 
-export const MAX_MESSAGES_OF_NODE = 512;
+const MAX_MESSAGES_OF_NODE = 512;
 
 /** About 20,000 networks. */
 export const MAX_BYTES_OF_NODE = 2 * 2 ** 20;

@@ -4,7 +4,7 @@ import type { Advertisement } from "./content.ts";
 import { type Acceptance, MAX_BYTES_OF_NODE, NodeRecord } from "./node-record.ts";
 import type { Message } from "./wire/packet.ts";
 
-export const MAX_NODES = 16_384;
+const MAX_NODES = 16_384;
 
 /** Of all records together. The reserve is for nodes that are known and small, so that a greedy one cannot freeze them. */
 export const BUDGET_BYTES = { usual: 48 * 2 ** 20, reserve: 16 * 2 ** 20, small: 16_384 };

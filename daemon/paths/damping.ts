@@ -4,7 +4,7 @@
  */
 import type { Address } from "../net/address.ts";
 
-export const MARGIN = 0.1;
+const MARGIN = 0.1;
 const FIRST_HOLD_MS = 15_000;
 const LAST_HOLD_MS = 960_000;
 

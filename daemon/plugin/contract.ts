@@ -14,6 +14,7 @@ import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-s
 import type { ServiceMaker, Services } from "./services.ts";
 import type { System } from "./system.ts";
 
+export { MAX_CONFIG_BYTES } from "../config/schema.ts";
 export { rounded } from "../control/documents.ts";
 export { causeOf, isFull } from "../host/log.ts";
 export {

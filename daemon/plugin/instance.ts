@@ -176,7 +176,7 @@ export class PluginInstance {
       declareDemands: (demands) =>
         this.#impose(
           "demands",
-          (each) => surveyor.declare(this.name, each),
+          (each) => surveyor.reporter.declare(this.name, each),
           checkedDemands(demands),
           [],
         ),
@@ -286,7 +286,7 @@ export class PluginInstance {
         this.guard(() => checkedVerdict(review(mesh, families()[0]?.olsr.address ?? ""))),
       propose: ({ moves, gainPercent }) => moveRadios(radios, this.name, moves, gainPercent),
       isEngaged: () => radios.participant.isEngaged || radios.assignment.excursion !== undefined,
-      shun: (channel) => surveyor.shun(channel),
+      shun: (channel) => surveyor.reporter.shun(channel),
     });
     this.strategy = strategy;
     this.noticeHandlers.push(() => strategy.noteNews());

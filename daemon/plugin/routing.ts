@@ -1,7 +1,7 @@
 /** What one plugin has given to routing, each call into it under its guard. */
 
 import type { Clock } from "../host/clock.ts";
-import { sum } from "../model/mesh.ts";
+import { sum } from "../model/lists.ts";
 import { type Address, parseAddress } from "../net/address.ts";
 import { type Branch, WHOLE_SHARE } from "../paths/messages.ts";
 import type { FamilyRouter } from "../router/family-router.ts";

@@ -25,6 +25,11 @@ export interface LoadedPlugin {
   settings: Record<string, unknown>;
 }
 
+export interface PluginHost extends Host {
+  /** A built-in one, with its default settings. */
+  loadPlugin(name: string): Promise<LoadedPlugin>;
+}
+
 export interface NoticeBoard extends Mesh {
   metricName: string;
   hasKey: boolean;
@@ -33,7 +38,7 @@ export interface NoticeBoard extends Mesh {
 
 export class PluginRunner {
   readonly instances: PluginInstance[] = [];
-  readonly #host: Host;
+  readonly #host: PluginHost;
   readonly #loaded: readonly LoadedPlugin[];
   readonly #mesh: NoticeBoard;
   readonly #noticeThrottle: Throttle;
@@ -45,7 +50,7 @@ export class PluginRunner {
 
   /** `earlier` is the one that this replaces in a reload. */
   constructor(
-    host: Host,
+    host: PluginHost,
     loaded: readonly LoadedPlugin[],
     mesh: NoticeBoard,
     earlier?: PluginRunner,

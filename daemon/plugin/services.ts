@@ -1,5 +1,5 @@
 /** Part of the contract: what built-in plugins do for others. Each service has its plugin's name. */
-import type { Change } from "../config/changes.ts";
+import type { Change } from "../host/steward.ts";
 
 /** A zod schema fits as it is. It throws for what it does not take. */
 export interface Parser<Value> {

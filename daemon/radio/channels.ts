@@ -90,7 +90,10 @@ function obstacle(radio: Radio, tuning: Tuning, where: string): string | undefin
     if (channel === undefined) return `${radio.name} has no channel ${number}`;
     if (channel.restriction)
       return `channel ${number} ${RESTRICTIONS[channel.restriction]} ${where}`;
-    if (!channel.widthsMhz.includes(tuning.widthMhz))
+    const side = number === covered[0] ? "above" : "below";
+    const isBarred =
+      tuning.widthMhz === 40 && number === tuning.channel && channel.barredSide === side;
+    if (isBarred || !channel.widthsMhz.includes(tuning.widthMhz))
       return `channel ${number} may not be used at ${tuning.widthMhz} MHz ${where}`;
   }
   return undefined;

@@ -4,10 +4,11 @@
  */
 
 import * as z from "zod/mini";
-import { type Change, changesBetween, describeChange } from "../config/changes.ts";
+import { changesBetween, describeChange } from "../config/changes.ts";
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import { causeOf } from "../host/log.ts";
+import type { Change } from "../host/steward.ts";
 import { StoredJson } from "../host/stored-json.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";

@@ -1,6 +1,6 @@
 /** The reloader, as plugins may use it. Only here is the operator's file written: with one that they have pushed. */
 import { changesBetween } from "../config/changes.ts";
-import { metricFault } from "../config/path-schema.ts";
+import { metricFault } from "../config/path-faults.ts";
 import { isUci } from "../config/uci-syntax.ts";
 import type { Files } from "../host/host.ts";
 import { causeOf } from "../host/log.ts";

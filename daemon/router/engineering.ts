@@ -64,6 +64,7 @@ export class Engineering {
     this.finder = new PathFinder({
       ...parts,
       clock: host.clock,
+      log: host.log,
       traffic: this.#traffic,
       canPin: () => this.pinning.obstacle === undefined,
       tunings: () => reportedTunings(firstOlsr() ?? olsr, (firstOlsr() ?? olsr) !== olsr),

@@ -2,7 +2,8 @@
 
 import type { Config } from "../config/schema.ts";
 import type { Clock } from "../host/clock.ts";
-import { sum } from "../model/mesh.ts";
+import { isFull, type Log } from "../host/log.ts";
+import { sum } from "../model/lists.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { pairTo, type Survey, single, throughStops, type Wish } from "../paths/choice.ts";
@@ -16,7 +17,7 @@ import { linkMetricOf } from "../routing/metrics.ts";
 import type { RoutingTable } from "../routing/routing-table.ts";
 import { nodesAlong } from "../routing/shortest-paths.ts";
 
-export const MAX_PINNED_DESTINATIONS = 128;
+const MAX_PINNED_DESTINATIONS = 128;
 
 /** So many of the nearest get their path before they have traffic. */
 const PINNED_AHEAD = 16;
@@ -27,6 +28,7 @@ const EPSILON = 1e-6;
 
 export interface PathFinderParts {
   clock: Clock;
+  log: Log;
   config: Config;
   olsr: OlsrInstance;
   table: RoutingTable;
@@ -117,7 +119,11 @@ export class PathFinder {
     const add = (to: Address, { reason, branches, isBothWays }: Wish): void => {
       const usable = branches.filter(isUsable);
       const isWorthShowing = usable.length > 0 || reason === "configured";
-      if (isWorthShowing && !wishes.has(to) && wishes.size < MAX_PINNED_DESTINATIONS)
+      if (
+        isWorthShowing &&
+        !wishes.has(to) &&
+        !isFull(this.#parts.log, "pinned paths", wishes.size, MAX_PINNED_DESTINATIONS)
+      )
         wishes.set(to, { reason, branches: usable, isBothWays });
     };
     for (const { to, via, both_ways: isBothWays } of configured) {

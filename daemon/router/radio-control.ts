@@ -4,7 +4,7 @@ import type { Config } from "../config/schema.ts";
 import type { Mail } from "../extension/mail.ts";
 import type { Host } from "../host/host.ts";
 import type { Prober } from "../measure/prober.ts";
-import { type Address, familyOf } from "../net/address.ts";
+import type { Address } from "../net/address.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
 import type { RadioLimits } from "../plugin/contract.ts";
 import { Assignment } from "../radio/assignment.ts";
@@ -18,18 +18,7 @@ import {
 import { type MeshMap, type Move, Refusal } from "../radio/evaluator.ts";
 import { Inquiry } from "../radio/inquiry.ts";
 import { RadioKeeper } from "../radio/keeper.ts";
-import { meshMap, neighbourRadios, ownRadios } from "../radio/mesh-map.ts";
-import {
-  CHANNELS_TOPIC,
-  type ChangeName,
-  decodeStep,
-  encodeRadios,
-  encodeStep,
-  RADIOS_TOPIC,
-  reportOf,
-  type Step,
-  type StepContent,
-} from "../radio/messages.ts";
+import { encodeRadios, RADIOS_TOPIC } from "../radio/messages.ts";
 import { isWindowOpen } from "../radio/objections.ts";
 import { Participant } from "../radio/participant.ts";
 import { Rest } from "../radio/rest.ts";
@@ -41,6 +30,8 @@ import type { Contact, Surroundings } from "../radio/surroundings.ts";
 import { Switcher } from "../radio/switcher.ts";
 import { Alarm } from "../timing/alarm.ts";
 import type { FamilyRouter } from "./family-router.ts";
+import { contactsOf, meshMap, neighbourRadios, ownRadios } from "./mesh-map.ts";
+import { RadioMail } from "./radio-mail.ts";
 
 const TICK_MS = 1000;
 
@@ -69,6 +60,7 @@ export class RadioControl {
   readonly assignment: Assignment;
   readonly sensing: Sensing;
   readonly participant: Participant;
+  readonly post: RadioMail;
   /** Undefined on a node without a switchable radio. */
   readonly switcher: Switcher | undefined;
   /** What we tell the mesh; undefined on a node that runs no radio. */
@@ -143,7 +135,7 @@ export class RadioControl {
       self: () => this.#family?.olsr.address,
       contacts: () => this.contacts(),
       bookings: () => this.bookings,
-      send: (to, change, content) => this.#send(to, change, content),
+      send: (to, change, content) => this.post.send(to, change, content),
     };
     this.participant = new Participant(this.#around, {
       reservationsChanged: () => {
@@ -173,6 +165,15 @@ export class RadioControl {
       meterOf: (link) => this.#family?.bundling.meters.get(link),
       complain: (payload) => void parts.mail.send("neighbours", UNHEARD_TOPIC, payload, false),
       probe: (name) => prober.hurry(name),
+    });
+    this.post = new RadioMail({
+      around: this.#around,
+      mail: parts.mail,
+      family: () => this.#family,
+      coordinator: this.#coordinator,
+      participant: this.participant,
+      inquiry: this.#inquiry,
+      staleStations: this.#staleStations,
     });
     this.#search = new Search(this.#around, () => this.#census());
     this.#rest = new Rest(this.#around, (name) => this.participant.hold(name));
@@ -257,23 +258,7 @@ export class RadioControl {
   }
 
   contacts(): Contact[] {
-    const nowMs = this.#parts.host.clock.nowMs();
-    const [first, second] = this.#parts.families();
-    const usable = (family: FamilyRouter | undefined): Link[] =>
-      family?.olsr.neighbourhood.links.filter((link) => Number.isFinite(link.cost(nowMs))) ?? [];
-    const contacts = usable(first).map((link) => ({ link, isPeer: !!first?.isPeer(link) }));
-    const isTwin = (link: Link): boolean =>
-      contacts.some(
-        ({ link: other }) =>
-          other.port.name === link.port.name &&
-          (link.measurement ? other.measurement === link.measurement : !!second?.isPeer(link)),
-      );
-    return [
-      ...contacts,
-      ...usable(second)
-        .filter((link) => !isTwin(link))
-        .map((link) => ({ link, isPeer: false })),
-    ];
+    return contactsOf(this.#parts.families(), this.#parts.host.clock.nowMs());
   }
 
   map(): MeshMap {
@@ -302,54 +287,8 @@ export class RadioControl {
     }
   }
 
-  /** False if the topic is none of ours. */
-  receive(topic: string, payload: Uint8Array, from: Address): boolean {
-    if (topic === UNHEARD_TOPIC) this.#staleStations.receive(payload, from);
-    const step = topic === CHANNELS_TOPIC ? decodeStep(payload) : undefined;
-    if (step !== undefined && step.to === this.#around.self()) this.#follow(step, from);
-    return topic === UNHEARD_TOPIC || topic === CHANNELS_TOPIC;
-  }
-
   get #family(): FamilyRouter | undefined {
     return this.#parts.families()[0];
-  }
-
-  #follow(step: Step, from: Address): void {
-    const { self, trustsMesh } = this.#around;
-    const name = { id: step.id, coordinator: step.coordinator };
-    if (step.kind === "report") {
-      this.#coordinator.noteReport(step.id, from, step);
-      if (step.stage === "verified") this.#answerInquiry(name, from);
-    } else if (step.kind === "outcome") {
-      if (!trustsMesh && from !== self() && step.coordinator === self()) return;
-      this.participant.conclude(name, step.isKept);
-      this.#inquiry.conclude(name, step.isKept);
-      if (from === step.coordinator) this.#send(from, name, reportOf("done"));
-    } else if (from === step.coordinator) {
-      if (step.kind === "proposal") this.participant.consider(name, step);
-      else this.participant.commit(name, step);
-    }
-  }
-
-  #answerInquiry(name: ChangeName, from: Address): void {
-    const isKept = this.assignment.wasKept(name.id);
-    const isDropped =
-      name.coordinator === this.#around.self() && !this.#coordinator.isDeciding(name.id);
-    if (isKept || isDropped) this.#send(from, name, { kind: "outcome", isKept });
-  }
-
-  /** To a neighbour by broadcast too, which needs no route and crosses a control channel. */
-  #send(to: Address, { id, coordinator }: ChangeName, content: StepContent): void {
-    const { mail, host } = this.#parts;
-    const payload = encodeStep({ ...content, id, coordinator, to });
-    const family = this.#family;
-    if (to === family?.olsr.address) {
-      host.clock.after(0, () => this.receive(CHANNELS_TOPIC, payload, to));
-    } else if (family?.transmitter.family === familyOf(to)) {
-      void mail.send({ node: to }, CHANNELS_TOPIC, payload, false);
-      if (family.olsr.neighbourhood.neighbours.has(to))
-        void mail.send("neighbours", CHANNELS_TOPIC, payload, false);
-    }
   }
 
   #tick(): void {

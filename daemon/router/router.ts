@@ -11,14 +11,13 @@ import { Mail } from "../extension/mail.ts";
 import type { Bundle } from "../forwarding/bundles.ts";
 import { KernelSync } from "../forwarding/kernel-sync.ts";
 import { Steering } from "../forwarding/steering.ts";
-import type { Host } from "../host/host.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
 import { Prober } from "../measure/prober.ts";
 import { nearness } from "../model/interference.ts";
 import { type Address, FAMILIES, type Family, familyOf } from "../net/address.ts";
 import { ControlTraffic } from "../olsr/traffic.ts";
 import { decodePathMessage, PATH_TOPIC } from "../paths/messages.ts";
-import { type LoadedPlugin, PluginRunner } from "../plugin/runner.ts";
+import { type LoadedPlugin, type PluginHost, PluginRunner } from "../plugin/runner.ts";
 import { RADIOS_TOPIC } from "../radio/messages.ts";
 import { Keyring } from "../security/keyring.ts";
 import type { EngineeringInputs } from "./engineering.ts";
@@ -32,7 +31,7 @@ import { Surveyor } from "./surveyor.ts";
 export type StopReason = "stop" | "restart";
 
 export class Router {
-  readonly host: Host;
+  readonly host: PluginHost;
   readonly config: Config;
   readonly traffic = new ControlTraffic();
   readonly sync: KernelSync;
@@ -52,7 +51,12 @@ export class Router {
   #interfaceIndexes = "";
 
   /** `earlier` is the one that this replaces in a reload. */
-  constructor(host: Host, config: Config, plugins: readonly LoadedPlugin[], earlier?: Router) {
+  constructor(
+    host: PluginHost,
+    config: Config,
+    plugins: readonly LoadedPlugin[],
+    earlier?: Router,
+  ) {
     this.host = host;
     this.config = config;
     this.startedAtMs = earlier?.startedAtMs ?? host.clock.nowMs();
@@ -97,7 +101,7 @@ export class Router {
       () => this.families,
       (topic, payload, from) =>
         this.#takePathMail(topic, payload, from) ||
-        this.radios.receive(topic, payload, from) ||
+        this.radios.post.receive(topic, payload, from) ||
         this.plugins.deliver(topic, payload, from),
     );
     this.radios = new RadioControl({
@@ -109,7 +113,7 @@ export class Router {
       nameOf: (node) => this.plugins.nameOf(node),
       noticeChanged: () => this.#publishNotices(),
       devicesChanged: () => this.sync.request("devices"),
-      radiosChanged: () => this.surveyor.review(),
+      radiosChanged: () => this.surveyor.reporter.review(),
     });
     this.surveyor = new Surveyor({
       host,
@@ -169,7 +173,7 @@ export class Router {
 
   async stop(reason: StopReason): Promise<void> {
     this.plugins.stop();
-    this.surveyor.stop();
+    this.surveyor.reporter.stop();
     await this.radios.stop();
     this.keyring?.stop();
     this.#mail.stop();
@@ -189,7 +193,7 @@ export class Router {
   #publishNotices(): void {
     const core = [
       [RADIOS_TOPIC, this.radios.notice],
-      [AIR_TOPIC, this.surveyor.notice],
+      [AIR_TOPIC, this.surveyor.reporter.notice],
     ] as const;
     const given = core.flatMap(([topic, payload]) => (payload ? [[topic, payload] as const] : []));
     for (const [place, family] of this.families.entries())

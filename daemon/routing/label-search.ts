@@ -11,7 +11,7 @@ import TinyQueue from "tinyqueue";
 import type { Address } from "../net/address.ts";
 import type { Hop, HopGraph, PathMetric, Tally } from "../plugin/path-metric.ts";
 
-export const LABELS_OF_NODE = 8;
+const LABELS_OF_NODE = 8;
 
 /** The further searches end when they have covered so many nodes together. */
 const RETRY_BUDGET_NODES = 600;

@@ -4,13 +4,14 @@ import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process"
 import * as fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { stringify } from "smol-toml";
-import { ask } from "../../daemon/cli/client.ts";
 import { pluginSources } from "../../daemon/cli/configuration.ts";
 import type { Status, ViewRows } from "../../daemon/control/documents.ts";
 import { isServed } from "../../daemon/control/listener.ts";
 import { causeOf } from "../../daemon/host/log.ts";
+import { ask } from "../../daemon/linux/control-client.ts";
 import { mayAdministerNetwork } from "../../daemon/linux/lock.ts";
 import { builtFile, packageRoot } from "../../daemon/linux/native.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { familyOf } from "../../daemon/net/address.ts";
 import { printable } from "../../daemon/text/printable.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
@@ -18,7 +19,6 @@ import { startingState } from "../radios/virtual-radios.ts";
 import { unknownNode } from "../scenario/actions.ts";
 import { configurationOf } from "../scenario/configuration.ts";
 import {
-  at,
   findNode,
   KEY_FILE,
   linksAfter,

@@ -6,9 +6,10 @@ import { existsSync, readFileSync, renameSync, watch, writeFileSync } from "node
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import type { Radios } from "../../daemon/host/radios.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { hashText } from "../../daemon/net/hash.ts";
 import { type DriverState, startingState, VirtualRadios } from "../radios/virtual-radios.ts";
-import { at, type Radio, type RadioLink, type Scenario } from "../scenario/scenario.ts";
+import type { Radio, RadioLink, Scenario } from "../scenario/scenario.ts";
 import { askAir, tellAir } from "./air.ts";
 
 function statePath(folder: string, { id }: Radio): string {

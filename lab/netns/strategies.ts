@@ -1,6 +1,6 @@
 /** Watching a lab's mesh choose its channels. */
 import { setTimeout } from "node:timers/promises";
-import { ask } from "../../daemon/cli/client.ts";
+import { ask } from "../../daemon/linux/control-client.ts";
 import { isAtWork, type StrategyRow } from "../../daemon/plugin/strategy.ts";
 import type { Lab } from "./lab.ts";
 import { readDriver } from "./radios.ts";

@@ -8,7 +8,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import bencode from "bencode";
 import { stringify } from "smol-toml";
-import { ask } from "../../daemon/cli/client.ts";
+import { ask } from "../../daemon/linux/control-client.ts";
 import { type ScenarioNode, UPLINK } from "../scenario/scenario.ts";
 import { braidProgram, type Lab } from "./lab.ts";
 import { ip } from "./namespaces.ts";

@@ -1,8 +1,9 @@
 /** Real traffic between a lab's nodes, always bounded in time. */
 import { once } from "node:events";
+import { at } from "../../daemon/model/lists.ts";
 import { hostPrefix } from "../../daemon/net/prefix.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
-import { at, type ScenarioNode } from "../scenario/scenario.ts";
+import type { ScenarioNode } from "../scenario/scenario.ts";
 import type { Lab } from "./lab.ts";
 import { waitFor } from "./wait.ts";
 

@@ -1,5 +1,5 @@
 /** A chain of plain veth pairs in place of the air, as fast as the machine is. */
-import { at } from "../scenario/scenario.ts";
+import { at } from "../../daemon/model/lists.ts";
 import type { Lab } from "./lab.ts";
 import { ip } from "./namespaces.ts";
 

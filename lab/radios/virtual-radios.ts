@@ -6,9 +6,10 @@
 
 import type * as port from "../../daemon/host/radios.ts";
 import { signalAtDbm } from "../../daemon/model/interference.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { frequencyOf, isSameTuning, whyIllegal } from "../../daemon/radio/channels.ts";
 import { distance } from "../scenario/generate.ts";
-import { at, type Radio, type Scenario } from "../scenario/scenario.ts";
+import type { Radio, Scenario } from "../scenario/scenario.ts";
 
 const JOIN_MS = 300;
 const ANNOUNCEMENT_MS = 300;

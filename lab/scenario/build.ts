@@ -8,13 +8,13 @@ import {
   repeats,
   valueAt,
 } from "../../daemon/config/faults.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { GATEWAY } from "../../daemon/model/mesh.ts";
 import { isInternet } from "../../daemon/net/prefix.ts";
 import { actionFaults, unknownNode } from "./actions.ts";
 import { distance } from "./generate.ts";
 import { buildNodes, nodeConfig, nodeEntries } from "./nodes.ts";
 import {
-  at,
   CLEAR_AIR,
   changed,
   findNode,

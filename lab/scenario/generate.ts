@@ -1,6 +1,8 @@
 /** Where the chain, grid and random generators put their nodes. Range then makes the links. */
+
+import { at } from "../../daemon/model/lists.ts";
 import { seededRandom } from "./random.ts";
-import { at, type Position } from "./scenario.ts";
+import type { Position } from "./scenario.ts";
 import type { ScenarioFile } from "./schema.ts";
 
 /** Of the range: each node of a grid hears the four beside it, and not the diagonal ones. */

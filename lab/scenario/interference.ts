@@ -1,5 +1,6 @@
+import { at } from "../../daemon/model/lists.ts";
 import { distance } from "./generate.ts";
-import { at, type Scenario } from "./scenario.ts";
+import type { Scenario } from "./scenario.ts";
 
 /** For each node, the others that disturb it when they share a channel. */
 export function interferers({ nodes, radios, links, interference }: Scenario): Set<number>[] {

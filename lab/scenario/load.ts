@@ -2,7 +2,6 @@
 
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { readUserFile } from "../../daemon/cli/input.ts";
 import {
   type Checked,
   type Fault,
@@ -11,6 +10,7 @@ import {
 } from "../../daemon/config/faults.ts";
 import { TomlFile } from "../../daemon/config/toml.ts";
 import { causeOf } from "../../daemon/host/log.ts";
+import { readUserFile } from "../../daemon/linux/user-file.ts";
 import { printable } from "../../daemon/text/printable.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
 import { STRATEGY_NAMES } from "../../plugins/index.ts";
@@ -69,12 +69,7 @@ export function parseScenario(name: string, text: string, overrides: Overrides =
   return checked.value;
 }
 
-export function checkWhole(
-  flag: string,
-  value: number | undefined,
-  min: number,
-  max: number,
-): void {
+function checkWhole(flag: string, value: number | undefined, min: number, max: number): void {
   if (value === undefined || (Number.isInteger(value) && value >= min && value <= max)) return;
   throw new UserError(`--${flag} must be a whole number from ${min} to ${max}`);
 }

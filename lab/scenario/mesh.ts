@@ -4,6 +4,7 @@ import { demandsOf, interferenceOf } from "../../daemon/capacity/live-mesh.ts";
 import { checkConfig } from "../../daemon/config/check.ts";
 import type { Config } from "../../daemon/config/schema.ts";
 import { tcpMbit } from "../../daemon/model/links.ts";
+import { at } from "../../daemon/model/lists.ts";
 import {
   bareNode,
   byId,
@@ -16,7 +17,6 @@ import {
 import { isInternet } from "../../daemon/net/prefix.ts";
 import { airtimeMs } from "./airtime.ts";
 import {
-  at,
   findNode,
   type Radio,
   type RadioLink,

@@ -1,9 +1,12 @@
 /** Gives a scenario's nodes their radios, addresses and configurations. */
+
 import { METRES_IN_DEGREE } from "../../daemon/capacity/live-mesh.ts";
+import { isTable } from "../../daemon/config/changes.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { type Address, type Family, readAddress } from "../../daemon/net/address.ts";
 import { SWITCHING_STRATEGIES } from "../../plugins/index.ts";
 import { generatePositions } from "./generate.ts";
-import { at, KEY_FILE, type Radio, type RadioLink, type ScenarioNode } from "./scenario.ts";
+import { KEY_FILE, type Radio, type RadioLink, type ScenarioNode } from "./scenario.ts";
 import { MAX_RADIOS, type NodeEntry, type ScenarioFile } from "./schema.ts";
 
 const HOSTS_IN_BLOCK = 254;
@@ -70,10 +73,6 @@ export function buildNodes(file: ScenarioFile, entries: readonly NodeEntry[]): S
       config: {},
     };
   });
-}
-
-function isTable(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 function merged(

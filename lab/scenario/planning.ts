@@ -6,7 +6,7 @@ import { scenarioMesh } from "./mesh.ts";
 import type { Scenario } from "./scenario.ts";
 
 /** Those of the lab's radios, which need no radar detection in the United States. */
-export const USUAL_CHANNELS = [1, 6, 11, 36, 40, 44, 48, 149, 153, 157, 161, 165];
+const USUAL_CHANNELS = [1, 6, 11, 36, 40, 44, 48, 149, 153, 157, 161, 165];
 
 export function meshToPlan(scenario: Scenario, channels: readonly number[] = USUAL_CHANNELS): Mesh {
   const mesh = scenarioMesh(scenario);

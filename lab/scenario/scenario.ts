@@ -1,5 +1,7 @@
 /** A scenario with everything worked out. It is plain data, shared by the simulator and the lab. */
+
 import type { Mac } from "../../daemon/host/packet-path.ts";
+import { at } from "../../daemon/model/lists.ts";
 import type { Address } from "../../daemon/net/address.ts";
 import type { Action, ConditionChanges, LinkEntry } from "./schema.ts";
 
@@ -95,12 +97,6 @@ export function changed<Base extends Conditions>(base: Base, changes: ConditionC
     jitterMs: changes.jitter_ms ?? base.jitterMs,
     largestFrame: changes.largest_frame ?? base.largestFrame,
   };
-}
-
-export function at<Item>(list: readonly Item[], index: number): Item {
-  const item = list[index];
-  if (item === undefined) throw new RangeError(`no item ${index} in a list of ${list.length}`);
-  return item;
 }
 
 /** By name, or else by any of its addresses. */

@@ -2,8 +2,9 @@
 
 import type { Clock, Random } from "../../daemon/host/clock.ts";
 import type { TrainPart } from "../../daemon/host/packet-path.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { airtimeMs } from "../scenario/airtime.ts";
-import { at, type RadioLink, type Scenario } from "../scenario/scenario.ts";
+import type { RadioLink, Scenario } from "../scenario/scenario.ts";
 import { Tuners } from "./tuners.ts";
 
 const UNICAST_ATTEMPTS = 7;

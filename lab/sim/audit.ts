@@ -1,6 +1,8 @@
 /** Follows the kernels' routes between every two nodes, as packets would. */
+
+import { at } from "../../daemon/model/lists.ts";
 import { LEAST_USEFUL, PERFECT } from "../../daemon/olsr/wire/quality.ts";
-import { at, type RadioLink } from "../scenario/scenario.ts";
+import type { RadioLink } from "../scenario/scenario.ts";
 import type { Machine } from "./machine.ts";
 import type { Simulation } from "./simulation.ts";
 

@@ -2,9 +2,10 @@
 
 import { rounded } from "../../daemon/control/documents.ts";
 import { capacityOf } from "../../daemon/model/capacity.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { isAtWork } from "../../daemon/plugin/strategy.ts";
 import { scenarioMesh } from "../scenario/mesh.ts";
-import { at, type Radio } from "../scenario/scenario.ts";
+import type { Radio } from "../scenario/scenario.ts";
 import type { Simulation } from "./simulation.ts";
 
 export interface ChannelReport {

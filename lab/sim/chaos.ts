@@ -1,11 +1,11 @@
 /** One seed's mesh, through storms of faults and the calm after each. The same seed gives the same run. */
 import type { Random } from "../../daemon/host/clock.ts";
 import { causeOf } from "../../daemon/host/log.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { hashText } from "../../daemon/net/hash.ts";
 import type { PluginSources } from "../../daemon/plugin/loader.ts";
 import { scenarioOf } from "../scenario/load.ts";
 import { seededRandom } from "../scenario/random.ts";
-import { at } from "../scenario/scenario.ts";
 import { violationIn } from "./invariants.ts";
 import type { Machine } from "./machine.ts";
 import { Simulation } from "./simulation.ts";

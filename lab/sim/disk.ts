@@ -1,7 +1,7 @@
 /** A simulated router's large files. */
 import type { Disk } from "../../daemon/host/disk.ts";
 import { linuxCrypto } from "../../daemon/linux/crypto.ts";
-import { sum } from "../../daemon/model/mesh.ts";
+import { sum } from "../../daemon/model/lists.ts";
 
 export class SimulatedDisk implements Disk {
   /** The least recently written first. */

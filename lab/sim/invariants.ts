@@ -1,5 +1,5 @@
 /** What must hold in any mesh that has been left in peace. */
-import { at } from "../scenario/scenario.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { audit } from "./audit.ts";
 import type { Machine } from "./machine.ts";
 import { isConnected } from "./settling.ts";

@@ -8,6 +8,7 @@ import type { ControlLine } from "../../daemon/host/sidelines.ts";
 import type { SocketEvents, Transport } from "../../daemon/host/transport.ts";
 import { calendarFor } from "../../daemon/linux/calendar.ts";
 import { linuxCrypto } from "../../daemon/linux/crypto.ts";
+import { at } from "../../daemon/model/lists.ts";
 import type { Endpoint } from "../../daemon/net/address.ts";
 import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
 import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
@@ -20,17 +21,11 @@ import {
 } from "../../daemon/olsr/wire/packet.ts";
 import { runJob } from "../../daemon/plugin/jobs.ts";
 import { loadBuiltIn, type PluginSources } from "../../daemon/plugin/loader.ts";
-import type { LoadedPlugin } from "../../daemon/plugin/runner.ts";
+import type { LoadedPlugin, PluginHost } from "../../daemon/plugin/runner.ts";
 import { Router } from "../../daemon/router/router.ts";
 import { startingState, VirtualRadios } from "../radios/virtual-radios.ts";
 import { configurationOf } from "../scenario/configuration.ts";
-import {
-  at,
-  KEY_FILE,
-  type Radio,
-  type Scenario,
-  type ScenarioNode,
-} from "../scenario/scenario.ts";
+import { KEY_FILE, type Radio, type Scenario, type ScenarioNode } from "../scenario/scenario.ts";
 import { ABSENT_PORTS } from "./absent.ts";
 import type { SimulatedAir } from "./air.ts";
 import { SimulatedDisk } from "./disk.ts";
@@ -171,7 +166,7 @@ export class Machine {
     return new SimulatedKernel(radios, this.node.hasUplink, this.#frames, switchboard);
   }
 
-  #host(plugins: readonly LoadedPlugin[]): Omit<Host, "calendar"> {
+  #host(plugins: readonly LoadedPlugin[]): Omit<PluginHost, "calendar"> {
     const life = { isOver: false };
     this.#life = life;
     const { clock, random, air, scenario } = this.#world;

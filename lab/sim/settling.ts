@@ -1,6 +1,8 @@
 /** How a strategy behaves over time: from a cold start, through a quiet spell, to a newcomer. */
+
+import { at } from "../../daemon/model/lists.ts";
 import { hopsFrom } from "../../daemon/model/mesh.ts";
-import { at, type Radio } from "../scenario/scenario.ts";
+import type { Radio } from "../scenario/scenario.ts";
 import { audit } from "./audit.ts";
 import { areStrategiesDone } from "./channels.ts";
 import type { Simulation } from "./simulation.ts";

@@ -5,13 +5,13 @@
 
 import type { Random } from "../../daemon/host/clock.ts";
 import type { LinkEnds } from "../../daemon/host/packet-path.ts";
+import { at } from "../../daemon/model/lists.ts";
 import type { Address } from "../../daemon/net/address.ts";
 import { OLSR_PORT } from "../../daemon/olsr/wire/packet.ts";
 import type { PluginSources } from "../../daemon/plugin/loader.ts";
 import { configurationOf } from "../scenario/configuration.ts";
 import { seededRandom } from "../scenario/random.ts";
 import {
-  at,
   findNode,
   linksAfter,
   type Radio,

@@ -1,5 +1,5 @@
 /** Keeps simulated links in use, as fast failure looks only at those. */
-import { at } from "../scenario/scenario.ts";
+import { at } from "../../daemon/model/lists.ts";
 import type { Simulation } from "./simulation.ts";
 
 const INTERVAL_MS = 20;

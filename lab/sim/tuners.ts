@@ -1,13 +1,14 @@
 /** Where each simulated radio is tuned. Like a driver, this outlives the daemon. */
 
 import type { Clock } from "../../daemon/host/clock.ts";
+import { at } from "../../daemon/model/lists.ts";
 import {
   areInOneCell,
   type DriverState,
   type Ether,
   startingState,
 } from "../radios/virtual-radios.ts";
-import { at, type Radio, type RadioLink, type Scenario } from "../scenario/scenario.ts";
+import type { Radio, RadioLink, Scenario } from "../scenario/scenario.ts";
 import { SimulatedSwitchboard } from "./switchboard.ts";
 
 export class Tuners {

@@ -5,8 +5,8 @@
 import { exec } from "node:child_process";
 import { createReadStream, openSync, readdirSync, writeSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { ask } from "../../daemon/cli/client.ts";
 import { causeOf } from "../../daemon/host/log.ts";
+import { ask } from "../../daemon/linux/control-client.ts";
 
 export type Order =
   { shell: string } | { socket: string; name: string; command: object | undefined };

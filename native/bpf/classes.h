@@ -30,7 +30,8 @@ static __always_inline void set_class(struct __sk_buff *packet, __u32 class, __u
 	/* RFC 8325, one hex digit for each class, best effort last. 1 and 2 would mean background. */
 	const __u32 user_priorities = 0x70344600;
 	packet->tc_index = CLASSIFIED | class;
-	if (features & MARK_PRIORITY)
+	/* Without a priority, cfg80211 would take the class in a label for one. */
+	if (features & MARK_PRIORITY || packet->vlan_present)
 		packet->priority = USER_PRIORITY + (user_priorities >> 4 * class & 7);
 }
 

@@ -1,9 +1,9 @@
 /** Where addresses are, and what it costs between them: the live mesh, and the operator's table of the outside. */
-import { least } from "../../daemon/model/mesh.ts";
+import { least } from "../../daemon/model/lists.ts";
 import { hostPrefix, type PluginContext, PrefixTable } from "../../daemon/plugin/contract.ts";
 import { ELSEWHERE, MAX_DISTANCE, MESH, type Settings } from "./settings.ts";
 
-export const UNKNOWN_DISTANCE = MAX_DISTANCE + 1;
+const UNKNOWN_DISTANCE = MAX_DISTANCE + 1;
 
 /** A step outside outweighs any path within the mesh. */
 const COST_OF_STEP = 1000;

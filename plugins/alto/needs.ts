@@ -1,6 +1,7 @@
 /** What applications say that they need, as demands for the model and its planners. */
 import * as z from "zod/mini";
-import { type Demand, GATEWAY, sum } from "../../daemon/model/mesh.ts";
+import { sum } from "../../daemon/model/lists.ts";
+import { type Demand, GATEWAY } from "../../daemon/model/mesh.ts";
 import { type Call, type PluginContext, parseAddress } from "../../daemon/plugin/contract.ts";
 import type { Atlas } from "./atlas.ts";
 import { Refusal } from "./replies.ts";

@@ -18,7 +18,7 @@ import { Refusal } from "./replies.ts";
 import { parsed } from "./requests.ts";
 import { MAX_RANGES, type Settings } from "./settings.ts";
 
-export const MAX_AGENTS = 256;
+const MAX_AGENTS = 256;
 const RENEWAL_MS = { usual: 60_000, afterFailure: 5000 };
 const VALID_MS = 200_000;
 const PATIENCE_MS = 2000;

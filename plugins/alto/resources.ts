@@ -11,7 +11,7 @@ const NETWORK_MAP = "network-map";
 const PID = `${NETWORK_MAP}.pid`;
 
 /** 200 nodes, each to each, in both families. */
-export const MAX_COSTS = 84_000;
+const MAX_COSTS = 84_000;
 
 /** Each source takes a search of the whole mesh. */
 const MAX_SOURCES = 512;

@@ -2,6 +2,7 @@
  * AODV as the source of IPv4 routes. Its routes and OLSR's could loop if they were mixed, so it takes over
  * only while every reachable node says that it is ready.
  */
+
 import type {
   Codec,
   LinkCosts,
@@ -10,7 +11,7 @@ import type {
   PluginContext,
   ViewRow,
 } from "../../daemon/plugin/contract.ts";
-import { isFull } from "../../daemon/plugin/contract.ts";
+import { isFull, rounded } from "../../daemon/plugin/contract.ts";
 import { AODV_PORT, decode, encode } from "./messages.ts";
 import { Aodv } from "./protocol.ts";
 import { Readiness } from "./readiness.ts";
@@ -36,7 +37,7 @@ function rowsOf({ table }: Aodv, nowMs: number): ViewRow[] {
     destination,
     state: entry.isValid ? "valid" : "invalid",
     next_hop: entry.nextHop,
-    weight: Math.round(1000 * entry.cost) / 1000,
+    weight: rounded(entry.cost),
     hops: entry.hops,
     sequence: entry.sequence,
     expires_s: Math.max(0, Math.round((entry.untilMs - nowMs) / 1000)),

@@ -122,7 +122,12 @@ export class Aodv {
   }
 
   #endDiscovery(destination: NodeAddress, isFound: boolean): void {
-    if (this.#discoveries.delete(destination)) this.#world.discoveryEnded(destination, isFound);
+    if (!this.#discoveries.delete(destination)) return;
+    this.#world.discoveryEnded(destination, isFound);
+    // §6.12: whoever still sends this way has missed an error, or our route has expired under it.
+    const entry = this.table.entries.get(destination);
+    if (!isFound && !entry?.isValid)
+      this.#report({ count: 0, unreachable: [{ destination, sequence: entry?.sequence ?? 0 }] });
   }
 
   /** False if too many have just been sent. */
@@ -180,8 +185,14 @@ export class Aodv {
     if (isBetterForward) [request.forward, sighting.replyVia] = [forward, from];
     if (isBetterReverse) [request.reverse, request.hops] = [reverse, hops];
     const offer = { nextHop: from, cost: reverse, hops, sequence: copy.originatorSequence };
-    if (isBetterReverse && reverse < NO_WAY && this.table.consider(copy.originator, offer, nowMs()))
+    if (
+      isBetterReverse &&
+      reverse < NO_WAY &&
+      this.table.consider(copy.originator, offer, nowMs())
+    ) {
       routesChanged();
+      this.#endDiscovery(copy.originator, true);
+    }
 
     // §6.5: the destination learns the highest number that anyone on the way holds for it.
     for (const held of [

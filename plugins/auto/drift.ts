@@ -1,5 +1,7 @@
 /** Whether a mesh has changed enough to be worth a new plan. Pure, and cheap beside planning. */
-import { type Mesh, sum } from "../../daemon/model/mesh.ts";
+
+import { sum } from "../../daemon/model/lists.ts";
+import type { Mesh } from "../../daemon/model/mesh.ts";
 import { gatewaysOf } from "../../daemon/model/routes.ts";
 import { foreignShare } from "../../daemon/model/spectrum.ts";
 

@@ -2,7 +2,9 @@
 import {
   type ControlLine,
   causeOf,
+  isFull,
   type PluginContext,
+  rounded,
   type Station,
 } from "../../daemon/plugin/contract.ts";
 import {
@@ -17,7 +19,7 @@ import {
 import { EFFICIENCY, mbitAtSignal } from "./rates.ts";
 import type { Settings } from "./settings.ts";
 
-export const MAX_CLIENTS = 128;
+const MAX_CLIENTS = 128;
 const MAX_SIGHTINGS = 2000;
 export const REMEMBERED_MS = 300_000;
 
@@ -114,7 +116,8 @@ export class AccessPoint {
     const stations = await this.#context.system.stations(this.name).catch(() => []);
     const clients = new Map<string, Client>();
     let reply = await ask("STA-FIRST");
-    for (let count = 0, listed = readListed(reply); listed && count < MAX_CLIENTS; count++) {
+    for (let count = 0, listed = readListed(reply); listed; count++) {
+      if (isFull(this.#context.log, "clients of an access point", count, MAX_CLIENTS)) break;
       const { mac, isAuthorised } = listed;
       if (isAuthorised)
         clients.set(
@@ -149,7 +152,7 @@ export class AccessPoint {
     const holds =
       known?.signalDbm === signalDbm &&
       Math.max(fresh / known.mbit, known.mbit / fresh) < NOTABLE.factor;
-    const mbit = holds ? known.mbit : Math.round(1000 * fresh) / 1000;
+    const mbit = holds ? known.mbit : rounded(fresh);
     return {
       mac,
       bssid: this.bss?.bssid ?? "",

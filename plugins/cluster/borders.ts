@@ -1,14 +1,7 @@
 /** Thin out (Zavalyshyn, 2015, §4.2.2): who keeps the common radio on, and who may let it rest. */
 import { linksBetween } from "../../daemon/model/links.ts";
-import {
-  byId,
-  least,
-  type Move,
-  type NodeId,
-  nodeOf,
-  RESTING,
-  sum,
-} from "../../daemon/model/mesh.ts";
+import { least, sum } from "../../daemon/model/lists.ts";
+import { byId, type Move, type NodeId, nodeOf, RESTING } from "../../daemon/model/mesh.ts";
 import { type Clusters, radiosOf, signalOf } from "./clusters.ts";
 
 /** In each other cluster that a node hears, the node that it hears best. By their heads. */

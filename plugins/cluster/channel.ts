@@ -2,7 +2,8 @@
 import { shareGainPercent } from "../../daemon/model/gain.ts";
 import { nearness } from "../../daemon/model/interference.ts";
 import { assumingReach, withoutParting } from "../../daemon/model/links.ts";
-import { byId, least, type Node, type NodeId, nodeOf, sum } from "../../daemon/model/mesh.ts";
+import { least, sum } from "../../daemon/model/lists.ts";
+import { byId, type Node, type NodeId, nodeOf } from "../../daemon/model/mesh.ts";
 import { foreignShare, overlap } from "../../daemon/model/spectrum.ts";
 import type { Wish } from "../../daemon/plugin/contract.ts";
 import { type Clusters, radiosOf } from "./clusters.ts";

@@ -8,7 +8,7 @@ import {
   type Radio,
 } from "../../daemon/model/mesh.ts";
 
-export const NAME = "cluster";
+const NAME = "cluster";
 
 /** cluster.proto explains the fields. */
 export interface Standing {

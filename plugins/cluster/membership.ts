@@ -2,7 +2,9 @@
  * Rank and join (Zavalyshyn, 2015, §4.2.1). A published standing is both the thesis's request and its
  * answer: a leader that names itself accepts, one that names another refuses and says whose it is.
  */
-import { byId, hopsFrom, type NodeId, nodeOf, sum } from "../../daemon/model/mesh.ts";
+
+import { sum } from "../../daemon/model/lists.ts";
+import { byId, hopsFrom, type NodeId, nodeOf } from "../../daemon/model/mesh.ts";
 import { type Clusters, signalOf } from "./clusters.ts";
 
 /** The thesis merges without limit, which makes one cluster of a regular mesh. */

@@ -3,6 +3,7 @@ import {
   causeOf,
   type Guide,
   type Item,
+  isFull,
   type PluginContext,
   type Progress,
   type Reply,
@@ -17,6 +18,7 @@ const MAX_RELAYED = 4;
 
 /** An item is not checked, or relayed after a failure, oftener than this, whoever asks. */
 const REST_MS = 30_000;
+const MAX_RESTING = 2048;
 
 export interface Settings {
   folder: string | undefined;
@@ -98,7 +100,8 @@ export class Exchange {
       !isAble ||
       item.bytes === 0 ||
       this.#transfers.has(item.hash) ||
-      this.#resting.has(`relay ${item.hash}`)
+      this.#resting.has(`relay ${item.hash}`) ||
+      isFull(log, "items that have failed", this.#resting.size, MAX_RESTING)
     )
       return;
     this.fetch(item, origin).catch((error: unknown) => {

@@ -1,5 +1,5 @@
 /** Files named by their SHA-256, within a quota. A file has its name only once it has been checked. */
-import { sum } from "../../daemon/model/mesh.ts";
+import { sum } from "../../daemon/model/lists.ts";
 import { causeOf, type Disk, type Item, serially } from "../../daemon/plugin/contract.ts";
 
 export const HASH_PATTERN = /^[0-9a-f]{64}$/;

@@ -3,17 +3,20 @@
  * so that it crosses each link once. Only where that hop cannot is the origin itself the source.
  * A guide overrules all that, and sets the pace.
  */
-import { least } from "../../daemon/model/mesh.ts";
+
+import { least } from "../../daemon/model/lists.ts";
 import {
   type Channel,
   causeOf,
   type Guide,
   type Item,
+  isFull,
   type PluginContext,
 } from "../../daemon/plugin/contract.ts";
 import { content } from "./generated/content.js";
 import { Corrupt, type Store } from "./store.ts";
 
+const MAX_OFFERS = 512;
 const { Kind } = content.Message;
 
 export const PIECE_BYTES = { least: 4096, first: 16_384, most: 262_144 };
@@ -60,7 +63,8 @@ export class Transfer {
   }
 
   hear(offer: content.Message.$Properties, from: string): void {
-    this.#offers.set(from, offer);
+    if (!isFull(this.#parts.context.log, "offers of an item", this.#offers.size, MAX_OFFERS))
+      this.#offers.set(from, offer);
   }
 
   async run(): Promise<void> {

@@ -2,15 +2,8 @@
 import { fixedRadioOf, openChannels } from "../../daemon/model/fixed-radios.ts";
 import { nearness } from "../../daemon/model/interference.ts";
 import { withoutParting } from "../../daemon/model/links.ts";
-import {
-  byId,
-  least,
-  type Mesh,
-  type Move,
-  type NodeId,
-  nodeOf,
-  sum,
-} from "../../daemon/model/mesh.ts";
+import { least, sum } from "../../daemon/model/lists.ts";
+import { byId, type Mesh, type Move, type NodeId, nodeOf } from "../../daemon/model/mesh.ts";
 import { reachCost, routed } from "../../daemon/model/routes.ts";
 import { foreignShare } from "../../daemon/model/spectrum.ts";
 

@@ -1,7 +1,7 @@
 /** Reads what iperf3 and ping print: up to 1 MiB of each. Pure. */
 
 import * as z from "zod/mini";
-import { sum } from "../../daemon/model/mesh.ts";
+import { sum } from "../../daemon/model/lists.ts";
 import { rounded } from "../../daemon/plugin/contract.ts";
 import type { Figures } from "./terms.ts";
 

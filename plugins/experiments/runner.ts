@@ -1,5 +1,5 @@
 /** The node that runs a test: each step is one iperf3 client for each stream, with a ping beside it. */
-import { sum } from "../../daemon/model/mesh.ts";
+import { sum } from "../../daemon/model/lists.ts";
 import { causeOf, type PluginContext } from "../../daemon/plugin/contract.ts";
 import { figuresOf, intervalsIn, roundTripsIn } from "./reports.ts";
 import type { Measurement, Report, Run, Stream } from "./terms.ts";

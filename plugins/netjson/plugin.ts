@@ -3,11 +3,10 @@ import {
   IPV6_SETTING,
   type LinkState,
   type Plugin,
+  rounded,
   type ServerSettings,
   serverSettings,
 } from "../../daemon/plugin/contract.ts";
-
-const rounded = (value: number): number => Math.round(value * 1000) / 1000;
 
 function graph(state: LinkState) {
   const nodes = state.nodes();

@@ -1,10 +1,7 @@
-/** What a node has been told to fetch, and how far it has come. It is on file, so that a restart does not end it. */
 import * as z from "zod/mini";
 
-export const MAX_CONFIG_BYTES = 1024 * 1024;
-
 /** No hook can take it for a path or a flag. */
-export const NAME_PATTERN = /^\w[\w.+~-]{0,99}$/;
+const NAME_PATTERN = /^\w[\w.+~-]{0,99}$/;
 
 export const hashSchema = z.string().check(z.regex(/^[0-9a-f]{64}$/));
 

@@ -6,6 +6,7 @@ import * as z from "zod/mini";
 import {
   type Content,
   causeOf,
+  MAX_CONFIG_BYTES,
   type Plugin,
   type PluginContext,
   type Remote,
@@ -15,7 +16,6 @@ import {
   hashSchema,
   type Job,
   type JobReport,
-  MAX_CONFIG_BYTES,
   type Order,
   orderSchema,
   storedSchema,

@@ -1,6 +1,8 @@
 /** Answers other nodes. A call is carried out once, and its answer kept for as long as it may be repeated. */
-import { sum } from "../../daemon/model/mesh.ts";
+
+import { sum } from "../../daemon/model/lists.ts";
 import type { Outcome, PluginContext } from "../../daemon/plugin/contract.ts";
+import { isFull } from "../../daemon/plugin/contract.ts";
 import type { Line } from "./caller.ts";
 import { cut, MAX_PARTS, type Part, WINDOW } from "./parts.ts";
 
@@ -40,7 +42,7 @@ export class Callee {
     const known = this.#answers.get(name);
     this.#answers.delete(name);
     this.#forget();
-    if (this.#answers.size >= MAX_CALLS) return;
+    if (isFull(this.#context.log, "remote calls", this.#answers.size, MAX_CALLS)) return;
     const answer = Object.assign(known ?? { parts: undefined }, {
       askedAtMs: this.#context.nowMs(),
     });

@@ -21,7 +21,7 @@ const MAX_LOGGED_LENGTH = 200;
 /** Refusals are logged one by one up to this rate, so that nobody can wash the log out with them. */
 const REFUSALS = { burst: 20, gapMs: 10_000 };
 
-export const requestSchema = z.object({
+const requestSchema = z.object({
   verb: z.string().check(z.maxLength(32)),
   terms: z.prefault(z.looseObject({}), {}),
   signed: z.optional(z.object({ node: z.string(), challenge: z.string(), signature: z.string() })),

@@ -6,8 +6,8 @@ import * as z from "zod/mini";
 import { byId } from "../../daemon/model/mesh.ts";
 import { hashText } from "../../daemon/plugin/contract.ts";
 
-export const MAX_COPIES = 16;
-export const MAX_NAME_BYTES = 64;
+const MAX_COPIES = 16;
+const MAX_NAME_BYTES = 64;
 export const STATES = ["held", "new", "declined", "removed"] as const;
 
 export const termsShape = {

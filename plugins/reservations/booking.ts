@@ -28,7 +28,7 @@ export const wishSchema = z.object({
 /** A booking only ever moves to the right, so all nodes arrive at the same, in whatever order they hear. */
 const FATES = ["booked", "lost", "cancelled"] as const;
 
-export const bookingSchema = z.extend(wishSchema, {
+const bookingSchema = z.extend(wishSchema, {
   fate: z.enum(FATES),
   made_s: unixS,
   operator: z.string().check(z.maxLength(400)),
@@ -40,7 +40,7 @@ export type Wish = z.infer<typeof wishSchema>;
 export type Booking = z.infer<typeof bookingSchema>;
 export type Slot = Pick<Wish, "from_s" | "until_s">;
 
-export function slotsMeet(a: Slot, b: Slot): boolean {
+function slotsMeet(a: Slot, b: Slot): boolean {
   return a.from_s < b.until_s && b.from_s < a.until_s;
 }
 

@@ -1,7 +1,7 @@
 /** The bookings that this node knows, on file; and the time, as far as it knows that. */
 
 import * as z from "zod/mini";
-import { sum } from "../../daemon/model/mesh.ts";
+import { sum } from "../../daemon/model/lists.ts";
 import {
   type Bookings,
   causeOf,

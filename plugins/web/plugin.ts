@@ -2,7 +2,7 @@
  * Zhou's (2010) map, as a page. The node hands over what it already knows, and changes nothing; layout, loads and
  * plans are computed in the browser.
  */
-import { sum } from "../../daemon/model/mesh.ts";
+import { sum } from "../../daemon/model/lists.ts";
 import { portable } from "../../daemon/model/portable.ts";
 import {
   hashText,

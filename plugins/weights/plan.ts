@@ -4,6 +4,7 @@ import { flowRates, type RateMethod } from "../../daemon/model/flow-rates.ts";
 import { REFERENCE_MBIT, WEIGHT_OF_ETT } from "../../daemon/model/links.ts";
 import type { Network } from "../../daemon/model/network.ts";
 import { repeatableRandom } from "../../daemon/model/random.ts";
+import { hashText } from "../../daemon/plugin/contract.ts";
 import type { Problem } from "./loads.ts";
 import { loadsUnder, MAX_WEIGHT, type Solution, searchWeights } from "./tabu.ts";
 
@@ -28,15 +29,9 @@ function startingWeights({ links }: Problem): number[] {
   );
 }
 
-export function hashOf(text: string): number {
-  let hash = 0;
-  for (const character of text) hash = Math.imul(hash ^ character.charCodeAt(0), 0x01000193) >>> 0;
-  return hash;
-}
-
 /** OLSR and AODV settle ties between paths differently, so each link gets a small fraction of its own, which all but rules ties out. */
 export function fractionOf(from: string | undefined, to: string | undefined): number {
-  return (hashOf(`${from} ${to}`) % 199) / 1000;
+  return (hashText(`${from} ${to}`, 0) % 199) / 1000;
 }
 
 export function plan({ network, method, current }: Order, hasTime: () => boolean): Plan {

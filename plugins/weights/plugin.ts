@@ -3,12 +3,14 @@
  * plugin plans for all, and tells each its own links. Each node floods the weights that it has, and routes
  * follow only what is flooded, so a plan that is half delivered makes no loop.
  */
-import { RATE_METHODS, type RateMethod } from "../../daemon/model/flow-rates.ts";
-import { byId, type Mesh } from "../../daemon/model/mesh.ts";
-import { type Network, networkOf } from "../../daemon/model/network.ts";
+
+import { RATE_METHODS } from "../../daemon/model/flow-rates.ts";
+import { byId } from "../../daemon/model/mesh.ts";
 import type { NodeAddress, Plugin, PluginContext, ViewRow } from "../../daemon/plugin/contract.ts";
+import { hashText, isFull } from "../../daemon/plugin/contract.ts";
 import { weights } from "./generated/weights.js";
-import { fractionOf, hashOf, type Order, type Plan, plan } from "./plan.ts";
+import { plan } from "./plan.ts";
+import { Planner, type Settings } from "./planner.ts";
 import { MAX_WEIGHT } from "./tabu.ts";
 
 const LOOK_MS = 5000;
@@ -17,98 +19,13 @@ const RESEND_MS = 20_000;
 /** Under AODV, each may take a discovery. */
 const LETTERS_IN_LOOK = 25;
 
-/** A link whose rate has changed so much gets a new weight. */
-const STALE_FACTOR = 1.8;
-
 /** What fits a message, in either family. */
 const MAX_LINKS = { 4: 40, 6: 20 };
-
-interface Settings {
-  rates: string;
-  search_s: number;
-  interval_s: number;
-}
 
 type Links = weights.Link.$Properties[];
 
 function digestOf(links: Links): number {
-  return hashOf(links.map(({ neighbour, weight }) => `${neighbour} ${weight}`).join());
-}
-
-function rounded(value = 0): number {
-  return Math.round(1000 * value) / 1000;
-}
-
-class Planner {
-  #latest: { network: Network; plan: Plan } | undefined;
-  /** Each link's weight, and its rate when it got that. */
-  #given = new Map<string, { weight: number; mbit: number }>();
-  #mesh: Mesh | undefined;
-  #outline = "";
-  #nextAtMs = 0;
-  readonly #context: PluginContext<Settings>;
-
-  constructor(context: PluginContext<Settings>) {
-    this.#context = context;
-  }
-
-  /** Every link, or none while nothing is demanded. */
-  get rows() {
-    const { network, plan: found } = this.#latest ?? {};
-    if (network === undefined || found === undefined || network.demands.length === 0) return [];
-    return network.links.map(({ from, to }, link) => ({
-      from: network.ids[from] ?? "",
-      to: network.ids[to] ?? "",
-      weight: rounded((found.weights[link] ?? 1) + fractionOf(network.ids[from], network.ids[to])),
-      target_mbit: rounded(found.targets[link]),
-      routed_mbit: rounded(found.loads[link]),
-    }));
-  }
-
-  get hasPlanned(): boolean {
-    return this.#latest !== undefined;
-  }
-
-  async review(): Promise<void> {
-    const { mesh: meshNow, nowMs, work, settings, log } = this.#context;
-    const mesh = meshNow();
-    if (mesh === undefined || mesh === this.#mesh || nowMs() < this.#nextAtMs) return;
-    this.#mesh = mesh;
-    const network = networkOf(mesh);
-    const outline = JSON.stringify(network);
-    if (outline === this.#outline) return;
-    const names = network.links.map(({ from, to }) => `${network.ids[from]} ${network.ids[to]}`);
-    const current = network.links.map(({ mbit }, link) => {
-      const known = this.#given.get(names[link] ?? "");
-      return known && Math.max(mbit / known.mbit, known.mbit / mbit) < STALE_FACTOR
-        ? known.weight
-        : undefined;
-    });
-    const order: Order = { network, method: settings.rates as RateMethod, current };
-    try {
-      const idle = { weights: [], loads: [], targets: [], error: 0 };
-      const found =
-        network.demands.length === 0
-          ? idle
-          : await work<Plan>("plan", order, 1000 * settings.search_s);
-      [this.#latest, this.#outline] = [{ network, plan: found }, outline];
-      this.#given = new Map(
-        found.weights.map((weight, link) => {
-          const [name = "", mbit = 0] = [names[link], network.links[link]?.mbit];
-          return [name, (weight === current[link] && this.#given.get(name)) || { weight, mbit }];
-        }),
-      );
-      if (found.weights.some((weight, link) => weight !== current[link]))
-        log.info(
-          { mean_square_error: rounded(found.error / network.links.length) },
-          "link weights planned",
-        );
-    } catch (error) {
-      this.#mesh = undefined;
-      log.warn({ cause: String(error) }, "cannot plan link weights; those in use stay");
-    }
-    if (network.demands.length > 0) this.#nextAtMs = nowMs() + 1000 * settings.interval_s;
-  }
+  return hashText(links.map(({ neighbour, weight }) => `${neighbour} ${weight}`).join(), 0);
 }
 
 function start(context: PluginContext<Settings>): void {
@@ -148,7 +65,10 @@ function start(context: PluginContext<Settings>): void {
     const [members, nowMs] = [held.published(), context.nowMs()];
     for (const [node, atMs] of sentAtMs) if (nowMs - atMs >= RESEND_MS) sentAtMs.delete(node);
     for (const node of context.mesh()?.nodes.keys() ?? []) {
-      const links = (byNode.get(node) ?? []).slice(0, MAX_LINKS[node.includes(":") ? 6 : 4]);
+      const most = MAX_LINKS[node.includes(":") ? 6 : 4];
+      const links = (byNode.get(node) ?? []).filter(
+        (_, count) => !isFull(context.log, "a node's planned weights", count, most),
+      );
       if ((members.get(node)?.hash ?? digestOf(links)) === digestOf(links) || sentAtMs.has(node))
         continue;
       if (letters++ >= LETTERS_IN_LOOK) return;

@@ -6,7 +6,9 @@ import { explain } from "../../daemon/control/why.ts";
 import { splitTrailer, withTrailer } from "../../daemon/security/trailer.ts";
 import { KEY_FILE } from "../../lab/scenario/scenario.ts";
 import { audit } from "../../lab/sim/audit.ts";
+import { VirtualClock } from "../../lab/sim/virtual-clock.ts";
 import { decode, encode } from "../../plugins/aodv/messages.ts";
+import { Aodv } from "../../plugins/aodv/protocol.ts";
 import { chain, expectWhole, simulate, view } from "../support/sim.js";
 import { stream, trace, wired } from "../support/traces.js";
 
@@ -149,6 +151,43 @@ describe("a route", () => {
       for (const { sent, arrived } of flows) expect(arrived / sent).toBeGreaterThan(0.95);
     },
   );
+});
+
+describe("a discovery that gets no reply", () => {
+  const [SELF, FAR] = ["198.18.0.1", "198.18.0.2"];
+  async function seek(meanwhile) {
+    const [clock, ends, sent] = [new VirtualClock(), [], []];
+    const world = {
+      self: () => SELF,
+      nowMs: () => clock.nowMs(),
+      random: () => 0,
+      after: (delayMs, action) => clock.after(delayMs, action),
+      neighbours: () => new Map([[FAR, { out: 1, back: 1, etx: 1 }]]),
+      broadcast: (message) => sent.push(message),
+      routesChanged: () => {},
+      isFull: () => false,
+      discoveryEnded: (_, isFound) => ends.push(isFound),
+    };
+    const aodv = new Aodv(world, 15_000);
+    aodv.discover(FAR);
+    meanwhile(aodv);
+    await clock.advance(6000);
+    return { ends, errors: sent.flatMap(({ unreachable = [] }) => unreachable) };
+  }
+
+  test("ends in an error for those who send this way", async () => {
+    expect(await seek(() => {})).toEqual({
+      ends: [false],
+      errors: [{ destination: FAR, sequence: 0 }],
+    });
+  });
+
+  test("is ended by the destination's own request", async () => {
+    const request = { kind: "request", hops: 0, id: 1, destination: "198.18.0.9", originator: FAR };
+    const hear = (aodv) =>
+      aodv.receive({ ...request, originatorSequence: 5, forward: 0, reverse: 0 }, FAR);
+    expect(await seek(hear)).toEqual({ ends: [true], errors: [] });
+  });
 });
 
 describe("OLSR keeps the routes", () => {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { aetd, arrivalInterval } from "../../daemon/model/aetd.ts";
+import { aetd } from "../../daemon/model/aetd.ts";
 import {
   additive,
   bestPaths,
@@ -12,6 +12,8 @@ import { ibam } from "../../plugins/ibam/plugin.ts";
 import { mic } from "../../plugins/mic/plugin.ts";
 import { wcett } from "../../plugins/wcett/plugin.ts";
 import { allPaths, graphWith, hop, line } from "../support/hops.js";
+
+const arrivalInterval = ({ leastAdded, leastFloor }) => Math.max(leastAdded, leastFloor);
 
 const tallyOf = (metric, hops) =>
   hops.reduce((tally, each) => metric.extended(tally, each), metric.empty);

@@ -62,10 +62,10 @@ export async function runChange(seed) {
   for (const { router, node } of mesh.machines) {
     const { radios } = router;
     const [receive, setExcursion] = [
-      radios.receive.bind(radios),
+      radios.post.receive.bind(radios),
       radios.assignment.setExcursion.bind(radios.assignment),
     ];
-    radios.receive = (topic, payload, from) => {
+    radios.post.receive = (topic, payload, from) => {
       if (topic !== CHANNELS_TOPIC) return receive(topic, payload, from);
       const { kind, stage = kind } = decodeStep(payload);
       const isLost =

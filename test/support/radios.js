@@ -1,5 +1,5 @@
 import { setChannel } from "../../daemon/control/radio-views.ts";
-import { at } from "../../lab/scenario/scenario.ts";
+import { at } from "../../daemon/model/lists.ts";
 
 /** Defaults for a signed mesh whose daemons run their radios. */
 export const tunable = (channels, more) => ({

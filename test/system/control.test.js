@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { ask } from "../../daemon/cli/client.ts";
 import { BUILT_IN_VIEWS } from "../../daemon/control/documents.ts";
+import { ask } from "../../daemon/linux/control-client.ts";
 import { execute, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { scratchFile } from "../support/cli.js";

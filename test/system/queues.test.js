@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
-import { buildLab, hasRoot, logOf, reaches, sh, startLab } from "../support/lab.js";
+import { buildLab, hasRoot, logOf, reaches, sh, startLab, waitForLabels } from "../support/lab.js";
 import { chain } from "../support/sim.js";
 
 const queues = (lab) => lab.view(lab.node("n1"), "queues");
@@ -30,6 +30,21 @@ async function flood(lab, mbit, dscp, port) {
     ],
     { stdio: "ignore" },
   );
+}
+
+/** Gives n1 the chain `netdev t c`, which sees all that leaves its radio. */
+async function watchEgress(lab) {
+  // Netfilter skips what tc has redirected, so the packets are counted one device further down.
+  const [{ addr_info }] = JSON.parse(await sh(lab, "n1", "ip -j -4 address show dev wlan0"));
+  const steps = [
+    "ip link set wlan0 down",
+    "ip address flush dev wlan0",
+    "ip link set wlan0 name lower up",
+    "ip link add link lower name wlan0 up type macvlan mode passthru",
+    `ip address add ${addr_info[0].local}/${addr_info[0].prefixlen} dev wlan0`,
+    "nft 'add table netdev t; add chain netdev t c { type filter hook egress device lower priority 0; }'",
+  ];
+  await sh(lab, "n1", steps.join(" && "));
 }
 
 describe.skipIf(!hasRoot)("the queues", () => {
@@ -81,17 +96,7 @@ describe.skipIf(!hasRoot)("the queues", () => {
 
   test("give each class its 802.11 user priority, as RFC 8325 has it", async () => {
     const lab = await buildLab(chain(2));
-    // Netfilter skips what tc has redirected, so the packets are counted one device further down.
-    const [{ addr_info }] = JSON.parse(await sh(lab, "n1", "ip -j -4 address show dev wlan0"));
-    const steps = [
-      "ip link set wlan0 down",
-      "ip address flush dev wlan0",
-      "ip link set wlan0 name lower up",
-      "ip link add link lower name wlan0 up type macvlan mode passthru",
-      `ip address add ${addr_info[0].local}/${addr_info[0].prefixlen} dev wlan0`,
-      "nft 'add table netdev t; add chain netdev t c { type filter hook egress device lower priority 0; }'",
-    ];
-    await sh(lab, "n1", steps.join(" && "));
+    await watchEgress(lab);
     const priorities = { 0: 0, 10: 0, 18: 3, 26: 4, 34: 4, 46: 6 };
     for (const [dscp, priority] of Object.entries(priorities)) {
       await sh(
@@ -111,6 +116,23 @@ describe.skipIf(!hasRoot)("the queues", () => {
     expect((await sh(lab, "n1", "nft list ruleset")).match(/counter packets [1-9]/g)).toHaveLength(
       6,
     );
+  });
+
+  test("need not be on for a labelled call to go as voice", async () => {
+    const gateway = { name: "n3", announce: ["0.0.0.0/0"] };
+    const lab = await buildLab(
+      chain(3, { braid: { queues: { enabled: false } }, node: [gateway] }),
+    );
+    await watchEgress(lab);
+    await sh(
+      lab,
+      "n1",
+      "nft add rule netdev t c meta priority 0:106 meta length gt 777 meta length lt 900 counter",
+    );
+    await lab.startDaemons();
+    await waitForLabels(lab, ["n1"], ["198.18.0.3"]);
+    await sh(lab, "n1", `ping -c 1 -w 20 -s 777 -Q ${46 * 4} 198.18.0.3`);
+    expect(await sh(lab, "n1", "nft list ruleset")).toMatch(/counter packets [1-9]/);
   });
 
   test("come back when someone deletes them, and stay away when turned off", async () => {

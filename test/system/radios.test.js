@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { pingStream } from "../../bench/pings.ts";
-import { ask } from "../../daemon/cli/client.ts";
+import { ask } from "../../daemon/linux/control-client.ts";
 import { labRadios } from "../../lab/netns/radios.ts";
 import { execute, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { ask } from "../../daemon/cli/client.ts";
+import { ask } from "../../daemon/linux/control-client.ts";
 import { channelsOf } from "../../lab/netns/strategies.ts";
 import { execute, waitForBundles, waitForRoutes } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";

@@ -1,7 +1,7 @@
 /** What `braid test --json` prints, and the same as CSV and as charts. Add fields, and never change one. */
 import type { Figures } from "../../../plugins/experiments/terms.ts";
 import { printable } from "../../text/printable.ts";
-import { printJson } from "../client.ts";
+import { printJson } from "../json.ts";
 import { type Column, renderFacts, renderTable, windowWidth } from "../table.ts";
 import type { TestFlags } from "./session.ts";
 

@@ -5,7 +5,7 @@ const NESTED = 0x8000;
 const TYPE_MASK = 0x3fff;
 
 /** The kernel fills at most 32 KiB for a dump; a single interface may need somewhat more. */
-export const MAX_DATAGRAM_BYTES = 1 << 20;
+const MAX_DATAGRAM_BYTES = 1 << 20;
 
 export const Flag = {
   request: 0x1,

@@ -90,7 +90,7 @@ export const Mode = { ibss: 1, station: 2, ap: 3, mesh: 7 } as const;
 /** The kernel's code for each width. 0 is 20 MHz without 802.11n. */
 export const WIDTH_CODES: Record<number, number> = { 20: 1, 40: 2, 80: 3, 160: 5 };
 
-export function readReply(payload: Buffer): Attributes {
+function readReply(payload: Buffer): Attributes {
   return readAttributes(payload, HEADER_BYTES);
 }
 

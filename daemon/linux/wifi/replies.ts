@@ -49,6 +49,7 @@ const InSurvey = {
 const InNetwork = { bssid: 1, frequency: 2, elements: 6, signal: 7, ageMs: 10 };
 const Element = { ssid: 0, meshId: 114 };
 const HT_40_MHZ = 0x2;
+const HT_40_MHZ_INTOLERANT = 0x4000;
 const VHT_160_MHZ = 0xc;
 
 /** The kernel remembers networks for longer than they may be there. */
@@ -88,9 +89,10 @@ function readChannel(fields: Attributes, band: Band): Channel | undefined {
     [InChannel.radar, "radar"],
     [InChannel.noIr, "no-IR"],
   ] as const;
+  const [notBelow, notAbove] = [fields.has(InChannel.no40Below), fields.has(InChannel.no40Above)];
   const barred: Record<number, boolean> = {
     20: fields.has(InChannel.no20),
-    40: fields.has(InChannel.no40Below) && fields.has(InChannel.no40Above),
+    40: notBelow && notAbove,
     80: fields.has(InChannel.no80),
     160: fields.has(InChannel.no160),
   };
@@ -102,13 +104,14 @@ function readChannel(fields: Attributes, band: Band): Channel | undefined {
         restriction: restrictions.find(([flag]) => fields.has(flag))?.[1],
         maxPowerDbm: hundredths(fields.get(InChannel.power)),
         widthsMhz: [20, 40, 80, 160].filter((width) => !barred[width]),
+        ...(notBelow !== notAbove && { barredSide: notBelow ? "below" : "above" }),
       };
 }
 
 function addToBand(band: Band, fields: Attributes): void {
   const [ht, vht] = [u16(fields.get(InBand.ht)), readU32(fields.get(InBand.vht))];
   band.hasHt ||= ht !== undefined;
-  if ((ht ?? 0) & HT_40_MHZ) band.widthsMhz.push(40);
+  if (((ht ?? 0) & (HT_40_MHZ | HT_40_MHZ_INTOLERANT)) === HT_40_MHZ) band.widthsMhz.push(40);
   if (vht !== undefined && band.name === "5 GHz")
     band.widthsMhz.push(80, ...(vht & VHT_160_MHZ ? [160] : []));
   for (const entry of readAttributes(fields.get(InBand.channels)).values()) {

@@ -2,7 +2,7 @@
  * Zhou's (2010) two searches for the plan whose scores, sorted upward, are lexicographically largest: all plans in
  * turn (Simple_maxmin), and best responses from shuffled orders (RS_maxmin).
  */
-import { least } from "../mesh.ts";
+import { least } from "../lists.ts";
 import { repeatableRandom } from "../random.ts";
 import {
   Cells,
@@ -15,7 +15,7 @@ import {
 } from "./cells.ts";
 
 /** Ten clients that each reach three cells. */
-export const MAX_ENUMERATED = 3 ** 10;
+const MAX_ENUMERATED = 3 ** 10;
 
 /** The thesis has 1,000 for 40 clients. More clients get fewer, so that the work stays the same. */
 const SHUFFLES = { most: 1000, least: 20, timesClients: 40_000 };

@@ -1,8 +1,10 @@
 /** Simulated annealing over the nodes' channels. Its moves start from links that carry traffic, the busier the oftener. */
+
+import { at } from "../lists.ts";
 import { isWhole } from "./connection.ts";
 import type { Aim, Estimate } from "./estimate.ts";
 import type { Pace } from "./planner.ts";
-import { bitsOf, itemAt, otherEnd, type Pair, type Sets, type Site } from "./site.ts";
+import { bitsOf, otherEnd, type Pair, type Sets, type Site } from "./site.ts";
 
 /** Moving every radio, and losing every link, each count as so much of the estimate. */
 const MOVE_PENALTY = 0.05;
@@ -58,9 +60,9 @@ class Walk {
       this.#pick(bitsOf(this.#shared(pair))),
     ];
     if (end === undefined || channel === undefined) return false;
-    const beside = this.#pick(itemAt(site.pairsAt, end)) ?? pair;
+    const beside = this.#pick(at(site.pairsAt, end)) ?? pair;
     const other = otherEnd(beside, end);
-    const anyOf = (node: number): number => this.#pick(bitsOf(itemAt(this.sets, node))) ?? channel;
+    const anyOf = (node: number): number => this.#pick(bitsOf(at(this.sets, node))) ?? channel;
     let isDone: boolean;
     if (kind < 0.15) isDone = this.#tune(end, anyOf(other), anyOf(end));
     else if (kind < 0.3) isDone = this.#tune(other, anyOf(end), anyOf(other));
@@ -83,12 +85,12 @@ class Walk {
   }
 
   #shared({ a, b, suits }: Pair): number {
-    return suits & itemAt(this.sets, a) & itemAt(this.sets, b);
+    return suits & at(this.sets, a) & at(this.sets, b);
   }
 
   /** Gives a node a channel in place of `old`, or of another where the bands demand that. */
   #tune(node: number, channel: number, old: number): boolean {
-    const set = itemAt(this.sets, node);
+    const set = at(this.sets, node);
     if ((set >> channel) & 1) return true;
     const without = (each: number): number => (set & ~(1 << each)) | (1 << channel);
     const given = [old, ...bitsOf(set)].find(
@@ -110,7 +112,7 @@ class Walk {
   ): boolean {
     const cell = new Set([start]);
     for (const node of cell)
-      for (const pair of itemAt(this.#site.pairsAt, node))
+      for (const pair of at(this.#site.pairsAt, node))
         if (
           (this.#shared(pair) >> from) & 1 &&
           (!isBusyOnly || this.#isBusy.has(pair)) &&

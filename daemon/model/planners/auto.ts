@@ -2,7 +2,7 @@
  * braid's own planner. It runs the fast ones, anneals from the best of them by a quick estimate, and lets the
  * full model choose among all results: the one of the highest merit that has at least the others' throughput.
  */
-import { least } from "../mesh.ts";
+import { least } from "../lists.ts";
 import { repeatableRandom } from "../random.ts";
 import { anneal } from "./annealing.ts";
 import { connected } from "./connection.ts";

@@ -2,7 +2,9 @@
  * Makes what a planner wants into sets that keep the mesh in one piece. Only links that work now count
  * for that, as the safe channel change trusts no others.
  */
-import { bitsOf, itemAt, otherEnd, type Pair, type Sets, type Site } from "./site.ts";
+
+import { at } from "../lists.ts";
+import { bitsOf, otherEnd, type Pair, type Sets, type Site } from "./site.ts";
 
 /** Each node's part, by the first node in it. */
 export function partsBy(site: Site, joins: (pair: Pair) => boolean): number[] {
@@ -32,21 +34,21 @@ export function isWhole(site: Site, joins: (pair: Pair) => boolean): boolean {
 /** Gives the pair a channel if their radios have room: one that either has, and of those one that both are on now. */
 function join(site: Site, sets: Sets, { a, b, suits }: Pair): boolean {
   const missing = (channel: number, held: Sets): number =>
-    [a, b].filter((end) => !((itemAt(held, end) >> channel) & 1)).length;
+    [a, b].filter((end) => !((at(held, end) >> channel) & 1)).length;
   const [channel] = bitsOf(suits)
-    .filter((each) => [a, b].every((end) => site.canAdd(end, itemAt(sets, end), each)))
+    .filter((each) => [a, b].every((end) => site.canAdd(end, at(sets, end), each)))
     .sort(
       (x, y) => missing(x, sets) - missing(y, sets) || missing(x, site.now) - missing(y, site.now),
     );
   if (channel === undefined) return false;
-  for (const end of [a, b]) sets[end] = itemAt(sets, end) | (1 << channel);
+  for (const end of [a, b]) sets[end] = at(sets, end) | (1 << channel);
   return true;
 }
 
 /** Spare radios join the parts; where they cannot, two nodes go back to the channels that they have. */
 export function connected(site: Site, wanted: Sets): Sets {
   const sets = wanted.map((set, node) =>
-    site.fit(node, set) ? set | itemAt(site.fixed, node) : itemAt(site.now, node),
+    site.fit(node, set) ? set | at(site.fixed, node) : at(site.now, node),
   );
   const present = site.pairs
     .filter(({ isLinkedNow }) => isLinkedNow)
@@ -63,11 +65,11 @@ export function connected(site: Site, wanted: Sets): Sets {
     const joined = new Set<number | undefined>();
     let hasJoined = false;
     for (const pair of lacking.some(hasChannel) ? lacking.filter(hasChannel) : [first]) {
-      const part = Math.max(itemAt(parts, pair.a), itemAt(parts, pair.b));
+      const part = Math.max(at(parts, pair.a), at(parts, pair.b));
       if ((joined.has(part) && !pair.mustStay) || !join(site, sets, pair)) continue;
       joined.add(part);
       hasJoined = true;
     }
-    if (!hasJoined) for (const end of [first.a, first.b]) sets[end] = itemAt(site.now, end);
+    if (!hasJoined) for (const end of [first.a, first.b]) sets[end] = at(site.now, end);
   }
 }

@@ -3,12 +3,14 @@
  * to all links, outward from the gateways. The thesis has a radio for each link; here a link whose ends have
  * none left takes a channel that one of them has.
  */
-import { hopsFrom, least, type NodeId } from "../mesh.ts";
+
+import { at, least } from "../lists.ts";
+import { hopsFrom, type NodeId } from "../mesh.ts";
 import { hopsOf, rootsOf } from "../routes.ts";
 import { connected } from "./connection.ts";
 import { dualRouter, flowsAlong, loadsOf, type Route } from "./dual-routes.ts";
 import { type LinkSetting, type Proposal, setsOf } from "./planner.ts";
-import { bitsOf, itemAt, otherEnd, type Pair, type Sets, type Site } from "./site.ts";
+import { bitsOf, otherEnd, type Pair, type Sets, type Site } from "./site.ts";
 
 class LinkChannels {
   readonly channels = new Map<Pair, number>();
@@ -27,7 +29,7 @@ class LinkChannels {
 
   /** Of the other links at a node. */
   beside(pair: Pair, node: number): number[] {
-    return itemAt(this.#site.pairsAt, node).flatMap((other) =>
+    return at(this.#site.pairsAt, node).flatMap((other) =>
       other === pair ? [] : (this.channels.get(other) ?? []),
     );
   }
@@ -36,7 +38,7 @@ class LinkChannels {
   open(pair: Pair): number[] {
     const site = this.#site;
     const setAt = (node: number): number =>
-      this.beside(pair, node).reduce((set, each) => set | (1 << each), itemAt(site.fixed, node));
+      this.beside(pair, node).reduce((set, each) => set | (1 << each), at(site.fixed, node));
     const [first, second] = [setAt(pair.a), setAt(pair.b)];
     return bitsOf(pair.suits).filter(
       (each) => site.canAdd(pair.a, first, each) && site.canAdd(pair.b, second, each),
@@ -91,7 +93,7 @@ export function channelsOutward(site: Site): Sets {
     (id) => site.places.get(id) ?? 0,
   );
   for (const node of order) {
-    for (const pair of itemAt(site.pairsAt, node).toSorted(
+    for (const pair of at(site.pairsAt, node).toSorted(
       (a, b) => Math.max(...b.mbit) - Math.max(...a.mbit),
     )) {
       if (links.channels.has(pair) || pair.tiedMbit > 0) continue;

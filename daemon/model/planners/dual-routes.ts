@@ -5,10 +5,11 @@ import { graphOf } from "../../routing/hop-graph.ts";
 import { additive, bestPaths, wayOf } from "../../routing/label-search.ts";
 import { aetd } from "../aetd.ts";
 import { REFERENCE_MBIT } from "../links.ts";
-import { GATEWAY, least, type NodeId, sum } from "../mesh.ts";
+import { at, least, sum } from "../lists.ts";
+import { GATEWAY, type NodeId } from "../mesh.ts";
 import { type Flow, hopsOf, rootsOf } from "../routes.ts";
 import { demandsOn } from "./planner.ts";
-import { bitsOf, itemAt, otherEnd, type Sets, type Site } from "./site.ts";
+import { bitsOf, otherEnd, type Sets, type Site } from "./site.ts";
 
 /** A second route that is so much dearer takes more air than it brings. */
 const WORST_SECOND_FACTOR = 2;
@@ -36,16 +37,15 @@ export function loadsOf({ mesh }: Site): Map<NodeId, number> {
 
 /** Without `sets`, by the ETT of each pair's best link; with them, by AETD over the links that they give. */
 export function dualRouter(site: Site, sets?: Sets): Router {
-  const idOf = (node: number): NodeId => itemAt(site.nodes, node).id;
+  const idOf = (node: number): NodeId => at(site.nodes, node).id;
   const hops = new Map(
     site.pairsAt.map((pairs, node) => [
       idOf(node),
       pairs.flatMap((pair): Hop[] => {
-        const channels = sets ? pair.suits & itemAt(sets, pair.a) & itemAt(sets, pair.b) : 0;
+        const channels = sets ? pair.suits & at(sets, pair.a) & at(sets, pair.b) : 0;
         const mbit =
-          (sets
-            ? sum(bitsOf(channels), (each) => itemAt(pair.mbit, each))
-            : Math.max(...pair.mbit)) || pair.tiedMbit;
+          (sets ? sum(bitsOf(channels), (each) => at(pair.mbit, each)) : Math.max(...pair.mbit)) ||
+          pair.tiedMbit;
         const ends = { from: idOf(node), to: idOf(otherEnd(pair, node)) };
         return mbit > 0
           ? [{ ...ends, etx: 1, ett: REFERENCE_MBIT / mbit, channels, overlaps: channels, load: 0 }]

@@ -3,12 +3,14 @@
  * demands by ETT, spreads each link's airtime over its two ends, and sums that around each link. Where two ways
  * are almost as good it uses both, since measurement will decide between them, and a plan must not rest on that.
  */
-import { GATEWAY, sum } from "../mesh.ts";
+
+import { at, sum } from "../lists.ts";
+import { GATEWAY } from "../mesh.ts";
 import { type Arc, treeFinder } from "../network.ts";
 import { rootsOf } from "../routes.ts";
 import { foreignShare, overlap } from "../spectrum.ts";
 import { demandsOn } from "./planner.ts";
-import { itemAt, type Pair, type Site } from "./site.ts";
+import type { Pair, Site } from "./site.ts";
 
 /** Of a hop's cost. */
 const NEAR_TIE = 0.15;
@@ -127,11 +129,11 @@ export class Estimate {
     this.#price(sets);
     this.loads.fill(0);
     for (const [place, source] of this.sources.entries())
-      this.#route(source, itemAt(this.#routes, place));
+      this.#route(source, at(this.#routes, place));
     this.#crowd();
     let [strain, demanded, rates, flows] = [0, 0, 0, 0];
     for (const [place, { mbit }] of this.sources.entries()) {
-      const pain = this.#painAlong(itemAt(this.#routes, place));
+      const pain = this.#painAlong(at(this.#routes, place));
       for (let node = 0; node < mbit.length; node++) {
         const demand = mbit[node] ?? 0;
         const squared = Math.sqrt(pain[node] ?? 0);

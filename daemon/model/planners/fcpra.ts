@@ -5,9 +5,9 @@
  * flow is poured over the best of those until they stand level.
  */
 import { THRESHOLDS } from "../interference.ts";
-import { least, sum } from "../mesh.ts";
+import { at, least, sum } from "../lists.ts";
 import { type Lane, type Need, POWER_STEP_DB, SinrLinks } from "./sinr-links.ts";
-import { bitsOf, itemAt, type Sets, type Site } from "./site.ts";
+import { bitsOf, type Sets, type Site } from "./site.ts";
 
 /** Each vessel's share of the flow, such that those with any reach the same level. */
 export function waterFill(
@@ -44,8 +44,8 @@ class Assignment {
     const users = site.channels.map((channel) => sum(site.now, (set) => (set >> channel) & 1));
     for (const need of needs) {
       const { from, to, pair } = need;
-      const shared = bitsOf(pair.suits & itemAt(site.now, from) & itemAt(site.now, to));
-      const channel = least(shared, (each) => -itemAt(users, each)) ?? 0;
+      const shared = bitsOf(pair.suits & at(site.now, from) & at(site.now, to));
+      const channel = least(shared, (each) => -at(users, each)) ?? 0;
       this.#take(need, channel);
       this.#wait(this.#startingLane(need, channel));
     }
@@ -74,11 +74,11 @@ class Assignment {
   }
 
   #take({ from, to }: Need, channel: number, sets = this.#sets): void {
-    for (const end of [from, to]) sets[end] = itemAt(sets, end) | (1 << channel);
+    for (const end of [from, to]) sets[end] = at(sets, end) | (1 << channel);
   }
 
   #shared({ from, to, pair }: Need): number {
-    return pair.suits & itemAt(this.#sets, from) & itemAt(this.#sets, to);
+    return pair.suits & at(this.#sets, from) & at(this.#sets, to);
   }
 
   #wait(lane: Lane): void {
@@ -103,14 +103,14 @@ class Assignment {
 
   /** OPTIMIZE: a full node gives up a temporary channel, if all its waiting links can do without. */
   #freeRadio(node: number, current: Need): void {
-    const [set, waiting] = [itemAt(this.#sets, node), [...itemAt(this.#waitingAt, node)]];
-    if (bitsOf(set).length < itemAt(this.#site.radios, node).length) return;
-    for (const channel of bitsOf(set & ~itemAt(this.#settled, node))) {
+    const [set, waiting] = [at(this.#sets, node), [...at(this.#waitingAt, node)]];
+    if (bitsOf(set).length < at(this.#site.radios, node).length) return;
+    for (const channel of bitsOf(set & ~at(this.#settled, node))) {
       const elsewhere = (need: Need): number => this.#shared(need) & ~(1 << channel);
       if (![current, ...waiting.map(({ need }) => need)].every(elsewhere)) continue;
       for (const lane of waiting.filter((each) => each.channel === channel)) {
         this.#unwait(lane);
-        this.#wait({ ...lane, channel: itemAt(bitsOf(elsewhere(lane.need)), 0) });
+        this.#wait({ ...lane, channel: at(bitsOf(elsewhere(lane.need)), 0) });
       }
       this.#sets[node] = set & ~(1 << channel);
       return;
@@ -141,13 +141,13 @@ class Assignment {
     const { air } = this;
     const shared = this.#shared(need);
     const isOpen = (channel: number): boolean =>
-      [need.from, need.to].every((end) => this.#site.canAdd(end, itemAt(this.#sets, end), channel));
+      [need.from, need.to].every((end) => this.#site.canAdd(end, at(this.#sets, end), channel));
     const vesselOf = (channel: number) => {
       const lane = this.#tuned(need, channel);
       return {
         lane,
         level: air.levelWith({ ...lane, mbit: 0 }),
-        mbit: itemAt(THRESHOLDS, lane.rate).mbit,
+        mbit: at(THRESHOLDS, lane.rate).mbit,
       };
     };
     const full = ({ level, mbit }: ReturnType<typeof vesselOf>): number => level + need.mbit / mbit;
@@ -160,9 +160,9 @@ class Assignment {
     const vessels = [...bitsOf(shared).map(vesselOf), ...(fresh ? [fresh] : [])];
     const shares = waterFill(vessels, need.mbit);
     const wet = vessels.flatMap(({ lane }, place) =>
-      itemAt(shares, place) > 1e-9 ? { ...lane, mbit: itemAt(shares, place) } : [],
+      at(shares, place) > 1e-9 ? { ...lane, mbit: at(shares, place) } : [],
     );
-    for (const lane of wet.length > 0 ? wet : [(least(vessels, full) ?? itemAt(vessels, 0)).lane]) {
+    for (const lane of wet.length > 0 ? wet : [(least(vessels, full) ?? at(vessels, 0)).lane]) {
       for (const sets of [this.#sets, this.#settled]) this.#take(need, lane.channel, sets);
       air.add(lane);
     }

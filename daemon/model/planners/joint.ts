@@ -1,11 +1,13 @@
 /** The joint program as a planner: from a site to its problem, and from its solution back. */
-import { GATEWAY, sum } from "../mesh.ts";
+
+import { at, sum } from "../lists.ts";
+import { GATEWAY } from "../mesh.ts";
 import { type Flow, hopsOf, rootsOf, routed } from "../routes.ts";
 import { BadQuestion } from "../what-if.ts";
 import { connected } from "./connection.ts";
 import { type Arc, clashAtNode, type JointProblem, solveJoint } from "./joint-model.ts";
 import { demandsOn, type Planner, setsOf } from "./planner.ts";
-import { bitsOf, itemAt, type Site } from "./site.ts";
+import { bitsOf, type Site } from "./site.ts";
 
 /** Beyond these the solver finds nothing in a minute, or outgrows a router's memory. */
 const MAX_DEMANDS = 6;
@@ -25,9 +27,7 @@ function problemOf(
   // A cable is a link with a channel of its own, which nothing else is on.
   const arcs = site.pairs.flatMap(({ a, b, mbit, suits, tiedMbit }, link): Arc[] => {
     const channels =
-      tiedMbit > 0
-        ? [site.palette.length + link]
-        : bitsOf(suits & itemAt(allowed, a) & itemAt(allowed, b));
+      tiedMbit > 0 ? [site.palette.length + link] : bitsOf(suits & at(allowed, a) & at(allowed, b));
     const figures = { link, channels, mbit: tiedMbit || Math.max(...mbit) };
     return channels.length === 0
       ? []
@@ -52,7 +52,7 @@ function problemOf(
     );
     return [...bands].map((band) => ({
       node,
-      channels: bitsOf(band & ~itemAt(site.fixed, node)),
+      channels: bitsOf(band & ~at(site.fixed, node)),
       count: movable.filter((options) => options & band).length,
     }));
   });
@@ -65,7 +65,7 @@ function problemOf(
     sources: flows.map(({ from, to, path }) => {
       const start = (from === GATEWAY ? path.toReversed() : path).map(placeOf);
       return {
-        node: itemAt(start, 0),
+        node: at(start, 0),
         sinks: [from, to].includes(GATEWAY) ? gateways : [placeOf(to)],
         start,
       };
@@ -95,8 +95,8 @@ export const joint: Planner = async (site, { paths, isDirectional, timeLimitS },
   const links = [...solution.channels]
     .filter(([, channel]) => channel < site.palette.length)
     .map(([arc, channel]) => ({
-      from: itemAt(problem.arcs, arc).from,
-      to: itemAt(problem.arcs, arc).to,
+      from: at(problem.arcs, arc).from,
+      to: at(problem.arcs, arc).to,
       channel,
     }));
   const sets = connected(site, setsOf(site, links));
@@ -106,9 +106,9 @@ export const joint: Planner = async (site, { paths, isDirectional, timeLimitS },
       return pair !== undefined && site.isLinked(pair, sets);
     });
   const flows = chosen.flatMap((demand, source) => {
-    const found = itemAt(solution.paths, source).filter(works);
+    const found = at(solution.paths, source).filter(works);
     return found.map(({ nodes, mbit }) => {
-      const path = nodes.map((node) => itemAt(site.nodes, node).id);
+      const path = nodes.map((node) => at(site.nodes, node).id);
       return {
         ...demand,
         mbit: (demand.mbit * mbit) / sum(found, (each) => each.mbit),

@@ -1,7 +1,8 @@
 /** The running mesh, as it is planned for. */
 
 import { linksBetween } from "../links.ts";
-import { GATEWAY, type Mesh, type Node, sum } from "../mesh.ts";
+import { sum } from "../lists.ts";
+import { GATEWAY, type Mesh, type Node } from "../mesh.ts";
 import { downloads, type Flow, gatewaysOf, hopsOf } from "../routes.ts";
 import { demandsOn } from "./planner.ts";
 

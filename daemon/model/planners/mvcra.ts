@@ -4,18 +4,16 @@
  * Nothing in the thesis bounds that ripple, so here each link's turn is undone if it breaks the budget or
  * raises the peak utilisation.
  */
-import { least, sum } from "../mesh.ts";
+import { at, least, sum } from "../lists.ts";
 import { setsOf } from "./planner.ts";
 import { type Lane, type Need, SinrLinks } from "./sinr-links.ts";
-import { bitsOf, itemAt, type Sets, type Site } from "./site.ts";
+import { bitsOf, type Sets, type Site } from "./site.ts";
 
 /** The links as the radios have them now, each on the least crowded channel that its ends share. */
 export function linksAsTheyAre(site: Site, needs: readonly Need[]): SinrLinks {
   const air = new SinrLinks(site);
   for (const need of needs.toSorted((a, b) => b.mbit - a.mbit)) {
-    const shared = bitsOf(
-      need.pair.suits & itemAt(site.now, need.from) & itemAt(site.now, need.to),
-    );
+    const shared = bitsOf(need.pair.suits & at(site.now, need.from) & at(site.now, need.to));
     const lane = least(
       shared.map((channel) => air.laneFor(need, channel)),
       (each) => air.levelWith(each),
@@ -70,14 +68,11 @@ class Repair {
   }
 
   get #changes(): number {
-    return sum(
-      this.sets.entries(),
-      ([node, set]) => bitsOf(set & ~itemAt(this.#start, node)).length,
-    );
+    return sum(this.sets.entries(), ([node, set]) => bitsOf(set & ~at(this.#start, node)).length);
   }
 
   #shared({ from, to, pair }: Need): number {
-    return pair.suits & itemAt(this.sets, from) & itemAt(this.sets, to);
+    return pair.suits & at(this.sets, from) & at(this.sets, to);
   }
 
   #try(lane: Lane, channels: number): boolean {
@@ -93,10 +88,7 @@ class Repair {
     this.#lift(lane);
     let isSound = this.#place(this.#bestOf(lane, channels));
     for (let turns = 0; isSound && this.#pending.length > 0; turns++) {
-      const next = itemAt(
-        this.#pending.sort((a, b) => a.utilisation - b.utilisation).splice(-1),
-        0,
-      );
+      const next = at(this.#pending.sort((a, b) => a.utilisation - b.utilisation).splice(-1), 0);
       isSound = turns < air.site.pairs.length && this.#place(this.#mended(next));
     }
     // Radios are spent only where the peak falls.
@@ -136,9 +128,9 @@ class Repair {
     const { from, to, pair } = lane.need;
     if (this.#shared(lane.need)) return this.#bestOf(lane, this.#shared(lane.need));
     // The end that has just changed keeps what it has.
-    const [keeper, mover] = (itemAt(this.sets, from) >> lane.channel) & 1 ? [to, from] : [from, to];
+    const [keeper, mover] = (at(this.sets, from) >> lane.channel) & 1 ? [to, from] : [from, to];
     const channel = least(
-      bitsOf(pair.suits & itemAt(this.sets, keeper)),
+      bitsOf(pair.suits & at(this.sets, keeper)),
       (each) => this.#eviction(mover, each)?.broken ?? Number.MAX_VALUE,
     );
     return channel === undefined ? undefined : this.#bestOf(lane, 1 << channel);
@@ -149,13 +141,13 @@ class Repair {
   }
 
   #eviction(node: number, channel: number): ReturnType<typeof leastDisrupting> {
-    const [{ site }, set] = [this.#air, itemAt(this.sets, node)];
-    const candidates = bitsOf(set & ~itemAt(site.fixed, node)).filter((each) =>
+    const [{ site }, set] = [this.#air, at(this.sets, node)];
+    const candidates = bitsOf(set & ~at(site.fixed, node)).filter((each) =>
       site.canAdd(node, set & ~(1 << each), channel),
     );
     const links = this.#lanesAt(node).map(({ need, channel: on }) => ({
       channel: on,
-      farSet: itemAt(this.sets, need.from === node ? need.to : need.from),
+      farSet: at(this.sets, need.from === node ? need.to : need.from),
       isDone: this.#done.has(need),
     }));
     return leastDisrupting(candidates, links, channel);
@@ -165,16 +157,16 @@ class Repair {
   #place(lane: Lane | undefined): boolean {
     if (lane === undefined) return false;
     for (const node of [lane.need.from, lane.need.to]) {
-      if (!this.#air.site.canAdd(node, itemAt(this.sets, node), lane.channel)) {
+      if (!this.#air.site.canAdd(node, at(this.sets, node), lane.channel)) {
         const evicted = this.#eviction(node, lane.channel)?.channel;
         if (evicted === undefined) return false;
         for (const other of this.#lanesAt(node).filter(({ channel }) => channel === evicted)) {
           this.#lift(other);
           this.#pending.push(other);
         }
-        this.sets[node] = itemAt(this.sets, node) & ~(1 << evicted);
+        this.sets[node] = at(this.sets, node) & ~(1 << evicted);
       }
-      this.sets[node] = itemAt(this.sets, node) | (1 << lane.channel);
+      this.sets[node] = at(this.sets, node) | (1 << lane.channel);
     }
     this.#journal.push({ lane: this.#air.add(lane), isAdded: true });
     return this.#changes <= this.#budget;

@@ -3,10 +3,12 @@
  * links join form a group, and each group gets one channel. K-Partition deals in turn, and counts groups.
  * BFS works outward from the sources, and counts flows.
  */
-import { hopsFrom, least, sum } from "../mesh.ts";
+
+import { at, least, sum } from "../lists.ts";
+import { hopsFrom } from "../mesh.ts";
 import { hopsOf, reachCost, rootsOf, routed } from "../routes.ts";
 import { demandsOn, type LinkSetting, type Proposal } from "./planner.ts";
-import { bitsOf, itemAt, otherEnd, type Pair, type Site } from "./site.ts";
+import { bitsOf, otherEnd, type Pair, type Site } from "./site.ts";
 
 const WITHIN_HOPS = 2;
 
@@ -19,7 +21,7 @@ interface Group {
 
 function outward(site: Site, from: readonly number[], limit?: number): number[] {
   const next = (node: string): string[] =>
-    itemAt(site.pairsAt, Number(node)).map((pair) => `${otherEnd(pair, Number(node))}`);
+    at(site.pairsAt, Number(node)).map((pair) => `${otherEnd(pair, Number(node))}`);
   return [...hopsFrom(from.map(String), next, limit).keys()].map(Number);
 }
 
@@ -32,21 +34,21 @@ function groupsOf(site: Site, order: readonly number[], weightOf: (pair: Pair) =
   const ends = new Map<Pair, { node: number; radio: number }>();
   const found = new Set<Pair>();
   const groupOf = ({ node, radio }: { node: number; radio: number }): Group =>
-    itemAt(itemAt(groupAt, node), radio);
+    at(at(groupAt, node), radio);
   for (const node of order) {
-    const pairs = itemAt(site.pairsAt, node).filter(
+    const pairs = at(site.pairsAt, node).filter(
       (pair) => pair.tiedMbit === 0 && weightOf(pair) > 0,
     );
     for (const pair of pairs.toSorted((a, b) => weightOf(b) - weightOf(a))) {
       const far = ends.get(pair);
       const needed = pair.suits & (far ? groupOf(far).options : -1);
-      const [loads, groups] = [itemAt(dealt, node), itemAt(groupAt, node)];
+      const [loads, groups] = [at(dealt, node), at(groupAt, node)];
       const radio = least(
-        [...groups.keys()].filter((each) => itemAt(groups, each).options & needed),
-        (each) => itemAt(loads, each),
+        [...groups.keys()].filter((each) => at(groups, each).options & needed),
+        (each) => at(loads, each),
       );
       if (radio === undefined) continue;
-      loads[radio] = itemAt(loads, radio) + weightOf(pair);
+      loads[radio] = at(loads, radio) + weightOf(pair);
       found.add(pair);
       if (far === undefined) {
         ends.set(pair, { node, radio });
@@ -56,7 +58,7 @@ function groupsOf(site: Site, order: readonly number[], weightOf: (pair: Pair) =
       kept.options &= gone.options & pair.suits;
       kept.pairs.push(...(kept === gone ? [] : gone.pairs), pair);
       for (const end of new Set([node, ...gone.pairs.flatMap(({ a, b }) => [a, b])]))
-        groupAt[end] = itemAt(groupAt, end).map((each) => (each === gone ? kept : each));
+        groupAt[end] = at(groupAt, end).map((each) => (each === gone ? kept : each));
     }
   }
   const byPair = new Map(
@@ -79,20 +81,20 @@ function coloured(
     const members = [...new Set(group.pairs.flatMap(({ a, b }) => [a, b]))];
     const around = new Map<Group, Pair[]>();
     for (const pair of new Set(
-      outward(site, members, WITHIN_HOPS).flatMap((node) => itemAt(site.pairsAt, node)),
+      outward(site, members, WITHIN_HOPS).flatMap((node) => at(site.pairsAt, node)),
     )) {
       const other = groupOf.get(pair);
       if (other?.channel !== undefined) around.set(other, [...(around.get(other) ?? []), pair]);
     }
     const open = bitsOf(group.options).filter((each) =>
-      members.every((node) => site.canAdd(node, itemAt(sets, node), each)),
+      members.every((node) => site.canAdd(node, at(sets, node), each)),
     );
     const use = (channel: number): number =>
       sum(around, ([other, near]) => (other.channel === channel ? useOf(near) : 0));
     const channel = place < firstOnes && open.includes(place) ? place : least(open, use);
     if (channel === undefined) continue;
     group.channel = channel;
-    for (const node of members) sets[node] = itemAt(sets, node) | (1 << channel);
+    for (const node of members) sets[node] = at(sets, node) | (1 << channel);
     links.push(...group.pairs.map(({ a, b }) => ({ from: a, to: b, channel })));
   }
   return { sets, links };

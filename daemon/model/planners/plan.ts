@@ -2,6 +2,7 @@
 
 import { type Capacity, capacityOf } from "../capacity.ts";
 import { metresBetween } from "../interference.ts";
+import { at } from "../lists.ts";
 import { hopsFrom, type Mesh, type Move, type Node, type NodeId, nodeOf, partOf } from "../mesh.ts";
 import { type Flow, gatewaysOf, rootsOf } from "../routes.ts";
 import { BadQuestion } from "../what-if.ts";
@@ -19,7 +20,7 @@ import {
   type PlanOptions,
   type Proposal,
 } from "./planner.ts";
-import { itemAt, otherEnd, type Sets, Site } from "./site.ts";
+import { otherEnd, type Sets, Site } from "./site.ts";
 import { stepsTo } from "./steps.ts";
 
 const PLANNERS: Record<PlannerName, Planner> = { auto, mip: joint, ...FAST_PLANNERS };
@@ -102,7 +103,7 @@ export function siteToPlan(whole: Mesh): Site {
     })[0];
     const cause = inRange
       ? `${inRange.map(labelOf).join(" and ")} are in range, but have no band or channel in common; give them one`
-      : `no link leads from ${labelOf(itemAt(nodes, 0))} to ${labelOf(apart)}; join the parts, or plan each by itself`;
+      : `no link leads from ${labelOf(at(nodes, 0))} to ${labelOf(apart)}; join the parts, or plan each by itself`;
     throw new BadQuestion(`the mesh is split into ${new Set(parts).size} parts: ${cause}`);
   }
   if (
@@ -133,8 +134,8 @@ function limitsOf(site: Site, sets: Sets, links: readonly LinkSetting[]): RadioL
     byName.set(`${link.from} ${link.to}`, [...(byName.get(`${link.from} ${link.to}`) ?? []), link]);
   return sets.flatMap((set, node) =>
     (site.fit(node, set) ?? []).flatMap((channel, place) => {
-      const needs = itemAt(site.pairsAt, node)
-        .filter((pair) => ((pair.suits & itemAt(sets, otherEnd(pair, node))) >> channel) & 1)
+      const needs = at(site.pairsAt, node)
+        .filter((pair) => ((pair.suits & at(sets, otherEnd(pair, node))) >> channel) & 1)
         .map((pair) => {
           const planned = byName.get(`${node} ${otherEnd(pair, node)}`) ?? [];
           return planned.find((link) => link.channel === channel) ?? planned[0];
@@ -144,11 +145,10 @@ function limitsOf(site: Site, sets: Sets, links: readonly LinkSetting[]): RadioL
         Math.min(...needs.map((link) => -(link?.powerDb ?? 0) - POWER_MARGIN_DB)),
       );
       const top = Math.max(...needs.map((link) => link?.rateMbit ?? Number.POSITIVE_INFINITY));
-      const topRateMbit =
-        Number.isFinite(top) && isLegacy(itemAt(site.nodes, node)) ? top : undefined;
+      const topRateMbit = Number.isFinite(top) && isLegacy(at(site.nodes, node)) ? top : undefined;
       const radio = {
-        node: itemAt(site.nodes, node).id,
-        name: itemAt(itemAt(site.radios, node), place).radio.name,
+        node: at(site.nodes, node).id,
+        name: at(at(site.radios, node), place).radio.name,
       };
       return needs.length > 0 && site.mayMove(node) && (lessPowerDb > 0 || topRateMbit)
         ? { ...radio, lessPowerDb, topRateMbit }
@@ -157,7 +157,7 @@ function limitsOf(site: Site, sets: Sets, links: readonly LinkSetting[]): RadioL
   );
 }
 
-export function planOf(
+function planOf(
   site: Site,
   algorithm: string,
   { sets: wanted, links = [], flows = [], notes = [], ...figures }: Proposal,

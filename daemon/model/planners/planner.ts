@@ -1,7 +1,8 @@
 /** What all planners have in common. Each is a function from a site to a proposal. */
 import { type Capacity, capacityOf } from "../capacity.ts";
 import type { RateMethod } from "../flow-rates.ts";
-import { type Demand, type Mesh, retuned, sum } from "../mesh.ts";
+import { sum } from "../lists.ts";
+import { type Demand, type Mesh, retuned } from "../mesh.ts";
 import { downloads, type Flow } from "../routes.ts";
 import type { Sets, Site } from "./site.ts";
 

@@ -5,9 +5,10 @@
  */
 import { flowRates, type RateMethod } from "../flow-rates.ts";
 import { snrDb, THRESHOLDS } from "../interference.ts";
+import { at } from "../lists.ts";
 import { networkOf } from "../network.ts";
 import { demandsOn, type LinkSetting, type Proposal, setsOf } from "./planner.ts";
-import { itemAt, type Pair, type Site } from "./site.ts";
+import type { Pair, Site } from "./site.ts";
 
 /** Of a node that is near, but of which neither signal nor position is known. */
 const GUESSED_SNR_DB = 3;
@@ -33,8 +34,8 @@ export interface Lane {
   utilisation: number;
 }
 
-export function airtimeOf({ mbit, rate }: Pick<Lane, "mbit" | "rate">): number {
-  return mbit / itemAt(THRESHOLDS, rate).mbit;
+function airtimeOf({ mbit, rate }: Pick<Lane, "mbit" | "rate">): number {
+  return mbit / at(THRESHOLDS, rate).mbit;
 }
 
 export function needsOf(site: Site, method: RateMethod): Need[] {
@@ -82,7 +83,7 @@ export class SinrLinks {
 
   get proposal(): Proposal {
     const links = this.all.map(({ need, channel, powerDb, rate }): LinkSetting => {
-      const rateMbit = rate < this.topRate(need) ? itemAt(THRESHOLDS, rate).mbit : undefined;
+      const rateMbit = rate < this.topRate(need) ? at(THRESHOLDS, rate).mbit : undefined;
       return { from: need.from, to: need.to, channel, powerDb, rateMbit };
     });
     return { sets: setsOf(this.site, links), links, peakUtilisation: this.peak };
@@ -92,15 +93,14 @@ export class SinrLinks {
   topRate({ from, to }: Need): number {
     return Math.max(
       0,
-      NEEDED.findLastIndex((needed) => needed <= itemAt(this.#heardAt(to), from)),
+      NEEDED.findLastIndex((needed) => needed <= at(this.#heardAt(to), from)),
     );
   }
 
   /** The least that still gives the top rate. */
   leastPowerDb(need: Need): number {
     const spareDb =
-      10 *
-      Math.log10(itemAt(this.#heardAt(need.to), need.from) / itemAt(NEEDED, this.topRate(need)));
+      10 * Math.log10(at(this.#heardAt(need.to), need.from) / at(NEEDED, this.topRate(need)));
     return Math.max(
       LEAST_POWER_DB,
       Math.min(0, -POWER_STEP_DB * Math.floor(spareDb / POWER_STEP_DB)),
@@ -125,7 +125,7 @@ export class SinrLinks {
   /** What the lanes that are there put into its domain. */
   takenFrom(lane: Lane): number {
     let taken = 0;
-    for (const other of itemAt(this.lanes, lane.channel))
+    for (const other of at(this.lanes, lane.channel))
       if (other.mbit > 0 && this.disturbs(other, lane)) taken += airtimeOf(other);
     return taken;
   }
@@ -133,7 +133,7 @@ export class SinrLinks {
   /** The largest utilisation among the lanes whose domain would hold it. */
   worstHarmedBy(lane: Lane): number {
     let worst = 0;
-    for (const other of itemAt(this.lanes, lane.channel))
+    for (const other of at(this.lanes, lane.channel))
       if (other.mbit > 0 && other.utilisation > worst && this.disturbs(lane, other))
         worst = other.utilisation;
     return worst;
@@ -158,17 +158,17 @@ export class SinrLinks {
   add(lane: Lane): Lane {
     lane.utilisation = this.takenFrom(lane) + airtimeOf(lane);
     this.#charge(lane, 1);
-    itemAt(this.lanes, lane.channel).add(lane);
+    at(this.lanes, lane.channel).add(lane);
     return lane;
   }
 
   remove(lane: Lane): void {
-    itemAt(this.lanes, lane.channel).delete(lane);
+    at(this.lanes, lane.channel).delete(lane);
     this.#charge(lane, -1);
   }
 
   #charge(lane: Lane, sign: number): void {
-    for (const other of lane.mbit > 0 ? itemAt(this.lanes, lane.channel) : [])
+    for (const other of lane.mbit > 0 ? at(this.lanes, lane.channel) : [])
       if (this.disturbs(lane, other)) other.utilisation += sign * airtimeOf(lane);
   }
 
@@ -177,7 +177,7 @@ export class SinrLinks {
     const known = this.#signals[to];
     if (known !== undefined) return known;
     const { mesh, nodes } = this.site;
-    const [receiver, near] = [itemAt(nodes, to), new Set(this.site.near(to))];
+    const [receiver, near] = [at(nodes, to), new Set(this.site.near(to))];
     this.#signals[to] = Float32Array.from(nodes, ({ id }, from) => {
       const bitrate = receiver.neighbours
         .get(id)

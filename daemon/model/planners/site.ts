@@ -2,8 +2,10 @@
  * A mesh as planners work on it: nodes and channels by number, and a set of channels as bits. It knows
  * which sets each node's radios can hold, so that planners written for "k radios" cope with real ones.
  */
+
 import { nearness } from "../interference.ts";
 import { linksBetween, reachOn } from "../links.ts";
+import { at } from "../lists.ts";
 import { byId, type Mesh, type Move, type Node, nodeOf, type Radio } from "../mesh.ts";
 import { overlap } from "../spectrum.ts";
 import { BadQuestion } from "../what-if.ts";
@@ -32,12 +34,6 @@ export function bitsOf(set: number): number[] {
   const channels: number[] = [];
   for (let channel = 0; set >> channel; channel++) if ((set >> channel) & 1) channels.push(channel);
   return channels;
-}
-
-export function itemAt<Item>(items: ArrayLike<Item>, place: number): Item {
-  const item = items[place];
-  if (item === undefined) throw new RangeError(`there is no item ${place}`);
-  return item;
 }
 
 export function otherEnd({ a, b }: Pair, node: number): number {
@@ -115,7 +111,7 @@ export class Site {
 
   /** The nodes that one disturbs, itself among them. */
   near(node: number): number[] {
-    this.#near[node] ??= [...this.#nearness(itemAt(this.nodes, node).id)].map(
+    this.#near[node] ??= [...this.#nearness(at(this.nodes, node).id)].map(
       (id) => this.places.get(id) ?? 0,
     );
     return this.#near[node];
@@ -127,7 +123,7 @@ export class Site {
 
   /** A channel for each radio, with the fewest moves, such that the node has all of the set. Undefined if it cannot. */
   fit(node: number, set: number): number[] | undefined {
-    const known = itemAt(this.#fits, node);
+    const known = at(this.#fits, node);
     if (!known.has(set)) known.set(set, this.#bestFit(node, set));
     return known.get(set);
   }
@@ -150,7 +146,7 @@ export class Site {
     );
     return this.radios.map((own, node) =>
       own.reduce((set, { radio, now }) => {
-        const target = targets.get(`${itemAt(this.nodes, node).id} ${radio.name}`) ?? -1;
+        const target = targets.get(`${at(this.nodes, node).id} ${radio.name}`) ?? -1;
         return set | (1 << (target < 0 ? now : target));
       }, 0),
     );
@@ -159,13 +155,13 @@ export class Site {
   movesTo(sets: Sets): Move[] {
     return sets.flatMap((set, node) =>
       (this.fit(node, set) ?? []).flatMap((channel, place) => {
-        const { radio, now } = itemAt(itemAt(this.radios, node), place);
+        const { radio, now } = at(at(this.radios, node), place);
         return channel === now
           ? []
           : {
-              node: itemAt(this.nodes, node).id,
+              node: at(this.nodes, node).id,
               name: radio.name,
-              channel: itemAt(this.palette, channel),
+              channel: at(this.palette, channel),
             };
       }),
     );
@@ -173,7 +169,7 @@ export class Site {
 
   #addPair(a: number, b: number): void {
     if (b <= a) return;
-    const [here, there] = [itemAt(this.nodes, a), itemAt(this.nodes, b)];
+    const [here, there] = [at(this.nodes, a), at(this.nodes, b)];
     const ways = [here.neighbours.get(there.id) ?? [], there.neighbours.get(here.id) ?? []];
     const mbit = this.palette.map((channel) =>
       Math.min(...ways.map((reaches) => reachOn(reaches, channel)?.mbit ?? 0)),
@@ -193,27 +189,27 @@ export class Site {
   }
 
   #bestFit(node: number, set: number): number[] | undefined {
-    const radios = itemAt(this.radios, node);
+    const radios = at(this.radios, node);
     const tuningOf = (radio: Radio, channel: number) => ({
-      channel: itemAt(this.palette, channel),
+      channel: at(this.palette, channel),
       widthMhz: radio.widthMhz,
     });
-    const controls = itemAt(this.nodes, node).radios.flatMap((radio) =>
+    const controls = at(this.nodes, node).radios.flatMap((radio) =>
       radio.channel && !carriesData(radio)
         ? { channel: radio.channel, widthMhz: radio.widthMhz }
         : [],
     );
     // What the operator has put side by side may stay so.
     const clashes = (chosen: readonly number[], channel: number): boolean => {
-      const { radio, now } = itemAt(radios, chosen.length);
+      const { radio, now } = at(radios, chosen.length);
       const isNew = (other: number, place: number): boolean =>
-        channel !== now || other !== itemAt(radios, place).now;
+        channel !== now || other !== at(radios, place).now;
       return (
         (channel !== now && controls.some((other) => overlap(other, tuningOf(radio, channel)))) ||
         chosen.some(
           (other, place) =>
             isNew(other, place) &&
-            overlap(tuningOf(itemAt(radios, place).radio, other), tuningOf(radio, channel)),
+            overlap(tuningOf(at(radios, place).radio, other), tuningOf(radio, channel)),
         )
       );
     };
@@ -221,8 +217,7 @@ export class Site {
       const next = radios[chosen.length];
       if (next === undefined) return missing === 0 ? chosen : undefined;
       const spare = radios.length - chosen.length - bitsOf(missing).length;
-      if (spare < 0 || bitsOf(missing & ~itemAt(this.now, node)).length > movesLeft)
-        return undefined;
+      if (spare < 0 || bitsOf(missing & ~at(this.now, node)).length > movesLeft) return undefined;
       const others =
         movesLeft === 0
           ? []
@@ -244,7 +239,7 @@ export class Site {
     };
     if (set & ~radios.reduce((all, { options }) => all | options, 0)) return undefined;
     // One move more than there are new channels lets a radio make way for another.
-    const least = bitsOf(set & ~itemAt(this.now, node)).length;
+    const least = bitsOf(set & ~at(this.now, node)).length;
     return extend([], set, least) ?? extend([], set, least + 1);
   }
 }

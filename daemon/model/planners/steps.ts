@@ -3,9 +3,11 @@
  * have links, moves as one, and each radio moves once. After every step the mesh is connected, by links that
  * it has had all along and will have at the end.
  */
+
+import { at } from "../lists.ts";
 import type { Move } from "../mesh.ts";
 import { isWhole, partsBy } from "./connection.ts";
-import { itemAt, type Pair, type Sets, type Site } from "./site.ts";
+import type { Pair, Sets, Site } from "./site.ts";
 
 /** Each takes some seconds; the last has all that is left. */
 const MAX_STEPS = 8;
@@ -20,13 +22,13 @@ interface Shift {
 function cellsOf(site: Site, target: Sets): Shift[][] {
   const shifts = site.movesTo(target).map((move): Shift => {
     const node = site.places.get(move.node) ?? 0;
-    const from = itemAt(site.radios, node).find(({ radio }) => radio.name === move.name)?.now ?? 0;
+    const from = at(site.radios, node).find(({ radio }) => radio.name === move.name)?.now ?? 0;
     return { node, from, to: site.palette.indexOf(move.channel), move };
   });
   const parts = site.channels.map((channel) =>
     partsBy(
       site,
-      ({ a, b, suits }) => ((suits & itemAt(target, a) & itemAt(target, b)) >> channel) % 2 === 1,
+      ({ a, b, suits }) => ((suits & at(target, a) & at(target, b)) >> channel) % 2 === 1,
     ),
   );
   const cells = new Map<string, Shift[]>();
@@ -45,13 +47,13 @@ export function stepsTo(site: Site, target: Sets): Move[][] {
   /** While those radios are in no network, and once they have arrived; undefined if two of a node's would meet. */
   const statesOf = (shifts: readonly Shift[]): [Sets, Sets] | undefined => {
     const during = [...sets];
-    for (const { node, from } of shifts) during[node] = itemAt(during, node) & ~(1 << from);
+    for (const { node, from } of shifts) during[node] = at(during, node) & ~(1 << from);
     const after = [...during];
     for (const { node, to } of shifts) {
-      if (itemAt(after, node) & (1 << to)) return undefined;
-      after[node] = itemAt(after, node) | (1 << to);
+      if (at(after, node) & (1 << to)) return undefined;
+      after[node] = at(after, node) | (1 << to);
     }
-    return shifts.every(({ node }) => site.fit(node, itemAt(after, node)))
+    return shifts.every(({ node }) => site.fit(node, at(after, node)))
       ? [during, after]
       : undefined;
   };

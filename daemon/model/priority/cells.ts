@@ -4,7 +4,8 @@
  * toward its gateway apart from those that lead on, and links that must share go to the lightest cell.
  */
 import { reachOn } from "../links.ts";
-import { type Node, type Radio, RESTING, sum } from "../mesh.ts";
+import { sum } from "../lists.ts";
+import { type Node, type Radio, RESTING } from "../mesh.ts";
 import { airtimeOf, type Edge } from "./edges.ts";
 
 export const NAME = "priority";
@@ -33,7 +34,7 @@ interface Option {
   rank: number[];
 }
 
-export function mayMove(node: Node, radio: Radio): boolean {
+function mayMove(node: Node, radio: Radio): boolean {
   return node.strategy === NAME && radio.role === "data" && radio.choices.length > 0;
 }
 

@@ -1,5 +1,7 @@
 /** A channel for each cell, in the order of their priority: the one that is least used around it. */
-import { least, type Node, type NodeId, type Radio, sum } from "../mesh.ts";
+
+import { least, sum } from "../lists.ts";
+import type { Node, NodeId, Radio } from "../mesh.ts";
 import { foreignShare, overlap } from "../spectrum.ts";
 import type { Cell } from "./cells.ts";
 

@@ -1,7 +1,8 @@
 /** The pairs of neighbours that need a link, and how much each matters. No channel enters into it. */
 import { linksBetween } from "../links.ts";
+import { sum } from "../lists.ts";
 import { hopName } from "../load.ts";
-import { byId, hopsFrom, type Mesh, type Node, type NodeId, nodeOf, sum } from "../mesh.ts";
+import { byId, hopsFrom, type Mesh, type Node, type NodeId, nodeOf } from "../mesh.ts";
 import { downloads, gatewaysOf, hopsOf, reachCost, rootsOf, routed } from "../routes.ts";
 
 /** A link that no route uses, and that is this much slower than the best at each end, may be given up. */

@@ -2,18 +2,9 @@
 import { capacityOf } from "../capacity.ts";
 import { nearness } from "../interference.ts";
 import { partedBy } from "../links.ts";
+import { least, sum } from "../lists.ts";
 import { hopName, loadOf, utilisation } from "../load.ts";
-import {
-  byId,
-  least,
-  type Mesh,
-  type Move,
-  type Node,
-  type NodeId,
-  nodeOf,
-  retuned,
-  sum,
-} from "../mesh.ts";
+import { byId, type Mesh, type Move, type Node, type NodeId, nodeOf, retuned } from "../mesh.ts";
 import { gatewaysOf } from "../routes.ts";
 import { type Cell, cellsOf, NAME } from "./cells.ts";
 import { channelsFor } from "./colours.ts";

@@ -1,6 +1,6 @@
 /** The P2P capacity study's four linear programs, for flows whose paths are settled. On HiGHS. */
 import type { Constraint } from "../fairness.ts";
-import { sum } from "../mesh.ts";
+import { sum } from "../lists.ts";
 
 /** The study's MRA, MGMRA, MMRA and proportional fairness. */
 export const SCHEMES = ["throughput", "guarantee", "max_min", "proportional"] as const;

@@ -3,8 +3,9 @@
  * combination of sources; where those are too many, it changes one source at a time while that helps.
  */
 import { jainIndex, maxMinRates } from "../fairness.ts";
+import { sum } from "../lists.ts";
 import { loadOf, type Sharing, usesOf } from "../load.ts";
-import { type Mesh, type NodeId, sum } from "../mesh.ts";
+import type { Mesh, NodeId } from "../mesh.ts";
 import { repeatableRandom } from "../random.ts";
 import { routed } from "../routes.ts";
 import {
@@ -18,7 +19,7 @@ import {
   type Terms,
 } from "./rates.ts";
 
-export const MAX_COMBINATIONS = 1000;
+const MAX_COMBINATIONS = 1000;
 const RESTARTS = 4;
 
 export interface Request {

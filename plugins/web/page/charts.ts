@@ -1,7 +1,7 @@
 /** This node's last minutes, on uPlot. The page keeps them, so that the router need not. */
 
 import UPlot from "uplot";
-import { sum } from "../../../daemon/model/mesh.ts";
+import { sum } from "../../../daemon/model/lists.ts";
 import type { LiveDocument } from "../documents.ts";
 import { colourAt, DARK, themed } from "./colours.ts";
 import { byId, shortName } from "./dom.ts";

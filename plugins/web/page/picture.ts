@@ -1,6 +1,7 @@
 /** What is to be drawn of a mesh, as it is or as a plan would leave it. Pure. */
 import { capacityOf } from "../../../daemon/model/capacity.ts";
 import { linksBetween } from "../../../daemon/model/links.ts";
+import { sum } from "../../../daemon/model/lists.ts";
 import { hopName, loadOf } from "../../../daemon/model/load.ts";
 import {
   type Mesh,
@@ -8,7 +9,6 @@ import {
   nodeOf,
   type Position,
   retuned,
-  sum,
 } from "../../../daemon/model/mesh.ts";
 import { type Outlook, outlookOf, type Plan } from "../../../daemon/model/planners/plan.ts";
 

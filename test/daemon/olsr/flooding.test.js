@@ -258,3 +258,25 @@ test("two nodes with one address say so", async () => {
   const complaints = ["n1", "n5"].flatMap((name) => mesh.machine(name).router.families[0].problems);
   expect(complaints).toContain("another node has the address 198.18.9.9 too; give each its own");
 });
+
+test.each([
+  [
+    "whose interface goes",
+    (mesh) => mesh.machine("n2").router.families[0].olsr.forgetLinks("wlan1"),
+  ],
+  ["that falls silent", () => {}],
+])("a neighbour on another radio %s soon counts as no cover", async (_, happen) => {
+  const node = [[36], [36, 44], [44]].map((channels, index) => ({
+    name: `n${index + 1}`,
+    channels,
+  }));
+  const mesh = await simulate(chain(3, { node }), 10);
+  const { twoHop } = mesh
+    .machine("n1")
+    .router.families[0].olsr.neighbourhood.neighbours.get("198.18.0.2");
+  expect([...twoHop.keys()]).toEqual(["198.18.0.3"]);
+  await mesh.act({ action: "crash", node: "n3" });
+  happen(mesh);
+  await mesh.advance(10_000);
+  expect([...twoHop.keys()]).toEqual([]);
+});

@@ -9,6 +9,7 @@ import {
   channelAt,
   coveredChannels,
   frequencyOf,
+  usableChannels,
 } from "../../../daemon/radio/channels.ts";
 import {
   decodeRadios,
@@ -220,4 +221,24 @@ test("of wpa_supplicant's listing, only a network's number reaches a command", (
       expect(found).toEqual(ids.filter((id) => /^\d{1,9}$/.test(id)));
     }),
   );
+});
+
+test("a channel that may not widen to one side is not offered at 40 MHz, if that is its side", () => {
+  const [NOT_BELOW, NOT_ABOVE] = [9, 10];
+  const flags = { 2: NOT_BELOW, 6: NOT_ABOVE, 10: NOT_BELOW };
+  const usableWith = (capabilities) => {
+    const channels = [2, 6, 10].map((channel, place) =>
+      nested(
+        place,
+        attribute(1, u32(frequencyOf(channel))),
+        attribute(flags[channel], Buffer.of()),
+      ),
+    );
+    const band = nested(0, nested(1, ...channels), attribute(4, u32(capabilities).subarray(0, 2)));
+    const [radio] = replies.readRadios([
+      readAttributes(Buffer.concat([attribute(1, u32(0)), nested(22, band)])),
+    ]);
+    return usableChannels(radio, { channel: 6, widthMhz: 40 });
+  };
+  expect([usableWith(0x2), usableWith(0x4002)]).toEqual([[2], []]);
 });

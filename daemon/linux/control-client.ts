@@ -44,7 +44,3 @@ export function ask<Document>(
     request.end(command && JSON.stringify(command));
   });
 }
-
-export function printJson(document: unknown): void {
-  console.log(JSON.stringify(document, null, 2));
-}

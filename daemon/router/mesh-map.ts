@@ -1,11 +1,13 @@
 /** What this node says of its radios, and the map that all nodes' notices make. */
+
 import type { Address } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
-import type { FamilyRouter } from "../router/family-router.ts";
+import type { Link } from "../olsr/link.ts";
+import type { MeshMap, MeshNode } from "../radio/evaluator.ts";
+import { decodeRadios, type MappedRadio, RADIOS_TOPIC, type Switching } from "../radio/messages.ts";
+import type { Contact, Surroundings } from "../radio/surroundings.ts";
 import { linksOf } from "../routing/graph.ts";
-import type { MeshMap, MeshNode } from "./evaluator.ts";
-import { decodeRadios, type MappedRadio, RADIOS_TOPIC, type Switching } from "./messages.ts";
-import type { Surroundings } from "./surroundings.ts";
+import type { FamilyRouter } from "./family-router.ts";
 
 export function ownRadios(
   around: Surroundings,
@@ -69,4 +71,23 @@ export function neighbourRadios(family: FamilyRouter | undefined): Map<Address, 
       return [node, (notice && decodeRadios(notice))?.radios ?? []];
     }),
   );
+}
+
+/** The usable links, each pair of radios once. Only the first family's can be asked to move. */
+export function contactsOf([first, second]: readonly FamilyRouter[], nowMs: number): Contact[] {
+  const usable = (family: FamilyRouter | undefined): Link[] =>
+    family?.olsr.neighbourhood.links.filter((link) => Number.isFinite(link.cost(nowMs))) ?? [];
+  const contacts = usable(first).map((link) => ({ link, isPeer: !!first?.isPeer(link) }));
+  const isTwin = (link: Link): boolean =>
+    contacts.some(
+      ({ link: other }) =>
+        other.port.name === link.port.name &&
+        (link.measurement ? other.measurement === link.measurement : !!second?.isPeer(link)),
+    );
+  return [
+    ...contacts,
+    ...usable(second)
+      .filter((link) => !isTwin(link))
+      .map((link) => ({ link, isPeer: false })),
+  ];
 }
