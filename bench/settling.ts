@@ -5,7 +5,8 @@ import { builtFile } from "../daemon/linux/native.ts";
 import type { Row } from "./figure.ts";
 import type { Outcome } from "./settling-worker.ts";
 
-const STRATEGIES = ["cluster", "priority", "demand"];
+const STRATEGIES = (process.env.STRATEGIES ?? "cluster,priority,demand").split(",");
+
 /** Two hundred routers make much garbage that is soon dead. */
 const HEAP = { maxYoungGenerationSizeMb: 192, maxOldGenerationSizeMb: 5000 };
 

@@ -141,7 +141,7 @@ export function routeRow(router: Router, family: FamilyRouter): (route: Route) =
   const names = new Map(family.transmitter.ports.map(({ index, name }) => [index, name]));
   if (sync.keeper.device !== undefined) names.set(sync.keeper.device.index, DEVICE_NAME);
   return ({ destination, kind, path, bandwidth, source = "olsr" }) => {
-    const wanted = sync.tables.wantedRoutes.get(destination);
+    const wanted = sync.tables.routes.wantedAt(destination);
     return {
       destination,
       kind,

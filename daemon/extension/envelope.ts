@@ -7,6 +7,7 @@ import { type Draft, MessageType } from "../olsr/wire/packet.ts";
 import { braid } from "./generated/envelope.js";
 
 const VERSION = 1;
+const EMPTY = new Uint8Array(0);
 
 export interface Letter {
   topic: string;
@@ -78,7 +79,7 @@ export function encodeEnvelope(envelope: braid.Envelope.$Properties): Draft {
 
 /** A copy, so that what is kept does not keep its packet in memory. */
 function own(bytes: Uint8Array): Uint8Array {
-  return new Uint8Array(bytes);
+  return bytes.length === 0 ? EMPTY : new Uint8Array(bytes);
 }
 
 /** Decoded messages give every absent field its default, which their declared types do not say. */

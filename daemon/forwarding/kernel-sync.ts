@@ -27,7 +27,7 @@ import { type Decisions, wantedRules } from "./wanted.ts";
 const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
 
 /** Catches what the kernel does not announce, such as a changed sysctl or map. */
-const AUDIT_INTERVAL_MS = 30_000;
+const AUDIT_INTERVAL_MS = { least: 30_000, forEachRoute: 20 };
 
 /** After a restart: time to hear the neighbours, and time to hear all the mesh. */
 const FROZEN_MS = 3000;
@@ -76,8 +76,8 @@ export class KernelSync {
     this.keeper = new DeviceKeeper(host, config, this.retrier);
     this.#ledger = new Ledger(host);
     this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
-    this.tables = new KernelTables(kernel, this.retrier);
-    this.#rules = new Reconciler(kernel.rules, RULE_KIND, this.retrier);
+    this.tables = new KernelTables(kernel, this.retrier, config.routing);
+    this.#rules = new Reconciler(kernel.rules, RULE_KIND, this.retrier, kernel);
     this.#throttle = new Throttle(clock, PACE, () => void this.#rounds.run());
     this.#audit = new Alarm(clock, () => this.request("devices"));
   }
@@ -131,8 +131,12 @@ export class KernelSync {
       (await this.retrier.attempt("read the kernel's state", () => this.#read(stale)));
     await this.#write();
     if (isRead && stale.has("devices")) this.retrier.forgetAbandoned(startMs);
+    const { least, forEachRoute } = AUDIT_INTERVAL_MS;
+    const auditMs = Math.max(least, forEachRoute * this.tables.routes.size);
+    // What this round has read needs no look for a while.
+    if (stale.has("devices")) this.#audit.clear();
     this.#audit.setNoLaterThan(
-      this.tables.hasInherited || this.#rules.hasInherited ? FROZEN_MS / 3 : AUDIT_INTERVAL_MS,
+      this.tables.hasInherited || this.#rules.hasInherited ? FROZEN_MS / 3 : auditMs,
     );
   }
 

@@ -1,4 +1,6 @@
 /** How each kind of kernel object is named, and when two are the same. */
+
+import type { Config } from "../config/schema.ts";
 import type { KernelRoute, KernelRule } from "../host/kernel.ts";
 import {
   type KernelBundle,
@@ -7,25 +9,30 @@ import {
   type KernelPrefix,
   linkName,
 } from "../host/packet-path.ts";
-import { memoised } from "../net/memo.ts";
+import { isInternet, type Prefix } from "../net/prefix.ts";
 import type { Kind } from "./reconciler.ts";
 
-const routeNames = memoised((table: number) =>
-  memoised((metric: number) =>
-    memoised(
-      (destination: string) => `the route to ${destination} (table ${table}, metric ${metric})`,
-    ),
-  ),
-);
+function routeName({ destination, table, metric }: KernelRoute): string {
+  return `the route to ${destination} (table ${table}, metric ${metric})`;
+}
 
-export const ROUTE_KIND: Kind<KernelRoute> = {
-  name: ({ destination, table, metric }) => routeNames(table)(metric)(destination),
+export function tableFor(destination: Prefix, { table, default_table }: Config["routing"]): number {
+  return isInternet(destination) ? (default_table ?? table) : table;
+}
+
+/** The routes that this configuration can want go by their destination, and those of an earlier one by their name. */
+export const routeKind = (routing: Config["routing"]): Kind<KernelRoute> => ({
+  name: routeName,
+  key: (route) =>
+    route.metric === routing.kernel_metric && route.table === tableFor(route.destination, routing)
+      ? route.destination
+      : routeName(route),
   same: (a, b) =>
     a.interfaceIndex === b.interfaceIndex &&
     a.gateway === b.gateway &&
     a.source === b.source &&
     a.mtu === b.mtu,
-};
+});
 
 export const RULE_KIND: Kind<KernelRule> = {
   name: ({ family, priority, table, fromInterface = "anywhere" }) =>
@@ -55,10 +62,9 @@ export const BUNDLE_KIND: Kind<KernelBundle> = {
   same: (a, b) => describeMembers(a) === describeMembers(b),
 };
 
-const labelName = memoised((label: number) => `label ${label}`);
-
 export const LABEL_KIND: Kind<KernelLabel> = {
-  name: ({ label }) => labelName(label),
+  name: ({ label }) => `label ${label}`,
+  key: ({ label }) => label,
   same: (a, b) =>
     a.bundle === b.bundle &&
     a.out === b.out &&
@@ -70,11 +76,10 @@ export const LABEL_KIND: Kind<KernelLabel> = {
     a.binding?.serial === b.binding?.serial,
 };
 
-const staticNames = memoised((prefix: string) => `the static path to ${prefix}`);
-const prefixNames = memoised((prefix: string) => `the packet path's entry for ${prefix}`);
-
 export const PREFIX_KIND: Kind<KernelPrefix> = {
-  name: ({ prefix, isStatic }) => (isStatic ? staticNames : prefixNames)(prefix),
+  name: ({ prefix, isStatic }) =>
+    isStatic ? `the static path to ${prefix}` : `the packet path's entry for ${prefix}`,
+  key: ({ prefix, isStatic }) => (isStatic ? `static ${prefix}` : prefix),
   same: (a, b) =>
     a.label === b.label && a.pinned === b.pinned && a.side === b.side && a.isOurs === b.isOurs,
 };

@@ -1,10 +1,12 @@
 /** The kernel's tables, written in an order in which nothing ever points at what is not there. */
+
 import type { Config } from "../config/schema.ts";
 import type { Kernel, KernelRoute } from "../host/kernel.ts";
 import type { KernelBundle, KernelLabel, KernelLink, KernelPrefix } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import { chained } from "../model/lists.ts";
 import type { Bundle } from "./bundles.ts";
-import { BUNDLE_KIND, LABEL_KIND, LINK_KIND, PREFIX_KIND, ROUTE_KIND } from "./kinds.ts";
+import { BUNDLE_KIND, LABEL_KIND, LINK_KIND, PREFIX_KIND, routeKind } from "./kinds.ts";
 import { type Inheritance, Reconciler } from "./reconciler.ts";
 import type { Retrier } from "./retrier.ts";
 import { type Decisions, type Device, wantedBundle, wantedLink, wantedRoutes } from "./wanted.ts";
@@ -21,20 +23,18 @@ export class KernelTables {
   readonly routes: Reconciler<KernelRoute>;
   readonly labels: Reconciler<KernelLabel>;
   readonly prefixes: Reconciler<KernelPrefix>;
-  /** What was last asked of the kernel, by destination. */
-  wantedRoutes = new Map<string, KernelRoute>();
   readonly #bundles: Reconciler<KernelBundle>;
   readonly #links: Reconciler<KernelLink>;
   readonly #kernel: Kernel;
 
-  constructor(kernel: Kernel, retrier: Retrier) {
+  constructor(kernel: Kernel, retrier: Retrier, routing: Config["routing"]) {
     const { packetPath } = kernel;
     this.#kernel = kernel;
-    this.routes = new Reconciler(kernel.routes, ROUTE_KIND, retrier);
-    this.labels = new Reconciler(packetPath.labels, LABEL_KIND, retrier);
-    this.#bundles = new Reconciler(packetPath.bundles, BUNDLE_KIND, retrier);
-    this.#links = new Reconciler(packetPath.links, LINK_KIND, retrier);
-    this.prefixes = new Reconciler(packetPath.prefixes, PREFIX_KIND, retrier);
+    this.routes = new Reconciler(kernel.routes, routeKind(routing), retrier, kernel);
+    this.labels = new Reconciler(packetPath.labels, LABEL_KIND, retrier, kernel);
+    this.#bundles = new Reconciler(packetPath.bundles, BUNDLE_KIND, retrier, kernel);
+    this.#links = new Reconciler(packetPath.links, LINK_KIND, retrier, kernel);
+    this.prefixes = new Reconciler(packetPath.prefixes, PREFIX_KIND, retrier, kernel);
   }
 
   get hasInherited(): boolean {
@@ -71,17 +71,12 @@ export class KernelTables {
     const tables = (device === undefined ? [] : decisions).map((family) =>
       family.labelTables([...family.bundles.values()].filter((bundle) => installed.has(bundle))),
     );
-    const routes = decisions.flatMap((family) => wantedRoutes(family, routing, device, installed));
-    this.wantedRoutes = new Map(routes.map((route) => [route.destination, route]));
-    await this.labels.put(
-      tables.flatMap(({ labels }) => labels),
+    await this.labels.put(chained(tables.map(({ labels }) => labels)), inheritance);
+    await this.prefixes.put(chained(tables.map(({ prefixes }) => prefixes)), inheritance);
+    await this.routes.put(
+      chained(decisions.map((family) => wantedRoutes(family, routing, device, installed))),
       inheritance,
     );
-    await this.prefixes.put(
-      tables.flatMap(({ prefixes }) => prefixes),
-      inheritance,
-    );
-    await this.routes.put(routes, inheritance);
     for (const table of [this.routes, ...this.#maps]) await table.prune(inheritance);
   }
 

@@ -15,9 +15,10 @@ import { overheadBytes } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import { type Address, type Family, familyOf, SMALLEST_IPV6_MTU } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
-import { hostPrefix, isInternet } from "../net/prefix.ts";
+import { hostPrefix } from "../net/prefix.ts";
 import type { Route } from "../routing/routes.ts";
 import type { Bundle, Strand } from "./bundles.ts";
+import { tableFor } from "./kinds.ts";
 
 const SPREADING = {
   weighted: "airtime",
@@ -36,14 +37,14 @@ export interface Device {
 }
 
 export interface LabelTables {
-  labels: KernelLabel[];
-  prefixes: KernelPrefix[];
+  labels: Iterable<KernelLabel>;
+  prefixes: Iterable<KernelPrefix>;
 }
 
 /** One address family's decisions. */
 export interface Decisions {
   source: Address;
-  routes: Iterable<Route>;
+  routes: readonly Route[];
   bundles: ReadonlyMap<Address, Bundle>;
   /** For the bundles that have got into the kernel. */
   labelTables(installed: readonly Bundle[]): LabelTables;
@@ -88,12 +89,12 @@ export function wantedBundle(bundle: Bundle, shares: readonly number[]): KernelB
 }
 
 /** Through braid0 for the bundles in `installed`, and over the primary link for the rest. */
-export function wantedRoutes(
+export function* wantedRoutes(
   decisions: Decisions,
-  { table, default_table: defaultTable = table, kernel_metric: metric }: Config["routing"],
+  routing: Config["routing"],
   device: Device | undefined,
   installed: ReadonlySet<Bundle>,
-): KernelRoute[] {
+): Generator<KernelRoute> {
   const exits = new Map<
     Address,
     Pick<KernelRoute, "interfaceIndex" | "mtu"> & { gateway: Address }
@@ -116,30 +117,28 @@ export function wantedRoutes(
     }
   }
 
-  const direct: KernelRoute[] = [];
-  const indirect: KernelRoute[] = [];
-  const { source } = decisions;
-  for (const { destination, path, isHeld } of decisions.routes) {
-    const exit =
-      isHeld && device
-        ? { interfaceIndex: device.index, gateway: path.node, mtu: undefined }
-        : exits.get(path.nextHop);
-    if (exit === undefined) continue;
-    const { interfaceIndex, mtu } = exit;
-    const isDirect = interfaceIndex !== device?.index && destination === hostPrefix(exit.gateway);
-    const gateway = isDirect ? undefined : exit.gateway;
-    (isDirect ? direct : indirect).push({
-      destination,
-      table: isInternet(destination) ? defaultTable : table,
-      metric,
-      interfaceIndex,
-      gateway,
-      source,
-      mtu,
-    });
+  const [{ source }, metric] = [decisions, routing.kernel_metric];
+  // IPv6 accepts a gateway only once there is a route to it, so the direct ones come first.
+  const hasDirect = [...exits.values()].some(
+    ({ interfaceIndex }) => interfaceIndex !== device?.index,
+  );
+  for (const wantsDirect of hasDirect ? [true, false] : [false]) {
+    for (const { destination, path, isHeld } of decisions.routes) {
+      const exit =
+        isHeld && device
+          ? { interfaceIndex: device.index, gateway: path.node, mtu: undefined }
+          : exits.get(path.nextHop);
+      if (exit === undefined) continue;
+      const { interfaceIndex, mtu } = exit;
+      const isDirect = interfaceIndex !== device?.index && destination === hostPrefix(exit.gateway);
+      if (isDirect !== wantsDirect) continue;
+      const [table, gateway] = [
+        tableFor(destination, routing),
+        isDirect ? undefined : exit.gateway,
+      ];
+      yield { destination, table, metric, interfaceIndex, gateway, source, mtu };
+    }
   }
-  // IPv6 accepts a gateway only once there is a route to it.
-  return [...direct, ...indirect];
 }
 
 export function wantedRules(

@@ -75,6 +75,8 @@ export interface Kernel {
   uplinks(): Promise<Uplink[]>;
   /** Whether the host answered the last ARP or ND request; undefined while that is open. It is then asked again. */
   askNeighbour(interfaceIndex: number, address: Address): Promise<boolean | undefined>;
+  /** Long work on the tables calls this often, so that it holds up nothing else. */
+  giveWay(): Promise<void>;
   /** Replaces any earlier watch. Someone else's route with `routeMetric` may have taken the place of one of ours. */
   watch(changed: (change: KernelChange) => void, routeMetric: number): void;
 }

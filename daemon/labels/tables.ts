@@ -35,19 +35,22 @@ export interface LabelView {
   pinned: ReadonlyMap<Address, number>;
 }
 
-export function dynamicLabels(view: LabelView, exits: ReadonlyMap<Address, Exit>): KernelLabel[] {
+export function* dynamicLabels(
+  view: LabelView,
+  exits: ReadonlyMap<Address, Exit>,
+): Generator<KernelLabel> {
   const { run } = view.bindings;
-  return [...view.bindings.byEndpoint.values()].map(({ endpoint, label, serial }) => {
+  for (const { endpoint, label, serial } of view.bindings.byEndpoint.values()) {
     const exit = exits.get(view.paths.get(endpoint)?.nextHop ?? "");
     const out = exit?.passesTags ? (exit.labelFor(endpoint) ?? 0) : 0;
     const isGateway = exit !== undefined && view.gateways.has(endpoint);
-    return { label, bundle: exit?.gateway, out, isGateway, binding: { endpoint, run, serial } };
-  });
+    yield { label, bundle: exit?.gateway, out, isGateway, binding: { endpoint, run, serial } };
+  }
 }
 
 /** Only gateway traffic is labelled or put in its own class, so without a gateway or a pinned path there are none. */
-export function routedPrefixes(view: LabelView): KernelPrefix[] {
-  if (view.gateways.size + view.pinned.size === 0) return [];
+export function* routedPrefixes(view: LabelView): Generator<KernelPrefix> {
+  if (view.gateways.size + view.pinned.size === 0) return;
   const sideOf = (prefix: Prefix, isAddress: boolean, node: Address): KernelPrefix["side"] => {
     if (isInternet(prefix)) return "internet";
     return isAddress && view.gateways.has(node) ? "gateway" : "mesh";
@@ -56,12 +59,11 @@ export function routedPrefixes(view: LabelView): KernelPrefix[] {
     const side = sideOf(prefix, isAddress, view.self);
     return { prefix, isStatic: false, label: 0, pinned: 0, side, isOurs: side !== "internet" };
   };
-  return [
-    ...view.ownNetworks.map((prefix) => own(prefix, false)),
-    ...view.ownAddresses
-      .filter((prefix) => !view.ownNetworks.includes(prefix))
-      .map((prefix) => own(prefix, true)),
-    ...[...view.routes].map(({ destination, kind, path, source }) => ({
+  for (const prefix of view.ownNetworks) yield own(prefix, false);
+  for (const prefix of view.ownAddresses)
+    if (!view.ownNetworks.includes(prefix)) yield own(prefix, true);
+  for (const { destination, kind, path, source } of view.routes)
+    yield {
       prefix: destination,
       isStatic: false,
       // Labels follow OLSR's routes, which another protocol's must not be mixed with.
@@ -69,8 +71,7 @@ export function routedPrefixes(view: LabelView): KernelPrefix[] {
       pinned: view.pinned.get(path.node) ?? 0,
       side: sideOf(destination, kind !== "network", path.node),
       isOurs: false,
-    })),
-  ];
+    };
 }
 
 export function staticLabelOf(path: StaticPath, index: number): number {

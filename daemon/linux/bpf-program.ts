@@ -24,23 +24,16 @@ export class BpfMap {
     this.#addon.remove(this.#descriptor, key);
   }
 
-  /** Those that vanish while they are read are left out. */
-  *entries(): Generator<[Buffer, Buffer]> {
-    for (const key of this.keys()) {
-      const value = this.get(key);
-      if (value !== undefined) yield [key, value];
-    }
+  /** Where the kernel itself removes entries, some may be missing. */
+  *entries(): Generator<[key: Buffer, value: Buffer]> {
+    const all = this.#addon.entries(this.#descriptor, new Uint8Array(0));
+    const [keyBytes, valueBytes] = [all.readUInt32LE(0), all.readUInt32LE(4)];
+    for (let value = 8 + keyBytes; value < all.length; value += keyBytes + valueBytes)
+      yield [all.subarray(value - keyBytes, value), all.subarray(value, value + valueBytes)];
   }
 
   keys(): Buffer[] {
-    const keys = new Map<string, Buffer>();
-    let key = this.#addon.nextKey(this.#descriptor, new Uint8Array(0));
-    // If a key vanishes under us, the kernel starts over from the first.
-    while (key !== undefined && !keys.has(key.toString("latin1"))) {
-      keys.set(key.toString("latin1"), key);
-      key = this.#addon.nextKey(this.#descriptor, key);
-    }
-    return [...keys.values()];
+    return Array.from(this.entries(), ([key]) => key);
   }
 }
 

@@ -1,9 +1,12 @@
 import type { Crypto } from "../host/crypto.ts";
 import { requireLate } from "./native.ts";
 
+let loaded: typeof import("node:crypto") | undefined;
+
 /** A node without a key never pays for OpenSSL's memory. */
 function library(): typeof import("node:crypto") {
-  return requireLate("node:crypto");
+  loaded ??= requireLate("node:crypto") as typeof import("node:crypto");
+  return loaded;
 }
 
 export const linuxCrypto: Crypto = {

@@ -3,6 +3,7 @@
 import type { FoundRoute, Kernel, KernelChange, NetworkInterface, Uplink } from "../host/kernel.ts";
 import type { Address } from "../net/address.ts";
 import { type AddressWithLength, isInternet } from "../net/prefix.ts";
+import { giveWay } from "./giving-way.ts";
 import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.ts";
 import type { NetlinkMessage } from "./netlink/codec.ts";
 import { Rtm } from "./netlink/rtnetlink.ts";
@@ -38,6 +39,7 @@ export class LinuxKernel implements Kernel {
   readonly packetPath = new LinuxPacketPath(this.#netlink);
   readonly shaper = new LinuxShaper(this.#shaperNetlink, () => this.packetPath.classifier);
   readonly switchboard = new LinuxSwitchboard(this.#shaperNetlink);
+  readonly giveWay = giveWay;
   readonly readSysctl = readSysctl;
   readonly writeSysctl = writeSysctl;
   #subscription: { close(): void } | undefined;

@@ -23,7 +23,7 @@ export interface BpfAddon {
   ): Record<"programs" | "maps", Record<string, number>>;
   programId(descriptor: number): number;
   lookup(map: number, key: Uint8Array): Buffer | undefined;
-  nextKey(map: number, key: Uint8Array): Buffer | undefined;
+  entries(map: number, noKey: Uint8Array): Buffer;
   update(map: number, key: Uint8Array, value: Uint8Array): void;
   remove(map: number, key: Uint8Array): void;
 }

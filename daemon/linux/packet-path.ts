@@ -1,6 +1,5 @@
 /** The packet path on Linux: braid0, the hooks, and the maps that steer them. */
 
-import { setImmediate } from "node:timers/promises";
 import type {
   Flow,
   KernelBundle,
@@ -17,6 +16,7 @@ import type { Address } from "../net/address.ts";
 import * as layout from "./bpf-maps.ts";
 import { type BpfMap, BpfProgram } from "./bpf-program.ts";
 import { ensurePair, findPair, holdsPackets, removePair } from "./device.ts";
+import { readInSlices } from "./giving-way.ts";
 import { attachedProgram, attachProgram, detachProgram } from "./hooks.ts";
 import { type LinuxLink, listLinks } from "./interfaces.ts";
 import { type SocketsAddon, socketsAddon } from "./native.ts";
@@ -26,8 +26,6 @@ import { listNextHops, putNextHop, releaseHeld, removeNextHop } from "./next-hop
 import { loneProbe, readReport, trainFrames } from "./probe-frames.ts";
 import type { Classifier } from "./shaper.ts";
 import { keepDescriptors, keptDescriptors } from "./systemd.ts";
-
-const FLOWS_IN_A_TURN = 512;
 
 export class LinuxPacketPath implements PacketPath {
   /** braid0's index, or 0 while the path is not open. */
@@ -186,12 +184,10 @@ export class LinuxPacketPath implements PacketPath {
   }
 
   async flows(): Promise<Flow[]> {
-    const flows: Flow[] = [];
-    for (const [key, value] of this.#program?.map("flows").entries() ?? []) {
-      if (flows.push(layout.readFlow(key, value, process.hrtime.bigint())) % FLOWS_IN_A_TURN === 0)
-        await setImmediate();
-    }
-    return flows;
+    const nowNs = process.hrtime.bigint();
+    return readInSlices(this.#program?.map("flows").entries() ?? [], ([key, value]) =>
+      layout.readFlow(key, value, nowNs),
+    );
   }
 
   /** Through braid0, so that probes take the way that data takes. */
@@ -211,7 +207,7 @@ export class LinuxPacketPath implements PacketPath {
   ): KernelTable<Item> {
     return {
       list: async () =>
-        this.device === 0 ? [] : [...this.#map(name).entries()].map((entry) => read(...entry)),
+        this.device === 0 ? [] : readInSlices(this.#map(name).entries(), (entry) => read(...entry)),
       put: async (item) =>
         this.#map(name).set(keyOf(item), encode(item, this.#map(name).get(keyOf(item)))),
       remove: async (item) => this.#map(name).delete(keyOf(item)),

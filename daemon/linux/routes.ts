@@ -1,9 +1,11 @@
 /** braid's routes in the kernel, told from all others by their protocol number. */
+
 import type { FoundRoute, KernelRoute, Uplink } from "../host/kernel.ts";
 import type { KernelTable } from "../host/table.ts";
 import { type Address, addressBytes, familyOf } from "../net/address.ts";
 import { isInternet, splitPrefix } from "../net/prefix.ts";
 import { codeOf, ignoring } from "./errors.ts";
+import { readInSlices } from "./giving-way.ts";
 import { attribute, Flag, nested, readAttributes, readU32, u32 } from "./netlink/codec.ts";
 import { addressFrom, familyFrom, Rtm, socketFamily } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
@@ -90,10 +92,12 @@ export class LinuxRoutes implements KernelTable<KernelRoute> {
     this.#netlink = netlink;
   }
 
-  list(): Promise<KernelRoute[]> {
-    return this.#netlink.dump(Rtm.getRoute, Buffer.alloc(HEADER_BYTES), (payload) =>
-      payload[5] === ROUTE_PROTOCOL ? readRoute(payload) : undefined,
+  /** The package reads a whole dump in one turn. */
+  async list(): Promise<KernelRoute[]> {
+    const ours = await this.#netlink.dump(Rtm.getRoute, Buffer.alloc(HEADER_BYTES), (payload) =>
+      payload[5] === ROUTE_PROTOCOL ? payload : undefined,
     );
+    return readInSlices(ours, readRoute);
   }
 
   async lookUp(address: Address): Promise<FoundRoute | undefined> {

@@ -14,6 +14,8 @@ const IDLE_ROUND_MS = 250;
 export interface ProberEvents {
   /** A link went silent, came back, or showed what it cannot carry. */
   verdictsChanged(): void;
+  /** Data or probes are about. */
+  stirred(): void;
   /** Data is flowing, and there may be new figures. */
   measured(): void;
 }
@@ -132,6 +134,7 @@ export class Prober {
       );
       changed = this.#noteVerdict(link.meter) || changed;
     }
+    this.#events.stirred();
     if (changed) this.#events.verdictsChanged();
     if (busy.size > 0) this.#events.measured();
   }

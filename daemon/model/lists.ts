@@ -1,4 +1,4 @@
-/** Three things that arrays lack. */
+/** What arrays lack. */
 
 export function sum<Item>(items: Iterable<Item>, measure: (item: Item) => number): number {
   let total = 0;
@@ -23,4 +23,8 @@ export function at<Item>(list: ArrayLike<Item>, index: number): Item {
   const item = list[index];
   if (item === undefined) throw new RangeError(`no item ${index} in a list of ${list.length}`);
   return item;
+}
+
+export function* chained<Item>(lists: readonly Iterable<Item>[]): Generator<Item> {
+  for (const list of lists) yield* list;
 }

@@ -51,10 +51,18 @@ export function readAddress(bytes: Uint8Array, offset: number, family: Family): 
   return ipv4Text(bits);
 }
 
-const octets = memoised((address: Address) => ipaddr.parse(address).toByteArray());
+const ipv6Octets = memoised((address: Address) => ipaddr.IPv6.parse(address).toByteArray());
+const [DOT, ZERO] = [0x2e, 0x30];
 
 export function addressBytes(address: Address): Uint8Array {
-  return new Uint8Array(octets(address));
+  if (familyOf(address) === 6) return new Uint8Array(ipv6Octets(address));
+  const bytes = new Uint8Array(4);
+  for (let index = 0, place = 0; index < address.length; index++) {
+    const code = address.charCodeAt(index);
+    if (code === DOT) place++;
+    else bytes[place] = 10 * (bytes[place] ?? 0) + code - ZERO;
+  }
+  return bytes;
 }
 
 /** Numeric order, IPv4 first. */

@@ -64,8 +64,11 @@ export function parsePrefix(text: string): Prefix | undefined {
 /** The default routes, and the global IPv6 space that olsrd announces in place of one. */
 export const INTERNET_PREFIXES: readonly Prefix[] = ["0.0.0.0/0", "::/0", "2000::/3"];
 
+const LONGEST_INTERNET = "0.0.0.0/0".length;
+
 export function isInternet(prefix: Prefix): boolean {
-  return INTERNET_PREFIXES.includes(prefix);
+  // Most are told by their length alone.
+  return prefix.length <= LONGEST_INTERNET && INTERNET_PREFIXES.includes(prefix);
 }
 
 export function isRoutable(prefix: Prefix): boolean {

@@ -26,6 +26,9 @@ import type { Hello } from "./wire/hello.ts";
 import type { Message } from "./wire/packet.ts";
 
 const TICK_MS = 500;
+
+/** Where nothing has happened for a while and no HELLO is late, one look for each HELLO is enough. */
+const CALM = { afterMs: 10_000, longestTickMs: 2000 };
 const REVIEW_PACE: Pace = { delayMs: 2, gapMs: 10, burst: 30, sustainedGapMs: 100 };
 
 /** Word of unsigned routing is hurried on, unless it is about to lapse. */
@@ -66,6 +69,7 @@ export class OlsrInstance {
   readonly #tick: Alarm;
   #aliases: readonly Address[] = [];
   #reachChanged = false;
+  #calmFromMs = 0;
   #relaysChosenWith: ReadonlyMap<Address, Address> | undefined;
 
   constructor(
@@ -129,9 +133,18 @@ export class OlsrInstance {
         this.advertiser.publishSoon();
       },
     });
-    this.#review = new Throttle(host.clock, REVIEW_PACE, () => this.#reviewLinks());
+    this.#review = new Throttle(host.clock, REVIEW_PACE, () => {
+      this.stayAlert();
+      this.#reviewLinks();
+    });
     this.#tick = new Alarm(host.clock, () => this.#onTick());
-    this.#tick.set(TICK_MS);
+    this.stayAlert();
+  }
+
+  /** The links may change without a HELLO telling of it, as they do under traffic. */
+  stayAlert(): void {
+    this.#calmFromMs = this.#host.clock.nowMs() + CALM.afterMs;
+    this.#tick.setNoLaterThan(TICK_MS);
   }
 
   reviewSoon(): void {
@@ -183,7 +196,9 @@ export class OlsrInstance {
   #heard(link: Link, packetSequence: number): void {
     const nowMs = this.#host.clock.nowMs();
     const costBefore = link.cost(nowMs);
-    if (link.notePacket(packetSequence, nowMs).kind === "restart") this.#greeter.introduce();
+    const arrival = link.notePacket(packetSequence, nowMs);
+    if (arrival.kind === "restart") this.#greeter.introduce();
+    if (arrival.kind !== "in-order" || arrival.lost > 0) this.stayAlert();
     if (link.cost(nowMs) !== costBefore) this.#review.request();
   }
 
@@ -242,6 +257,7 @@ export class OlsrInstance {
       bornAtMs,
       message.originator === this.address,
     );
+    this.#tick.setNoLaterThan(this.#untilExpiryMs);
     if (acceptance === "full") {
       const fields = { node: message.originator, nodes: this.topology.records.size };
       this.#fullWarnings.warn(
@@ -272,7 +288,13 @@ export class OlsrInstance {
       this.#events.noticesChanged();
     }
     this.#reviewLinks();
-    this.#tick.set(TICK_MS);
+    let calmMs = nowMs < this.#calmFromMs ? 0 : Math.min(CALM.longestTickMs, this.#untilExpiryMs);
+    for (const link of this.neighbourhood.links) calmMs = Math.min(calmMs, link.patienceMs(nowMs));
+    this.#tick.set(Math.max(TICK_MS, calmMs));
+  }
+
+  get #untilExpiryMs(): number {
+    return Math.max(TICK_MS, this.topology.nextExpiryMs - this.#host.clock.nowMs());
   }
 
   #reviewLinks(): void {

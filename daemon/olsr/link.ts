@@ -129,6 +129,12 @@ export class Link {
     return Math.max(0, Math.floor((nowMs - this.lastHeardMs) / this.#helloIntervalMs - 0.25));
   }
 
+  /** How long it can go unwatched, if nothing is heard. */
+  patienceMs(nowMs: number): number {
+    if (this.status(nowMs) !== "symmetric" || this.missedHellos(nowMs) > 0) return 0;
+    return Math.min(this.#helloIntervalMs, this.#symmetricUntilMs - nowMs);
+  }
+
   /** A full queue may drop HELLOs and let data through. */
   #isVouchedFor(nowMs: number): boolean {
     return !!this.measurement?.isHeard(nowMs) && this.measurement.silentSinceMs === undefined;

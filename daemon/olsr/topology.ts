@@ -14,9 +14,10 @@ export class Topology {
   /** These rise whenever an edition, or a notice, comes or goes. */
   editionCount = 0;
   noticeCount = 0;
+  /** Nothing expires before this. */
+  nextExpiryMs = Number.POSITIVE_INFINITY;
   #bytes = 0;
   #mainAddresses: Map<Address, Address> | undefined;
-  #nextExpiryMs = Number.POSITIVE_INFINITY;
 
   /** From each alias to its node. It stays the same object for as long as no alias changes. */
   get mainAddresses(): ReadonlyMap<Address, Address> {
@@ -53,7 +54,7 @@ export class Topology {
     const acceptance = record.accept(arrival, isOurs ? Number.POSITIVE_INFINITY : roomBytes);
     this.#bytes += record.bytes - bytes;
     if (!record.isEmpty) this.records.set(message.originator, record);
-    this.#nextExpiryMs = Math.min(this.#nextExpiryMs, record.nextExpiryMs);
+    this.nextExpiryMs = Math.min(this.nextExpiryMs, record.nextExpiryMs);
     if (record.edition !== edition) this.editionCount++;
     if (record.noticeHash !== noticeHash) this.noticeCount++;
     const aliasesChanged = content.kind === "mid" || record.aliases.length !== aliases.length;
@@ -63,15 +64,15 @@ export class Topology {
 
   /** True if anything expired. */
   expire(nowMs: number): boolean {
-    if (nowMs < this.#nextExpiryMs) return false;
-    this.#nextExpiryMs = Number.POSITIVE_INFINITY;
+    if (nowMs < this.nextExpiryMs) return false;
+    this.nextExpiryMs = Number.POSITIVE_INFINITY;
     this.#bytes = 0;
     let expired = false;
     for (const [node, record] of this.records) {
       expired = record.expire(nowMs) || expired;
       this.#bytes += record.bytes;
       if (record.isEmpty) this.records.delete(node);
-      else this.#nextExpiryMs = Math.min(this.#nextExpiryMs, record.nextExpiryMs);
+      else this.nextExpiryMs = Math.min(this.nextExpiryMs, record.nextExpiryMs);
     }
     if (expired) {
       this.#mainAddresses = undefined;

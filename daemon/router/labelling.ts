@@ -15,6 +15,7 @@ import {
   routedPrefixes,
   staticTables,
 } from "../labels/tables.ts";
+import { chained } from "../model/lists.ts";
 import type { Address } from "../net/address.ts";
 import { hostPrefix, isInternet, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
@@ -79,8 +80,8 @@ export class Labelling {
     const pinned = pinning.tables(exits);
     const fixed = staticTables(config.labels.static, exits);
     return {
-      labels: [...dynamicLabels(view, exits), ...fixed.labels, ...pinned.labels],
-      prefixes: [...routedPrefixes({ ...view, pinned: pinned.entries }), ...fixed.prefixes],
+      labels: chained([dynamicLabels(view, exits), fixed.labels, pinned.labels]),
+      prefixes: chained([routedPrefixes({ ...view, pinned: pinned.entries }), fixed.prefixes]),
     };
   }
 

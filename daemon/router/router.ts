@@ -88,6 +88,9 @@ export class Router {
       verdictsChanged: () => {
         for (const { olsr } of this.families) olsr.reviewSoon();
       },
+      stirred: () => {
+        for (const family of this.#byFamily.values()) family.olsr.stayAlert();
+      },
       measured: () => void this.steering.step(),
     });
     this.steering = new Steering(host, config, {

@@ -23,18 +23,29 @@ export interface Route {
 }
 
 /** `local` holds our own addresses and networks, which the mesh may not take over. Default routes are not among these.
- * `admits` is told how many of the routes so far lead to no node; for one that does, 0. */
+ * `admits` is told how many of the routes so far lead to no node; for one that does, 0.
+ * Of the `earlier` routes, those that still hold are used again. */
 export function routesAlong(
   paths: ReadonlyMap<Address, Path>,
   olsr: OlsrInstance,
   local: ReadonlySet<Prefix>,
   admits: (route: Route, others: number) => boolean = (_, others) => others < MAX_OTHER_ROUTES,
+  earlier: ReadonlyMap<Prefix, Route> = new Map(),
 ): Map<Prefix, Route> {
   const routes = new Map<Prefix, Route>();
   let others = 0;
-  const offer = (route: Route): void => {
-    const known = routes.get(route.destination);
-    if (local.has(route.destination) || known?.kind === "node") return;
+  const offer = (
+    destination: Prefix,
+    kind: Route["kind"],
+    path: Path,
+    bandwidth?: Bandwidth,
+  ): void => {
+    const known = routes.get(destination);
+    if (local.has(destination) || known?.kind === "node") return;
+    const old = earlier.get(destination);
+    const holds =
+      old?.path === path && old.kind === kind && old.bandwidth === bandwidth && !old.isShared;
+    const route: Route = holds ? old : { destination, kind, path, bandwidth };
     const isOther = known === undefined && route.kind !== "node";
     if (!admits(route, isOther ? others : 0)) return;
     others += Number(isOther);
@@ -46,19 +57,14 @@ export function routesAlong(
     else if (known?.isShared && route.kind !== "node") route.isShared = true;
   };
   for (const path of paths.values()) {
-    offer({ destination: hostPrefix(path.node), kind: "node", path, bandwidth: undefined });
+    offer(hostPrefix(path.node), "node", path);
     const record = olsr.topology.records.get(path.node);
-    const alias = (address: Address): void => {
-      if (!isRouterAddress(address)) return;
-      offer({ destination: hostPrefix(address), kind: "alias", path, bandwidth: undefined });
-    };
-    record?.aliases.forEach(alias);
-    olsr.neighbourhood.neighbours.get(path.node)?.links.forEach((link) => {
-      alias(link.remote);
-    });
-    for (const { prefix, bandwidth } of record?.networks ?? []) {
-      if (!isInternet(prefix)) offer({ destination: prefix, kind: "network", path, bandwidth });
-    }
+    for (const address of record?.aliases ?? [])
+      if (isRouterAddress(address)) offer(hostPrefix(address), "alias", path);
+    for (const { remote } of olsr.neighbourhood.neighbours.get(path.node)?.links ?? [])
+      if (isRouterAddress(remote)) offer(hostPrefix(remote), "alias", path);
+    for (const { prefix, bandwidth } of record?.networks ?? [])
+      if (!isInternet(prefix)) offer(prefix, "network", path, bandwidth);
   }
   return routes;
 }

@@ -13,7 +13,7 @@ import { type Filter, filterOf } from "./filter.ts";
 import { linkGraph } from "./graph.ts";
 import { electedBy, type LinkMetric, linkMetricOf } from "./metrics.ts";
 import { MAX_OTHER_ROUTES, type Route, routesAlong } from "./routes.ts";
-import { MAX_PATHS, type Path, shortestPaths } from "./shortest-paths.ts";
+import { MAX_PATHS, type Path, reusing, shortestPaths } from "./shortest-paths.ts";
 
 const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250 };
 
@@ -83,14 +83,16 @@ export class RoutingTable {
 
   compute(): void {
     const nowMs = this.#host.clock.nowMs();
-    this.paths = shortestPaths(this.#olsr.address, linkGraph(this.#olsr, this.metric, nowMs));
+    const graph = linkGraph(this.#olsr, this.metric, nowMs);
+    this.paths = reusing(this.paths, shortestPaths(this.#olsr.address, graph));
     const [{ log }, filtered] = [this.#host, [] as Route[]];
     isFull(log, "paths", this.paths.size, MAX_PATHS);
-    const routes = routesAlong(this.paths, this.#olsr, this.#local, (route, others) => {
+    const admits = (route: Route, others: number): boolean => {
       const isAccepted = this.#filter.acceptsPrefix(route.destination);
       if (!isAccepted && filtered.length < MAX_OTHER_ROUTES) filtered.push(route);
       return isAccepted && !isFull(log, "routes", others, MAX_OTHER_ROUTES);
-    });
+    };
+    const routes = routesAlong(this.paths, this.#olsr, this.#local, admits, this.routes);
     this.filtered = filtered;
     const describeGateways = (): string =>
       [this.gateway, ...this.gateways].map((each) => each?.path.node).join();

@@ -82,3 +82,16 @@ export function shortestPaths<Edge extends { to: Address }>(
   }
   return settled;
 }
+
+/** Puts back the earlier objects where nothing has changed: new ones would outlive the nursery, and swell the heap. */
+export function reusing(
+  earlier: ReadonlyMap<Address, Path>,
+  paths: Map<Address, Path>,
+): Map<Address, Path> {
+  for (const path of paths.values()) {
+    const known = earlier.get(path.node);
+    path.previous &&= paths.get(path.previous.node);
+    if (known?.cost === path.cost && known.previous === path.previous) paths.set(path.node, known);
+  }
+  return paths;
+}

@@ -1,6 +1,6 @@
 /** A kernel in memory. It outlives the daemon on it, as a real one does. */
 
-import { bundleName, ROUTE_KIND, RULE_KIND } from "../../daemon/forwarding/kinds.ts";
+import { bundleName, RULE_KIND } from "../../daemon/forwarding/kinds.ts";
 import type {
   FoundRoute,
   Kernel,
@@ -14,6 +14,7 @@ import type { LinkEnds } from "../../daemon/host/packet-path.ts";
 import type { Shaper } from "../../daemon/host/shaper.ts";
 import type { Switchboard } from "../../daemon/host/switchboard.ts";
 import { type Address, FAMILIES } from "../../daemon/net/address.ts";
+import { memoised } from "../../daemon/net/memo.ts";
 import {
   type AddressWithLength,
   contains,
@@ -26,6 +27,17 @@ import { MemoryTable } from "./table.ts";
 
 const UPLINK_INDEX = 100;
 
+/** One string for a route, in however many kernels. */
+const routeKeys = memoised((table: number) =>
+  memoised((metric: number) =>
+    memoised((destination: string) => `${destination} ${table} ${metric}`),
+  ),
+);
+
+function routeKey({ destination, table, metric }: KernelRoute): string {
+  return routeKeys(table)(metric)(destination);
+}
+
 /** With no user traffic, no queue ever forms. */
 const IDLE_SHAPER: Shaper = {
   install: async () => true,
@@ -35,7 +47,7 @@ const IDLE_SHAPER: Shaper = {
 };
 
 export class SimulatedKernel implements Kernel {
-  readonly routes = new MemoryTable<KernelRoute>(ROUTE_KIND.name);
+  readonly routes = new MemoryTable<KernelRoute>(routeKey);
   readonly rules = new MemoryTable<KernelRule>(RULE_KIND.name);
   readonly packetPath: SimulatedPacketPath;
   readonly sysctls = new Map<string, string>();
@@ -86,6 +98,8 @@ export class SimulatedKernel implements Kernel {
     device.addresses = device.addresses.filter((own) => own.address !== address);
   }
 
+  async giveWay(): Promise<void> {}
+
   async uplinks(): Promise<Uplink[]> {
     if (!this.devices.some(({ index }) => index === UPLINK_INDEX)) return [];
     return FAMILIES.map((family) => ({
@@ -123,9 +137,7 @@ export class SimulatedKernel implements Kernel {
 
   hostRoute(address: Address): KernelRoute | undefined {
     const [any] = this.routes.items.values();
-    return (
-      any && this.routes.items.get(ROUTE_KIND.name({ ...any, destination: hostPrefix(address) }))
-    );
+    return any && this.routes.items.get(routeKey({ ...any, destination: hostPrefix(address) }));
   }
 
   async lookUp(address: Address): Promise<FoundRoute | undefined> {

@@ -5,6 +5,7 @@
 #include <bpf/libbpf.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "values.h"
@@ -158,36 +159,62 @@ static bool read_map_call(napi_env env, napi_value *arguments, struct map_call *
 	return true;
 }
 
-static napi_value fetch(napi_env env, const struct map_call *map, size_t size,
-			int (*operation)(int, const void *, void *))
+/* lookup(map, key) -> value, or undefined. */
+static napi_value lookup(napi_env env, napi_callback_info call)
 {
-	napi_value buffer;
-	void *data;
-	if (!size || napi_create_buffer(env, size, &data, &buffer) != napi_ok)
+	napi_value arguments[2], buffer;
+	struct map_call map;
+	void *value;
+	if (!read_arguments(env, call, 2, arguments) || !read_map_call(env, arguments, &map))
+		return NULL;
+	if (napi_create_buffer(env, map.info.value_size, &value, &buffer) != napi_ok)
 		return throw_errno(env, ENOMEM, "read map");
-	if (!operation(map->fd, map->key.data, data))
+	if (!bpf_map_lookup_elem(map.fd, map.key.data, value))
 		return buffer;
 	return errno == ENOENT ? NULL : throw_errno(env, errno, "read map");
 }
 
-/* lookup(map, key) -> value, or undefined. */
-static napi_value lookup(napi_env env, napi_callback_info call)
+/* Fills `entries`, which has room for all that the map can hold. Gives their count, or -1. */
+static long read_entries(const struct map_call *map, char *entries)
 {
-	napi_value arguments[2];
-	struct map_call map;
-	if (!read_arguments(env, call, 2, arguments) || !read_map_call(env, arguments, &map))
-		return NULL;
-	return fetch(env, &map, map.info.value_size, bpf_map_lookup_elem);
+	size_t key_size = map->info.key_size, size = key_size + map->info.value_size;
+	char *before = NULL;
+	long count = 0;
+	for (; count < (long)map->info.max_entries; count++) {
+		char *key = entries + count * size;
+		if (bpf_map_get_next_key(map->fd, before, key))
+			return errno == ENOENT ? count : -1;
+		/* If a key vanishes under us, the kernel starts over from the first. */
+		if (before && !memcmp(key, entries, key_size))
+			break;
+		if (bpf_map_lookup_elem(map->fd, key, key + key_size))
+			return errno == ENOENT ? count : -1;
+		before = key;
+	}
+	return count;
 }
 
-/* nextKey(map, key) -> the following key, or undefined. An empty key gives the first. */
-static napi_value next_key(napi_env env, napi_callback_info call)
+/* entries(map, empty) -> the key's size and the value's, as 32-bit numbers, and then each key and
+ * its value. The list ends early if an entry vanishes while it is read. */
+static napi_value list_entries(napi_env env, napi_callback_info call)
 {
-	napi_value arguments[2];
+	napi_value arguments[2], buffer;
 	struct map_call map;
 	if (!read_arguments(env, call, 2, arguments) || !read_map_call(env, arguments, &map))
 		return NULL;
-	return fetch(env, &map, map.info.key_size, bpf_map_get_next_key);
+	__u32 sizes[] = { map.info.key_size, map.info.value_size };
+	size_t size = sizes[0] + sizes[1];
+	/* Only the pages that get written take memory. */
+	char *bytes = malloc(sizeof sizes + size * map.info.max_entries);
+	if (!bytes)
+		return throw_errno(env, ENOMEM, "read map");
+	memcpy(bytes, sizes, sizeof sizes);
+	long count = read_entries(&map, bytes + sizeof sizes);
+	int cause = count < 0 ? errno : ENOMEM;
+	bool is_copied = count >= 0 && napi_create_buffer_copy(env, sizeof sizes + count * size, bytes,
+							       NULL, &buffer) == napi_ok;
+	free(bytes);
+	return is_copied ? buffer : throw_errno(env, cause, "read map");
 }
 
 /* update(map, key, value). */
@@ -222,7 +249,7 @@ NAPI_MODULE_INIT()
 {
 	const napi_property_descriptor functions[] = {
 		EXPORTED("load", load),	       EXPORTED("programId", program_id),
-		EXPORTED("lookup", lookup),    EXPORTED("nextKey", next_key),
+		EXPORTED("lookup", lookup),    EXPORTED("entries", list_entries),
 		EXPORTED("update", update),    EXPORTED("remove", remove_key),
 	};
 	napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);

@@ -62,7 +62,7 @@ export async function runChange(seed) {
   for (const { router, node } of mesh.machines) {
     const { radios } = router;
     const [receive, setExcursion] = [
-      radios.post.receive.bind(radios),
+      radios.post.receive.bind(radios.post),
       radios.assignment.setExcursion.bind(radios.assignment),
     ];
     radios.post.receive = (topic, payload, from) => {

@@ -5,6 +5,7 @@
  * two, one less than their value, as it keeps 255 for cables. So by writing both pairs, one
  * message suits all four. Only etx_ffeth_nl80211 minds: it reads the first two as penalties.
  */
+import { memoised } from "../../net/memo.ts";
 import type { Reader, Writer } from "./cursor.ts";
 
 export const QUALITY_BYTES = 4;
@@ -18,19 +19,25 @@ export const SURELY_USEFUL = LEAST_USEFUL + 1;
 
 export interface Quality {
   /** How well the sender hears the other end, of 255 (olsrd's LQ). */
-  inbound: number;
+  readonly inbound: number;
   /** How well the other end hears the sender (NLQ). */
-  outbound: number;
+  readonly outbound: number;
   /** What olsrd makes of them: ETX (De Couto et al., 2003), or infinity. */
-  cost: number;
+  readonly cost: number;
 }
 
 export type QualityLayout = "etx" | "etx_ffeth" | "both";
 
-export function quality(inbound: number, outbound: number): Quality {
+const qualities = memoised((pair: number): Quality => {
+  const [inbound, outbound] = [pair >> 8, pair & 0xff];
   const useful = inbound >= LEAST_USEFUL && outbound >= LEAST_USEFUL;
   const cost = useful ? (PERFECT * PERFECT) / (inbound * outbound) : Number.POSITIVE_INFINITY;
   return { inbound, outbound, cost };
+});
+
+/** Of two bytes. Links of the same quality share one object. */
+export function quality(inbound: number, outbound: number): Quality {
+  return qualities((inbound << 8) | outbound);
 }
 
 const toFfeth = (value: number): number => Math.max(0, value - 1);
