@@ -1,10 +1,7 @@
 /** What idle routers say to each other, as the mesh grows. Simulated. */
-import { pluginSources } from "../daemon/cli/configuration.ts";
-import { scenarioOf } from "../lab/scenario/load.ts";
-import { audit } from "../lab/sim/audit.ts";
-import { Simulation } from "../lab/sim/simulation.ts";
+import type { Chatter } from "./chatter-worker.ts";
 import type { Row } from "./figure.ts";
-import { mean } from "./stage.ts";
+import { onThread } from "./thread.ts";
 
 const GRIDS = [
   [5, 5],
@@ -12,53 +9,12 @@ const GRIDS = [
   [40, 25],
 ] as const;
 
-/** Ethernet's, IP's and UDP's. */
-const HEADER_BYTES = 42;
 const MOST_BYTES_PER_S = 3000;
-
-/** By then the reports of the start have been renewed. The window is twice the mean time between refreshes. */
-const [SETTLING_S, WINDOW_S] = [60, 210];
-
-interface Chatter {
-  wholeS: number;
-  meanBytesPerS: number;
-  mostBytesPerS: number;
-  faults: number;
-}
-
-function sentBytes({ machines }: Simulation): number[] {
-  return machines.map(({ router, kernel }) => {
-    const { sentBytes = 0, sentPackets = 0 } = router?.traffic ?? {};
-    return sentBytes + HEADER_BYTES * sentPackets + kernel.packetPath.probeBytes;
-  });
-}
-
-export async function chatterOf(width: number, height: number): Promise<Chatter> {
-  const scenario = scenarioOf({ generate: { shape: "grid", width, height } });
-  const simulation = await Simulation.create(scenario, pluginSources("."));
-  const { machines, clock } = simulation;
-  const isWhole = (): boolean =>
-    machines.every(({ kernel }) => kernel.routes.items.size === machines.length - 1);
-  while (!isWhole() && clock.nowMs() < 1000 * SETTLING_S) await simulation.advance(250);
-  const wholeS = clock.nowMs() / 1000;
-  await simulation.advance(1000 * (SETTLING_S - wholeS));
-  const before = sentBytes(simulation);
-  await simulation.advance(1000 * WINDOW_S);
-  const rates = sentBytes(simulation).map(
-    (bytes, place) => (bytes - (before[place] ?? 0)) / WINDOW_S,
-  );
-  const { unreachable, looping } = audit(simulation);
-  return {
-    wholeS,
-    meanBytesPerS: mean(rates),
-    mostBytesPerS: Math.max(...rates),
-    faults: unreachable + looping,
-  };
-}
 
 export async function chatter(): Promise<Row[]> {
   const found = new Map<number, Chatter>();
-  for (const [width, height] of GRIDS) found.set(width * height, await chatterOf(width, height));
+  for (const [width, height] of GRIDS)
+    found.set(width * height, await onThread("chatter-worker.js", [width, height]));
   const row = (work: string, unit: string, key: keyof Chatter): Row => ({
     work,
     unit,

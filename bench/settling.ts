@@ -1,28 +1,16 @@
 /** Whether strategies settle, and stay still, at 200 nodes. Simulated. */
-import { once } from "node:events";
-import { Worker } from "node:worker_threads";
-import { builtFile } from "../daemon/linux/native.ts";
+
 import type { Row } from "./figure.ts";
 import type { Outcome } from "./settling-worker.ts";
+import { onThread } from "./thread.ts";
 
 const STRATEGIES = (process.env.STRATEGIES ?? "cluster,priority,demand").split(",");
 
-/** Two hundred routers make much garbage that is soon dead. */
-const HEAP = { maxYoungGenerationSizeMb: 192, maxOldGenerationSizeMb: 5000 };
-
 export async function settling(): Promise<Row[]> {
   const outcomes = await Promise.all(
-    STRATEGIES.map(async (workerData): Promise<[string, Outcome]> => {
-      const [outcome] = await once(
-        new Worker(builtFile("settling-worker.js", "nothing"), {
-          workerData,
-          resourceLimits: HEAP,
-        }),
-        "message",
-      );
-      console.log(`${workerData}: ${JSON.stringify(outcome)}`);
-      return [workerData, outcome];
-    }),
+    STRATEGIES.map(
+      async (name) => [name, await onThread<Outcome>("settling-worker.js", name)] as const,
+    ),
   );
   const row = (work: string, unit: string, key: keyof Outcome, most?: number): Row => {
     const values = Object.fromEntries(outcomes.map(([name, outcome]) => [name, outcome[key]]));

@@ -44,6 +44,8 @@ export class Router {
   /** Undefined in a mesh without a key. */
   readonly keyring: Keyring | undefined;
   readonly startedAtMs: number;
+  /** IPv4 first. */
+  families: FamilyRouter[] = [];
   readonly #mail: Mail;
   readonly #byFamily = new Map<Family, FamilyRouter>();
   readonly #identities: Map<Family, Identity>;
@@ -89,7 +91,7 @@ export class Router {
         for (const { olsr } of this.families) olsr.reviewSoon();
       },
       stirred: () => {
-        for (const family of this.#byFamily.values()) family.olsr.stayAlert();
+        for (const { olsr } of this.families) olsr.stayAlert();
       },
       measured: () => void this.steering.step(),
     });
@@ -158,11 +160,6 @@ export class Router {
       },
       earlier?.plugins,
     );
-  }
-
-  /** IPv4 first. */
-  get families(): FamilyRouter[] {
-    return FAMILIES.flatMap((family) => this.#byFamily.get(family) ?? []);
   }
 
   async start(): Promise<void> {
@@ -275,7 +272,7 @@ export class Router {
     else this.#identities.set(family, identity);
     if (current !== undefined && current.olsr.address !== identity?.main) {
       this.host.log.warn({ address: current.olsr.address }, "the node's main address is gone");
-      this.#byFamily.delete(family);
+      this.#setFamily(family, undefined);
       await current.stop("goodbye");
     }
     if (identity === undefined) return;
@@ -284,6 +281,12 @@ export class Router {
       await this.sync.retrier.attempt(`speak OLSR as ${identity.main}`, start);
     }
     await this.#byFamily.get(family)?.assume(identity, interfaces, this.sync.retrier);
+  }
+
+  #setFamily(family: Family, router: FamilyRouter | undefined): void {
+    if (router === undefined) this.#byFamily.delete(family);
+    else this.#byFamily.set(family, router);
+    this.families = FAMILIES.flatMap((each) => this.#byFamily.get(each) ?? []);
   }
 
   #startFamily(family: Family, address: Address): void {
@@ -310,7 +313,7 @@ export class Router {
       mailArrived: (mail, from) => this.#mail.receive(mail, from),
     });
     router.olsr.advertiser.keepSilentUntil(this.sync.frozenUntilMs);
-    this.#byFamily.set(family, router);
+    this.#setFamily(family, router);
     this.#publishNotices();
     this.host.log.info({ address }, `routing IPv${family}`);
   }
