@@ -8,7 +8,7 @@ ADDON = $(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -shared -fPIC -isystem $(NODE_IN
 
 all: dist/sockets.node dist/bpf.node dist/packet-path.o dist/switchboard.o dist/air
 
-dist/sockets.node: native/addon/sockets.c native/addon/values.h
+dist/sockets.node: native/addon/sockets.c native/addon/heap.h native/addon/values.h
 	$(ADDON) -o $@ $<
 
 dist/bpf.node: native/addon/bpf.c native/addon/values.h

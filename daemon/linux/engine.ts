@@ -2,9 +2,12 @@
  * V8 is tuned for servers. An idle router gains nothing from a large nursery or the optimising compiler, and they cost
  * it 8 MB. These flags are read each time that they matter, so they can be changed in a running process.
  */
+
 import { setFlagsFromString } from "node:v8";
+import { socketsAddon } from "./native.ts";
 
 const LOOK_MS = 2000;
+const TRIM_MS = 20_000;
 
 /** Of the time, at so many looks in a row: longer than a start takes. */
 const BUSY = { share: 0.05, looks: 8 };
@@ -22,6 +25,7 @@ export function spareMemory(): void {
   isSparing = true;
   setNursery();
   setFlagsFromString("--no-opt");
+  setInterval(() => socketsAddon().trimHeap(), TRIM_MS).unref();
   let [before, busyLooks] = [process.cpuUsage(), 0];
   const watch = setInterval(() => {
     const usedMs = process.cpuUsage(before).user / 1000;

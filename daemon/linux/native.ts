@@ -11,6 +11,7 @@ export interface SocketsAddon {
   sendUnix(address: Uint8Array, message: Uint8Array, descriptors: Uint8Array): void;
   muteOverflow(protocol: number, port: number): number;
   dropCount(descriptor: number): number;
+  trimHeap(): void;
   openFrames(): number;
   sendFrames(descriptor: number, device: number, frames: Uint8Array[]): void;
 }

@@ -11,6 +11,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "heap.h"
 #include "values.h"
 
 #define MAX_FRAMES 16
@@ -253,6 +254,7 @@ NAPI_MODULE_INIT()
 		EXPORTED("dropCount", drop_count),
 		EXPORTED("openFrames", open_frames),
 		EXPORTED("sendFrames", send_frames),
+		EXPORTED("trimHeap", trim_heap),
 	};
 	napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
 	return exports;

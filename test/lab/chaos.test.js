@@ -1,15 +1,26 @@
+import { spawn } from "node:child_process";
 import { expect, test } from "vitest";
 import { FAULT_NAMES, runChaos } from "../../lab/sim/chaos.ts";
 import { violationIn } from "../../lab/sim/invariants.ts";
 import { BUILT_IN_PLUGINS } from "../../plugins/index.ts";
+import { outputOf } from "../support/cli.js";
+import { bundled } from "../support/guest.js";
 import { chain, simulate } from "../support/sim.js";
 
-const SEEDS = process.env.LONG ? 300 : 30;
+const SEEDS = process.env.LONG ? 1000 : 200;
 const run = (seed) => runChaos(seed, { builtIn: BUILT_IN_PLUGINS });
 
 test(`after the storms of ${SEEDS} seeds, all is well; and a seed replays exactly`, async () => {
-  const runs = [];
-  for (let seed = 1; seed <= SEEDS; seed++) runs.push(await run(seed));
+  // Bundled, it runs faster.
+  const program = await bundled("test/lab/chaos-runs.js");
+  const { stdout, stderr } = await outputOf(
+    spawn(process.execPath, ["--max-semi-space-size=32", program, `${SEEDS}`], {
+      timeout: 590_000,
+    }),
+  );
+  expect(stderr).toBe("");
+  const runs = JSON.parse(stdout);
+  expect(runs).toHaveLength(SEEDS);
   expect(runs.filter(({ violation }) => violation)).toEqual([]);
   expect(new Set(runs.flatMap(({ faults }) => faults))).toEqual(new Set(FAULT_NAMES));
   for (const seed of [2, 3, 9]) expect(await run(seed)).toEqual(runs[seed - 1]);

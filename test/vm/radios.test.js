@@ -283,23 +283,26 @@ END`);
       await chain.waitForLinks([2, 4, 2]);
     });
 
-    test("a cap on the rates reaches the driver, and is lifted again", async () => {
-      const bitrate = (what, holds) =>
-        eventually(what, async () => {
-          await chain.sh("n1", "ping -q -c 20 -i 0.02 -W 2 -s 1400 198.18.0.2");
-          const links = await chain.view("n1", "links");
-          const { bitrate_mbit } = links.find((link) => link.interface === "wlan1");
-          if (!holds(bitrate_mbit)) throw new Error(`it is ${bitrate_mbit} Mbit/s`);
-          return true;
-        });
-      const cap = (limits) => vm.ask("/run/n1/braid.sock", "cap", { limits });
-      // As 802.11a's 12 Mbit/s, MCS 1 is the fastest that is left: 30 Mbit/s on 40 MHz.
-      await bitrate("a fast link", (mbit) => mbit > 30);
-      await cap([["wlan1", { lessPowerDb: 0, topRateMbit: 12 }]]);
-      await bitrate("a capped link", (mbit) => mbit > 0 && mbit <= 30);
-      await cap([]);
-      await bitrate("a fast link again", (mbit) => mbit > 30);
-    });
+    test.skipIf(!process.env.LONG)(
+      "a cap on the rates reaches the driver, and is lifted again",
+      async () => {
+        const bitrate = (what, holds) =>
+          eventually(what, async () => {
+            await chain.sh("n1", "ping -q -c 20 -i 0.02 -W 2 -s 1400 198.18.0.2");
+            const links = await chain.view("n1", "links");
+            const { bitrate_mbit } = links.find((link) => link.interface === "wlan1");
+            if (!holds(bitrate_mbit)) throw new Error(`it is ${bitrate_mbit} Mbit/s`);
+            return true;
+          });
+        const cap = (limits) => vm.ask("/run/n1/braid.sock", "cap", { limits });
+        // As 802.11a's 12 Mbit/s, MCS 1 is the fastest that is left: 30 Mbit/s on 40 MHz.
+        await bitrate("a fast link", (mbit) => mbit > 30);
+        await cap([["wlan1", { lessPowerDb: 0, topRateMbit: 12 }]]);
+        await bitrate("a capped link", (mbit) => mbit > 0 && mbit <= 30);
+        await cap([]);
+        await bitrate("a fast link again", (mbit) => mbit > 30);
+      },
+    );
   });
 
   describe.skipIf(!process.env.LONG)("under the cluster strategy", () => {
@@ -358,7 +361,7 @@ END`);
     expect(await chain.braid("n2", "show clients")).toMatch(/02:00:00:00:02:00 +ap +-\d+/);
   });
 
-  describe("over SAE", () => {
+  describe.skipIf(!process.env.LONG)("over SAE", () => {
     onChain(async () => {
       for (const node of NODES) {
         await chain.sh(
@@ -394,20 +397,17 @@ EOF
       expect(await chain.sh("n2", "iw wlan0 get mesh_param mesh_fwding")).toBe("0\n");
     });
 
-    test.skipIf(!process.env.LONG)(
-      "the whole mesh changes a channel through wpa_supplicant, and no ping is lost",
-      async () => {
-        const { result, lost } = await chain.whilePinging(() =>
-          chain.change("n2", { channel: 44, from: 36 }),
-        );
-        expect({ ...result, lost }).toMatchObject({
-          outcome: "changed",
-          method: "rejoin",
-          lost: 0,
-        });
-        expect(await chain.channels()).toBe("44,149 44,149 44,149");
-        await chain.waitForLinks([2, 4, 2]);
-      },
-    );
+    test("the whole mesh changes a channel through wpa_supplicant, and no ping is lost", async () => {
+      const { result, lost } = await chain.whilePinging(() =>
+        chain.change("n2", { channel: 44, from: 36 }),
+      );
+      expect({ ...result, lost }).toMatchObject({
+        outcome: "changed",
+        method: "rejoin",
+        lost: 0,
+      });
+      expect(await chain.channels()).toBe("44,149 44,149 44,149");
+      await chain.waitForLinks([2, 4, 2]);
+    });
   });
 });

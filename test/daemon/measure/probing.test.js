@@ -103,15 +103,16 @@ test("a silent next hop in a ring is routed around within a second", async () =>
 test.each([
   ["20% loss with no retries", (mesh) => mesh.act({ action: "disturb", loss: 0.2 })],
   ["saturation", saturate],
-])("ten minutes of %s kill no link", async (_, harm) => {
+])("minutes of %s kill no link", async (_, harm) => {
   const mesh = await simulate(chain(3, { defaults: { channels: [36, 44] } }), 10);
   const stream = startStream(mesh, "n1", "n3");
   await mesh.advance(1000);
   mesh.air.unicastAttempts = 1;
   await harm(mesh);
-  await mesh.advance(600_000);
+  const minutes = process.env.LONG ? 10 : 3;
+  await mesh.advance(60_000 * minutes);
   expect(linksDeclaredDead(mesh)).toBe(0);
-  expect(stream.arrived).toBeGreaterThan(10_000);
+  expect(stream.arrived).toBeGreaterThan(1000 * minutes);
 });
 
 test("a neighbour whose probes break, and whose HELLOs do not, stays reachable", async () => {

@@ -35,7 +35,7 @@ describe("a change by hand", () => {
     ]);
   });
 
-  test("moves 100 nodes at once", async () => {
+  test.skipIf(!process.env.LONG)("moves 100 nodes at once", async () => {
     const mesh = await simulate({ generate: { shape: "grid", width: 10 }, ...SINGLE }, 12);
     expect(await change(mesh, "n1", { channel: 44, from: 36 })).toMatchObject({
       outcome: "changed",

@@ -47,20 +47,24 @@ describe.each(["ninux-roma", "freifunk-leipzig"])("the mesh of %s", (name) => {
   const start = (loss) =>
     Simulation.create(loadScenario({ scenario: path, loss }), { builtIn: BUILT_IN_PLUGINS });
 
-  test.skipIf(!path)("without loss, has the shortest routes by its recorded costs", async () => {
-    const mesh = await start(false);
-    await mesh.advance(8000);
-    expectWhole(mesh);
-    const { nodes, links } = JSON.parse(readFileSync(path, "utf8"));
-    expectShortestPaths(
-      mesh,
-      nodes.map(({ id }) => id),
-      links,
-    );
-  });
+  const isTooLong = name === "freifunk-leipzig" && !process.env.LONG;
+
+  test.skipIf(!path || isTooLong)(
+    "without loss, has the shortest routes by its recorded costs",
+    async () => {
+      const mesh = await start(false);
+      await mesh.advance(8000);
+      expectWhole(mesh);
+      const { nodes, links } = JSON.parse(readFileSync(path, "utf8"));
+      expectShortestPaths(
+        mesh,
+        nodes.map(({ id }) => id),
+        links,
+      );
+    },
+  );
 
   // Some of Leipzig's nodes hang on links that lose seven packets in eight, and come and go.
-  const isTooLong = name === "freifunk-leipzig" && !process.env.LONG;
   test.skipIf(!path || isTooLong)("with loss, is free of loops and all but whole", async () => {
     const mesh = await start(true);
     await mesh.advance(20_000);
