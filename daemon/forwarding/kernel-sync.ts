@@ -27,7 +27,7 @@ import { type Decisions, wantedRules } from "./wanted.ts";
 const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
 
 /** Catches what the kernel does not announce, such as a changed sysctl or map. */
-const AUDIT_INTERVAL_MS = { least: 30_000, forEachRoute: 20 };
+const AUDIT_INTERVAL_MS = { least: 30_000, forEachRoute: 20, most: 120_000 };
 
 /** After a restart: time to hear the neighbours, and time to hear all the mesh. */
 const FROZEN_MS = 3000;
@@ -131,8 +131,8 @@ export class KernelSync {
       (await this.retrier.attempt("read the kernel's state", () => this.#read(stale)));
     await this.#write();
     if (isRead && stale.has("devices")) this.retrier.forgetAbandoned(startMs);
-    const { least, forEachRoute } = AUDIT_INTERVAL_MS;
-    const auditMs = Math.max(least, forEachRoute * this.tables.routes.size);
+    const { least, forEachRoute, most } = AUDIT_INTERVAL_MS;
+    const auditMs = Math.min(Math.max(least, forEachRoute * this.tables.routes.size), most);
     // What this round has read needs no look for a while.
     if (stale.has("devices")) this.#audit.clear();
     this.#audit.setNoLaterThan(

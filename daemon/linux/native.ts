@@ -44,8 +44,14 @@ export function builtFile(name: string, needs: string): string {
   throw new Error(`${name} was not built; install ${needs}, and run \`npm run build\``);
 }
 
+/** Kept, as its file may go while the daemon runs. */
+let sockets: SocketsAddon | undefined;
+
 export function socketsAddon(): SocketsAddon {
-  return requireLate(builtFile("sockets.node", "make, gcc and Node's headers"));
+  sockets ??= requireLate(
+    builtFile("sockets.node", "make, gcc and Node's headers"),
+  ) as SocketsAddon;
+  return sockets;
 }
 
 export function bpfAddon(): BpfAddon {

@@ -185,8 +185,12 @@ export class LinuxPacketPath implements PacketPath {
 
   async flows(): Promise<Flow[]> {
     const nowNs = process.hrtime.bigint();
+    // The kernel starts its list over where a flow makes way in mid-reading.
+    const seen = new Set<string>();
     return readInSlices(this.#program?.map("flows").entries() ?? [], ([key, value]) =>
-      layout.readFlow(key, value, nowNs),
+      seen.size < seen.add(key.toString("latin1")).size
+        ? layout.readFlow(key, value, nowNs)
+        : undefined,
     );
   }
 

@@ -37,8 +37,9 @@ export function netmask(length: number, size: number): Uint8Array {
 /** The network that an address lies in: host bits are cleared. */
 export function networkOf({ address, length }: AddressWithLength): Prefix {
   const bytes = addressBytes(address);
-  const masked = netmask(length, bytes.length).map((mask, index) => mask & (bytes[index] ?? 0));
-  return `${readAddress(masked, 0, familyOf(address))}/${length}`;
+  const whole = length >> 3;
+  if (whole < bytes.length) bytes[whole] = (bytes[whole] ?? 0) & (0xff00 >> (length & 7));
+  return `${readAddress(bytes.fill(0, whole + 1), 0, familyOf(address))}/${length}`;
 }
 
 export function splitPrefix(prefix: Prefix): AddressWithLength {

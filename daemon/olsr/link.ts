@@ -131,7 +131,8 @@ export class Link {
 
   /** How long it can go unwatched, if nothing is heard. */
   patienceMs(nowMs: number): number {
-    if (this.status(nowMs) !== "symmetric" || this.missedHellos(nowMs) > 0) return 0;
+    if (this.status(nowMs) !== "symmetric" || this.missedHellos(nowMs) > 0 || this.#hysteresis)
+      return 0;
     return Math.min(this.#helloIntervalMs, this.#symmetricUntilMs - nowMs);
   }
 

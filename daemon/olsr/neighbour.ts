@@ -51,7 +51,7 @@ export class Neighbour {
     return best;
   }
 
-  /** §8.2.1 and §8.4.1. True if the choice of relays may be affected. */
+  /** §8.2.1 and §8.4.1. True if the choice of relays, or a plain TC, may be affected. */
   noteHello(
     hello: Hello,
     nowMs: number,
@@ -62,6 +62,7 @@ export class Neighbour {
     this.willingness = hello.willingness;
     for (const { address, neighbour, link, quality } of hello.entries) {
       if (isOurs(address)) {
+        changed ||= neighbour === "relay" && !this.choseUsAsRelay(nowMs);
         // Our successor may have missed this HELLO, so we go on until it has had another.
         this.#choseUsUntilMs =
           neighbour === "relay"
@@ -72,7 +73,10 @@ export class Neighbour {
       } else if (link !== "unspecified" || quality === undefined || Number.isFinite(quality.cost)) {
         if (this.twoHop.has(address) || hasRoom())
           changed = this.#noteTwoHop(address, quality?.cost ?? 1, expiresAtMs) || changed;
-      } else if (hello.entries.filter((each) => each.address === address).length === 1) {
+      } else if (
+        Number.isFinite(this.twoHop.get(address)?.cost) &&
+        hello.entries.filter((each) => each.address === address).length === 1
+      ) {
         // Its only link, on another interface, is dead.
         changed = this.twoHop.delete(address) || changed;
       }

@@ -43,6 +43,7 @@ function isConfirmed(olsr: OlsrInstance, from: Address, edge: Edge): boolean {
 function claimedLinks(olsr: OlsrInstance, node: Address, nowMs: number): readonly Edge[] {
   if (node === olsr.address) return ownEdges(olsr, nowMs);
   const advertised = olsr.topology.records.get(node)?.edges ?? [];
+  if (!olsr.neighbourhood.neighbours.has(node)) return advertised;
   const heard = helloEdges(olsr, node, nowMs);
   if (heard.length === 0) return advertised;
   const listed = new Set(advertised.map(({ to }) => to));
@@ -63,7 +64,8 @@ export function costsFrom(
   const etxOf = ({ quality }: Edge): number => quality?.cost ?? 1;
   if (metric === "etx") return etxOf;
   if (metric === "hops") return (edge) => (Number.isFinite(etxOf(edge)) ? 1 : etxOf(edge));
-  const [record, { family }] = [olsr.topology.records.get(from), olsr.transmitter];
+  const record = olsr.topology.records.get(from);
+  const { family } = olsr.transmitter;
   const notice = record?.notice(PACE_TOPIC);
   const paces = notice && decodePaces(notice.payload, family);
   const ettOf = paces ? (edge: Edge) => etxOf(edge) * paceFactor(paces.get(edge.to)) : etxOf;

@@ -18,8 +18,14 @@ const MAX_BYTES = 1024;
 /** In eighths of an octave, by neighbour. */
 export type Paces = ReadonlyMap<Address, number>;
 
-export function paceFactor(steps: number | undefined): number {
-  return 2 ** ((steps ?? 0) / STEPS_IN_OCTAVE);
+/** By a signed byte's bits. */
+const FACTORS = Float64Array.from(
+  { length: 256 },
+  (_, byte) => 2 ** (((byte << 24) >> 24) / STEPS_IN_OCTAVE),
+);
+
+export function paceFactor(steps = 0): number {
+  return FACTORS[steps & 0xff] ?? 1;
 }
 
 export function dampedPace(factor: number, before: number | undefined): number {

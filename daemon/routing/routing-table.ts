@@ -15,7 +15,7 @@ import { electedBy, type LinkMetric, linkMetricOf } from "./metrics.ts";
 import { MAX_OTHER_ROUTES, type Route, routesAlong } from "./routes.ts";
 import { MAX_PATHS, type Path, reusing, shortestPaths } from "./shortest-paths.ts";
 
-const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250 };
+const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250, restFactor: 4 };
 
 /** A new braid node's first edition arrives well within this; one without any is a stranger. */
 const STRANGER_AFTER_MS = 3000;
@@ -171,9 +171,11 @@ export class RoutingTable {
 }
 
 function haveSameWays(a: ReadonlyMap<Prefix, Route>, b: ReadonlyMap<Prefix, Route>): boolean {
+  if (a.size !== b.size) return false;
   for (const { destination, path } of a.values()) {
     const other = b.get(destination)?.path;
+    if (other === path) continue;
     if (other?.nextHop !== path.nextHop || other.node !== path.node) return false;
   }
-  return a.size === b.size;
+  return true;
 }

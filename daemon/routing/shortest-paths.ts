@@ -56,10 +56,15 @@ export function shortestPaths<Edge extends { to: Address }>(
 ): Map<Address, Path> {
   const settled = new Map<Address, Path>();
   const best = new Map<Address, Path>();
-  const frontier = new TinyQueue<Path>([], (a, b) => (isBetter(a, b) ? -1 : 1));
+  const frontier = new TinyQueue<Path>([], (a, b) => {
+    const lead = a.cost - b.cost;
+    if (lead > EPSILON || lead < -EPSILON) return lead;
+    return isBetter(a, b) ? -1 : 1;
+  });
   const extend = (from: Address, way: Path | undefined): void => {
     const costOf = graph.costsFrom(from);
-    const [base, hops] = [way?.cost ?? 0, (way?.hops ?? 0) + 1];
+    const base = way?.cost ?? 0;
+    const hops = (way?.hops ?? 0) + 1;
     for (const edge of graph.edgesOf(from)) {
       const known = best.get(edge.to);
       if (known !== undefined && known.cost <= base) continue;

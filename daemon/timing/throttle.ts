@@ -9,6 +9,8 @@ export interface Pace {
   burst: number;
   /** The time between runs once the burst is spent. */
   sustainedGapMs: number;
+  /** A run is followed by a rest of so many times its length, so that a dear one cannot take all the time. */
+  restFactor?: number;
 }
 
 /** Runs an action soon after it is requested, but no more often than a token bucket allows. */
@@ -19,6 +21,7 @@ export class Throttle {
   #timer: Timer | undefined;
   #lastRunMs = Number.NEGATIVE_INFINITY;
   #refilledAtMs = Number.NEGATIVE_INFINITY;
+  #restedAtMs = Number.NEGATIVE_INFINITY;
   #stopped = false;
 
   constructor(clock: Clock, pace: Pace, action: () => void) {
@@ -32,7 +35,7 @@ export class Throttle {
     const { delayMs, gapMs, burst, sustainedGapMs } = this.#pace;
     const nowMs = this.#clock.nowMs();
     const nextTokenMs = this.#refilledAtMs - (burst - 1) * sustainedGapMs;
-    const dueMs = Math.max(nowMs + delayMs, this.#lastRunMs + gapMs, nextTokenMs);
+    const dueMs = Math.max(nowMs + delayMs, this.#lastRunMs + gapMs, nextTokenMs, this.#restedAtMs);
     this.#timer = this.#clock.after(dueMs - nowMs, () => this.#run());
   }
 
@@ -46,5 +49,7 @@ export class Throttle {
     this.#lastRunMs = this.#clock.nowMs();
     this.#refilledAtMs = Math.max(this.#refilledAtMs, this.#lastRunMs) + this.#pace.sustainedGapMs;
     this.#action();
+    const nowMs = this.#clock.nowMs();
+    this.#restedAtMs = nowMs + (this.#pace.restFactor ?? 0) * (nowMs - this.#lastRunMs);
   }
 }

@@ -3,6 +3,7 @@
  * takes its cluster's. All state is soft: each node works its standing out anew from what the others
  * publish, so a lost head, a newcomer or a lost border node repairs itself.
  */
+
 import { type Mesh, type NodeId, nodeOf, RESTING } from "../../daemon/model/mesh.ts";
 import type {
   Channel,
@@ -11,6 +12,7 @@ import type {
   Verdict,
   ViewRow,
 } from "../../daemon/plugin/contract.ts";
+import { isFull } from "../../daemon/plugin/contract.ts";
 import {
   askersOf,
   chooseBorders,
@@ -123,17 +125,19 @@ class Member {
   }
 
   #standingUnder(head: NodeId, clusters: Clusters, self: NodeId): Standing {
-    const { settings, random } = this.#context;
+    const { settings, random, log } = this.#context;
+    const listed = <Item>(items: Item[]): Item[] =>
+      items.filter((_, count) => !isFull(log, "a cluster's lists", count, MAX_LISTED));
     const standing = { ...standingUnder(head), mayRest: settings.thin_out };
     if (head === self)
       standing.channel = chooseChannel(clusters, self, this.#standing?.channel ?? 0, random);
-    standing.partners = partnersOf(clusters, self).slice(0, MAX_LISTED);
-    standing.promised = askersOf(clusters, self).slice(0, MAX_LISTED);
+    standing.partners = listed(partnersOf(clusters, self));
+    standing.promised = listed(askersOf(clusters, self));
     if (head !== self || !settings.thin_out) return standing;
     const borders = chooseBorders(clusters, self);
     return {
       ...standing,
-      borders: borders.slice(0, MAX_LISTED),
+      borders: listed(borders),
       isReady: borders.length <= MAX_LISTED && havePromises(clusters, borders),
     };
   }
