@@ -7,7 +7,7 @@ import { ip } from "../../lab/netns/namespaces.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { layWires, wiredChain } from "../../lab/netns/wires.ts";
 import type { Row } from "../figure.ts";
-import { onStage } from "../stage.ts";
+import { mean, onStage } from "../stage.ts";
 import { bareNodeMb, cpuS, residentMb } from "../usage.ts";
 import { type CitySize, member } from "./map.ts";
 
@@ -94,11 +94,12 @@ async function measure(lab: Lab, size: CitySize): Promise<Costs> {
   await setTimeout(STEADY_MS / 4);
 
   const [steadyMs, steadyS] = [Date.now(), cpuS(pid)];
-  await setTimeout(STEADY_MS);
+  const sizesMb: number[] = [];
+  while (Date.now() < steadyMs + STEADY_MS) sizesMb.push(await setTimeout(1000, residentMb(pid)));
   const steady = {
     routes: routes(),
-    cpuShare: (1000 * (cpuS(pid) - steadyS)) / STEADY_MS,
-    residentMb: residentMb(pid),
+    cpuShare: (1000 * (cpuS(pid) - steadyS)) / (Date.now() - steadyMs),
+    residentMb: mean(sizesMb),
     steadyTurnMs: longestTurnMs(steadyMs, Date.now()),
   };
 

@@ -10,7 +10,7 @@ const LOOK_MS = 2000;
 const TRIM_MS = 20_000;
 
 /** Of the time, at so many looks in a row: longer than a start takes. */
-const BUSY = { share: 0.05, looks: 8 };
+const BUSY = { share: 0.08, looks: 8 };
 
 let isSparing = false;
 let workers = 0;
