@@ -18,7 +18,7 @@ export async function chaos(): Promise<Row[]> {
       for (const { node, logs } of first === last ? machines : [])
         for (const line of logs) console.log(node.name, JSON.stringify(line));
     });
-    if (seed % 1000 === 0) console.log(`${seed} seeds are done`);
+    if (seed % 100 === 0) console.log(`${seed} seeds are done`);
     healedS.push(...run.healedS.filter(Number.isFinite));
     if (run.violation === undefined) continue;
     violations++;

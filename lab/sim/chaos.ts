@@ -13,6 +13,7 @@ import { Simulation } from "./simulation.ts";
 const STORMS = 2;
 const FAULTS_IN_STORM = 5;
 const LONGEST_GAP_MS = 4000;
+const STEP = { lookMs: 10, patienceMs: 15_000 };
 
 /** All must hold at so many looks in a row. A node that has lost the channels may search for minutes. */
 const CALM = { looks: 15, lookMs: 1000, patienceS: 120, withChannelsS: 1800 };
@@ -141,6 +142,21 @@ const FAULTS: Record<string, Fault> = {
 
 export const FAULT_NAMES = Object.keys(FAULTS);
 
+/** Time goes on while a daemon starts or stops, as it may wait for its radios. */
+async function through(simulation: Simulation, step: unknown): Promise<void> {
+  let isDone = false;
+  const outcome = Promise.allSettled([step]).finally(() => {
+    isDone = true;
+  });
+  await simulation.advance(0);
+  for (let waitedMs = 0; !isDone; waitedMs += STEP.lookMs) {
+    if (waitedMs > STEP.patienceMs) throw new Error("a daemon takes too long to start or stop");
+    await simulation.advance(STEP.lookMs);
+  }
+  const [result] = await outcome;
+  if (result.status === "rejected") throw result.reason;
+}
+
 /** Clocks and disks stay as they are. */
 async function calm(
   simulation: Simulation,
@@ -148,7 +164,7 @@ async function calm(
   const { air, scenario, machines } = simulation;
   air.duplication = 0;
   for (const link of scenario.links) air.change(link);
-  for (const machine of machines) await machine.start();
+  for (const machine of machines) await through(simulation, machine.start());
   let [violation, sound] = ["", 0];
   for (
     let second = 1;
@@ -179,7 +195,7 @@ export async function runChaos(
       for (let count = 0; count < FAULTS_IN_STORM; count++) {
         const name = dice.pick(FAULT_NAMES);
         run.faults.push(name);
-        await FAULTS[name]?.(simulation, dice, dice.pick(simulation.machines));
+        await through(simulation, FAULTS[name]?.(simulation, dice, dice.pick(simulation.machines)));
         await simulation.advance(Math.round(LONGEST_GAP_MS * dice.roll()));
       }
       const { healedS, violation } = await calm(simulation);
