@@ -2,6 +2,7 @@
 
 import type { Config } from "../config/schema.ts";
 import { chooseGateway, type Gateway, gatewaysAlong } from "../gateway/choice.ts";
+import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
 import { isFull } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
@@ -16,6 +17,10 @@ import { MAX_OTHER_ROUTES, type Route, routesAlong } from "./routes.ts";
 import { MAX_PATHS, type Path, reusing, shortestPaths } from "./shortest-paths.ts";
 
 const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250, restFactor: 4 };
+
+/** Beyond so many nodes, other events get a turn between the paths and the routes. */
+const MANY_NODES = 300;
+const STEP_GAP_MS = 2;
 
 /** A new braid node's first edition arrives well within this; one without any is a stranger. */
 const STRANGER_AFTER_MS = 3000;
@@ -47,6 +52,7 @@ export class RoutingTable {
   readonly #events: RoutingEvents;
   readonly #throttle: Throttle;
   readonly #strangerAlarm: Alarm;
+  #secondStep: Timer | undefined;
   #local: ReadonlySet<Prefix> = new Set();
   #unsealedSinceMs = new Map<Address, number>();
 
@@ -59,7 +65,7 @@ export class RoutingTable {
     this.#configuredMetric = metric;
     this.metric = olsr.settings.dialect === "rfc3626" ? "hops" : metric;
     this.#events = events;
-    this.#throttle = new Throttle(host.clock, PACE, () => this.compute());
+    this.#throttle = new Throttle(host.clock, PACE, () => this.#computeInSteps());
     this.#strangerAlarm = new Alarm(host.clock, () => this.computeSoon());
   }
 
@@ -79,12 +85,28 @@ export class RoutingTable {
   stop(): void {
     this.#throttle.stop();
     this.#strangerAlarm.stop();
+    this.#secondStep?.cancel();
   }
 
   compute(): void {
+    this.#routeAlong(this.#findPaths());
+  }
+
+  #computeInSteps(): void {
+    const paths = this.#findPaths();
+    if (paths.size < MANY_NODES) this.#routeAlong(paths);
+    else this.#secondStep = this.#host.clock.after(STEP_GAP_MS, () => this.#routeAlong(paths));
+  }
+
+  #findPaths(): Map<Address, Path> {
+    this.#secondStep?.cancel();
+    const graph = linkGraph(this.#olsr, this.metric, this.#host.clock.nowMs());
+    return reusing(this.paths, shortestPaths(this.#olsr.address, graph));
+  }
+
+  #routeAlong(paths: ReadonlyMap<Address, Path>): void {
     const nowMs = this.#host.clock.nowMs();
-    const graph = linkGraph(this.#olsr, this.metric, nowMs);
-    this.paths = reusing(this.paths, shortestPaths(this.#olsr.address, graph));
+    this.paths = paths;
     const [{ log }, filtered] = [this.#host, [] as Route[]];
     isFull(log, "paths", this.paths.size, MAX_PATHS);
     const admits = (route: Route, others: number): boolean => {

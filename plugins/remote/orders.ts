@@ -2,7 +2,10 @@
  * The verbs that this node knows, and who may use them. One that changes anything must be signed over a challenge
  * that this node has given out, and that is spent by it: so no command counts twice, and no clock is needed.
  */
+// As `z.core`, it would bring all of zod, with every locale, into each daemon.
+
 import * as z from "zod/mini";
+import { $ZodError } from "zod/v4/core";
 import {
   causeOf,
   type Outcome,
@@ -108,8 +111,7 @@ function parsed<Value>(parse: () => Value): Value {
   try {
     return parse();
   } catch (error) {
-    const fields =
-      error instanceof z.core.$ZodError ? error.issues.map(({ path }) => path.join(".")) : [];
+    const fields = error instanceof $ZodError ? error.issues.map(({ path }) => path.join(".")) : [];
     throw new Error(`missing or wrong in the command: ${fields.join(", ") || "its form"}`);
   }
 }

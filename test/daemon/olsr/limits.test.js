@@ -104,3 +104,26 @@ test("a node with 30 neighbours that lose and reorder packets sends under 8 kB/s
   expect((traffic.sentBytes - before) / 30).toBeLessThan(8000);
   expectWhole(mesh);
 });
+
+test("routes follow a mesh of hundreds, whose computation takes two steps", async () => {
+  const { mesh, stranger } = await behindStranger(
+    2,
+    {},
+    { braid: { forwarding: { packet_path: false } } },
+  );
+  const far = Array.from(
+    { length: 400 },
+    (_, index) => `198.19.${1 + (index >> 8)}.${index & 255}`,
+  );
+  const { kernel } = mesh.machine("n2");
+  for (const [version, count] of [
+    [1, 400],
+    [2, 350],
+  ]) {
+    stranger.tc(version, ["198.18.0.2", ...far.slice(0, count)], false).forEach((part) => {
+      stranger.send([part]);
+    });
+    await mesh.advance(4000);
+    expect(far.filter((node) => kernel.hostRoute(node))).toEqual(far.slice(0, count));
+  }
+});
