@@ -1,4 +1,5 @@
 /** `npm start`: a chain with one radio and with three, and then one that chooses its channels. */
+
 import { appendFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { reportingErrors } from "../daemon/cli/errors.ts";
@@ -7,6 +8,7 @@ import { renderView } from "../daemon/cli/view-tables.ts";
 import { mayAdministerNetwork } from "../daemon/linux/lock.ts";
 import { counted } from "../daemon/text/printable.ts";
 import { UserError } from "../daemon/text/user-error.ts";
+import { downloadTimes } from "./netns/downloads.ts";
 import type { Lab } from "./netns/lab.ts";
 import { withLab } from "./netns/session.ts";
 import { channelsOf, waitForChoice } from "./netns/strategies.ts";
@@ -14,6 +16,7 @@ import { throughputMbit, waitForBundles, waitForRoutes } from "./netns/traffic.t
 import { loadScenario, scenarioOf } from "./scenario/load.ts";
 
 const SECONDS = 5;
+const DOWNLOAD_MB = 3;
 
 function measure(radios: number): Promise<number> {
   console.log(
@@ -72,9 +75,12 @@ function chooseChannels(): Promise<number[]> {
     { gateways: ["n1"] },
   );
   return withLab(`demo-${process.pid}`, scenario, async (lab) => {
-    const download = (): Promise<number> => {
-      console.log(`n5 downloads from n1 with iperf3, for ${SECONDS} s ...`);
-      return throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n5"), seconds: SECONDS });
+    // That is what a strategy plans for, until it knows the demand.
+    const download = async (): Promise<number> => {
+      console.log(`The others each download ${DOWNLOAD_MB} MB from n1 at once, with iperf3 ...`);
+      const others = scenario.nodes.slice(1);
+      const timesS = await downloadTimes(lab, lab.node("n1"), others, DOWNLOAD_MB);
+      return (8 * DOWNLOAD_MB * others.length) / Math.max(...timesS);
     };
     await lab.startDaemons();
     await waitForRoutes(lab);
@@ -101,7 +107,7 @@ async function inLab(): Promise<void> {
   console.log("\n== One TCP flow over two hops ==");
   console.log(`one radio     ${one.toFixed(1)} Mbit/s`);
   console.log(`three radios  ${three.toFixed(1)} Mbit/s  (${(three / one).toFixed(2)}x)`);
-  console.log("\n== One TCP flow over four hops, with two radios ==");
+  console.log("\n== Four downloads along a chain, with two radios ==");
   console.log(`common channels  ${before.toFixed(1)} Mbit/s`);
   console.log(`chosen channels  ${after.toFixed(1)} Mbit/s  (${(after / before).toFixed(2)}x)`);
   console.log(
