@@ -161,3 +161,12 @@ test("giving up unused links lets a central gateway use both its radios in full"
   expect(some.flows.every(({ path }) => path.length > 0)).toBe(true);
   expect(some.headroom).toBeGreaterThan(1.15 * all.headroom);
 });
+
+test("a chain does not stop at a gateway's link alone, which is worse than common channels", () => {
+  const start = modelUnder("priority", chain(5, { ...DUAL, node: [gateway("n1")] }));
+  const [first] = start.nodes.keys();
+  const half = retuned(start, new Plan(start, SETTINGS).stepOf(first).moves);
+  expect(channelsBetween(half, "n1", "n2")).toHaveLength(2);
+  const shared = ["n1", "n3"].map((other) => channelsBetween(settled(half), "n2", other));
+  expect(new Set(shared.flat()).size).toBe(shared.flat().length);
+});

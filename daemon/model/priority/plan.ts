@@ -42,9 +42,10 @@ export class Plan {
     for (const cell of this.cells.filter((each) => leaderOf(each) === self)) {
       const moves = this.#keepingNeighbours([cell]);
       if (!moves?.length) continue;
-      const judged = this.#isFirstStep(moves) ? this.moves : moves;
+      const isFirst = this.#isFirstStep(moves);
+      const judged = isFirst ? this.moves : moves;
       const gain = this.#gainOf(cell, judged);
-      if (gain < LEAST_GAIN || this.#lowersCapacity(judged)) continue;
+      if (gain < LEAST_GAIN || this.#lowersCapacity(judged, isFirst)) continue;
       // The cell's gain is the mesh's as far as it holds the nodes, or carries the traffic.
       const trafficShare = cell.airtime / (this.cells[0]?.airtime ?? 1);
       return {
@@ -88,15 +89,23 @@ export class Plan {
     return 2 * moves.filter(isFresh).length >= moves.length;
   }
 
-  /** Routes follow the bundles, which the plan's own loads do not; so the full model has a veto. */
-  #lowersCapacity(moves: readonly Move[]): boolean {
+  /**
+   * Routes follow the bundles, which the plan's own loads do not; so the full model has a veto. It flatters a plan that is
+   * half done, whose bundles it splits better than they do themselves. So a first step need only keep up with the configured channels.
+   */
+  #lowersCapacity(moves: readonly Move[], isFirstStep: boolean): boolean {
     const mesh = this.#mesh;
-    const hasTraffic = gatewaysOf(mesh).length > 0 || mesh.demands.length > 0;
-    return (
-      hasTraffic &&
-      capacityOf(retuned(mesh, moves), "clique").headroom <
-        (1 - TOLERATED_LOSS) * capacityOf(mesh, "clique").headroom
+    if (gatewaysOf(mesh).length + mesh.demands.length === 0) return false;
+    const headroomAfter = (some: readonly Move[]): number =>
+      capacityOf(retuned(mesh, some), "clique").headroom;
+    const needed = headroomAfter(moves) / (1 - TOLERATED_LOSS);
+    if (needed >= headroomAfter([])) return false;
+    const back = [...mesh.nodes.values()].flatMap(({ id: node, radios }) =>
+      radios.flatMap(({ name, configured }) =>
+        configured ? { node, name, channel: configured } : [],
+      ),
     );
+    return !isFirstStep || partedBy(mesh, back).length > 0 || needed < headroomAfter(back);
   }
 
   /** Of the cell's own links, by these moves. */
