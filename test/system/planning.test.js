@@ -75,27 +75,30 @@ describe.skipIf(!hasRoot)("real daemons under auto", () => {
     await reaches(lab, "n3", "192.0.2.1");
   });
 
-  test("cap a radio's rates as MVCRA-R says, and tell where the driver refuses", async () => {
-    const braid = { channels: { hold_s: 0 }, plugins: { auto: { by_itself: false } } };
-    const node = [0, 1, 2, 3, 4].map((place) => ({
-      ...(place === 1 && GATEWAY),
-      name: `n${place + 1}`,
-      x: 85 * place,
-      y: 0,
-    }));
-    const lab = await startLab({ ...DUAL, strategy: "auto", node, braid });
-    const refusals = async () =>
-      (await Promise.all(lab.scenario.nodes.map((each) => lab.status(each))))
-        .flatMap(({ problems }) => problems)
-        .filter((problem) => /the rates of wlan\d: an emulated link/.test(problem));
-    await waitForBundles(lab, 2);
-    expect(await refusals()).toEqual([]);
-    await eventually("a cap", async () => {
-      await execute(lab, lab.node("n3"), "braid plan apply --algorithm mvcra-r".split(" "));
-      return waitFor("its refusal", async () => (await refusals()).length > 0, 10_000, 400);
-    });
-    await reaches(lab, "n5", "192.0.2.1");
-  });
+  test.skipIf(!process.env.LONG)(
+    "cap a radio's rates as MVCRA-R says, and tell where the driver refuses",
+    async () => {
+      const braid = { channels: { hold_s: 0 }, plugins: { auto: { by_itself: false } } };
+      const node = [0, 1, 2, 3, 4].map((place) => ({
+        ...(place === 1 && GATEWAY),
+        name: `n${place + 1}`,
+        x: 85 * place,
+        y: 0,
+      }));
+      const lab = await startLab({ ...DUAL, strategy: "auto", node, braid });
+      const refusals = async () =>
+        (await Promise.all(lab.scenario.nodes.map((each) => lab.status(each))))
+          .flatMap(({ problems }) => problems)
+          .filter((problem) => /the rates of wlan\d: an emulated link/.test(problem));
+      await waitForBundles(lab, 2);
+      expect(await refusals()).toEqual([]);
+      await eventually("a cap", async () => {
+        await execute(lab, lab.node("n3"), "braid plan apply --algorithm mvcra-r".split(" "));
+        return waitFor("its refusal", async () => (await refusals()).length > 0, 10_000, 400);
+      });
+      await reaches(lab, "n5", "192.0.2.1");
+    },
+  );
 
   test("go back from a plan that turns out worse", async () => {
     const lab = await startChain({ trial_s: 45 });
@@ -134,17 +137,20 @@ describe.skipIf(!hasRoot)("real daemons under auto", () => {
     await reaches(lab, "n3", "192.0.2.1", 120_000);
   });
 
-  test("plan on their schedule, and come through a partition in mid-rollout", async () => {
-    const lab = await startChain({ by_itself: false }, "* * * * *");
-    await midRollout(lab);
-    await lab.act({ action: "cut", between: ["n2", "n3"] });
-    expect(rollouts(lab)).toMatchObject([{ cause: "it is the scheduled time" }]);
-    const isLedBy = (address) => async () => (await planAt(lab, "n4")).coordinator === address;
-    await eventually("a coordinator for the far half", isLedBy("198.18.0.3"));
-    await reaches(lab, "n2", "192.0.2.1", 120_000);
-    await reaches(lab, "n4", "198.18.0.3", 120_000);
-    await lab.act({ action: "restore" });
-    await eventually("one coordinator", isLedBy("198.18.0.1"));
-    await reaches(lab, "n4", "192.0.2.1", 120_000);
-  });
+  test.skipIf(!process.env.LONG)(
+    "plan on their schedule, and come through a partition in mid-rollout",
+    async () => {
+      const lab = await startChain({ by_itself: false }, "* * * * *");
+      await midRollout(lab);
+      await lab.act({ action: "cut", between: ["n2", "n3"] });
+      expect(rollouts(lab)).toMatchObject([{ cause: "it is the scheduled time" }]);
+      const isLedBy = (address) => async () => (await planAt(lab, "n4")).coordinator === address;
+      await eventually("a coordinator for the far half", isLedBy("198.18.0.3"));
+      await reaches(lab, "n2", "192.0.2.1", 120_000);
+      await reaches(lab, "n4", "198.18.0.3", 120_000);
+      await lab.act({ action: "restore" });
+      await eventually("one coordinator", isLedBy("198.18.0.1"));
+      await reaches(lab, "n4", "192.0.2.1", 120_000);
+    },
+  );
 });

@@ -274,14 +274,17 @@ END`);
       );
     });
 
-    test("the whole mesh changes a channel, and no ping is lost", async () => {
-      const { result, lost } = await chain.whilePinging(() =>
-        chain.change("n3", { channel: 11, from: 1 }),
-      );
-      expect({ ...result, lost }).toMatchObject({ outcome: "changed", lost: 0 });
-      expect(await chain.channels()).toBe("11,36 11,36 11,36");
-      await chain.waitForLinks([2, 4, 2]);
-    });
+    test.skipIf(!process.env.LONG)(
+      "the whole mesh changes a channel, and no ping is lost",
+      async () => {
+        const { result, lost } = await chain.whilePinging(() =>
+          chain.change("n3", { channel: 11, from: 1 }),
+        );
+        expect({ ...result, lost }).toMatchObject({ outcome: "changed", lost: 0 });
+        expect(await chain.channels()).toBe("11,36 11,36 11,36");
+        await chain.waitForLinks([2, 4, 2]);
+      },
+    );
 
     test.skipIf(!process.env.LONG)(
       "a cap on the rates reaches the driver, and is lifted again",
@@ -334,32 +337,35 @@ END`);
     });
   });
 
-  test("real hostapd steers a real wpa_supplicant, and those that cannot or will not move stay", async () => {
-    const town = new Town(chain);
-    onTestFailed(async () => console.log(await chain.logs()));
-    onTestFinished(() => chain.remove());
-    // Two would have to move to even it out, and only two have 802.11v.
-    await town.build({ willing: "", pinned: "", old: "disable_btm=1", older: "disable_btm=1" });
-    await town.startAccessPoint("n1", 1);
-    await eventually("four clients", async () => (await town.places()).join() === "n1,n1,n1,n1");
-    await town.pin("pinned", "n1");
-    await town.startAccessPoint("n2", 6);
-    await town.startDaemons();
+  test.skipIf(!process.env.LONG)(
+    "real hostapd steers a real wpa_supplicant, and those that cannot or will not move stay",
+    async () => {
+      const town = new Town(chain);
+      onTestFailed(async () => console.log(await chain.logs()));
+      onTestFinished(() => chain.remove());
+      // Two would have to move to even it out, and only two have 802.11v.
+      await town.build({ willing: "", pinned: "", old: "disable_btm=1", older: "disable_btm=1" });
+      await town.startAccessPoint("n1", 1);
+      await eventually("four clients", async () => (await town.places()).join() === "n1,n1,n1,n1");
+      await town.pin("pinned", "n1");
+      await town.startAccessPoint("n2", 6);
+      await town.startDaemons();
 
-    const statesOn = async (node) =>
-      (await chain.view(node, "clients"))
-        .map(({ state }) => state)
-        .sort()
-        .join();
-    await eventually("a move and a refusal", async () => {
-      const states = `${await statesOn("n1")}; ${await statesOn("n2")}`;
-      if (states !== "has not moved,lacks 802.11v,lacks 802.11v; well placed")
-        throw new Error(states);
-      return true;
-    });
-    expect(await town.places()).toEqual(["n2", "n1", "n1", "n1"]);
-    expect(await chain.braid("n2", "show clients")).toMatch(/02:00:00:00:02:00 +ap +-\d+/);
-  });
+      const statesOn = async (node) =>
+        (await chain.view(node, "clients"))
+          .map(({ state }) => state)
+          .sort()
+          .join();
+      await eventually("a move and a refusal", async () => {
+        const states = `${await statesOn("n1")}; ${await statesOn("n2")}`;
+        if (states !== "has not moved,lacks 802.11v,lacks 802.11v; well placed")
+          throw new Error(states);
+        return true;
+      });
+      expect(await town.places()).toEqual(["n2", "n1", "n1", "n1"]);
+      expect(await chain.braid("n2", "show clients")).toMatch(/02:00:00:00:02:00 +ap +-\d+/);
+    },
+  );
 
   describe.skipIf(!process.env.LONG)("over SAE", () => {
     onChain(async () => {

@@ -32,21 +32,24 @@ test("a flood that was lost is made good long before the next refresh", async ()
   expect(nextHop(mesh, "n1", "198.18.0.5/32")).toBe("198.18.0.2");
 });
 
-test("beyond a link that loses most floods, nothing expires", async () => {
-  const mesh = await simulate(
-    chain(4, {
-      link: [{ between: ["n2", "n3"], loss: 0.6 }],
-      node: [{ name: "n4", announce: ["203.0.113.0/24"] }],
-    }),
-    60,
-  );
-  for (let minute = 0; minute < 240; minute++) {
-    await mesh.advance(60_000);
-    expect(
-      mesh.machine("n1").router.families[0].olsr.topology.records.get("198.18.0.4").networks,
-    ).toHaveLength(1);
-  }
-});
+test.skipIf(!process.env.LONG)(
+  "beyond a link that loses most floods, nothing expires",
+  async () => {
+    const mesh = await simulate(
+      chain(4, {
+        link: [{ between: ["n2", "n3"], loss: 0.6 }],
+        node: [{ name: "n4", announce: ["203.0.113.0/24"] }],
+      }),
+      60,
+    );
+    for (let minute = 0; minute < 240; minute++) {
+      await mesh.advance(60_000);
+      expect(
+        mesh.machine("n1").router.families[0].olsr.topology.records.get("198.18.0.4").networks,
+      ).toHaveLength(1);
+    }
+  },
+);
 
 test("a mesh in agreement asks for nothing and logs nothing", async () => {
   const mesh = await simulate(grid(4, { defaults: { channels: [36, 44] } }), 20);

@@ -65,16 +65,19 @@ describe.each(["ninux-roma", "freifunk-leipzig"])("the mesh of %s", (name) => {
   );
 
   // Some of Leipzig's nodes hang on links that lose seven packets in eight, and come and go.
-  test.skipIf(!path || isTooLong)("with loss, is free of loops and all but whole", async () => {
-    const mesh = await start(true);
-    await mesh.advance(20_000);
-    for (let second = 0; second < 5; second++) {
-      await mesh.advance(1000);
-      const { looping, unreachable, pairs } = audit(mesh);
-      expect(looping).toBe(0);
-      expect(unreachable / pairs).toBeLessThan(0.05);
-    }
-  });
+  test.skipIf(!path || !process.env.LONG)(
+    "with loss, is free of loops and all but whole",
+    async () => {
+      const mesh = await start(true);
+      await mesh.advance(20_000);
+      for (let second = 0; second < 5; second++) {
+        await mesh.advance(1000);
+        const { looping, unreachable, pairs } = audit(mesh);
+        expect(looping).toBe(0);
+        expect(unreachable / pairs).toBeLessThan(0.05);
+      }
+    },
+  );
 });
 
 test.each([1, 2, 3])(
