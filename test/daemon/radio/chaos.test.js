@@ -5,7 +5,7 @@ import { outputOf } from "../../support/cli.js";
 import { bundled } from "../../support/guest.js";
 
 const TIMEOUT_MS = 900_000;
-const RUNS = process.env.LONG ? 1000 : 70;
+const RUNS = process.env.LONG ? 1000 : 100;
 
 test(
   `after ${RUNS} changes with lost messages, crashes and power cuts, the mesh is always connected`,
