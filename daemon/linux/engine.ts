@@ -9,8 +9,8 @@ import { socketsAddon } from "./native.ts";
 const LOOK_MS = 2000;
 const TRIM_MS = 20_000;
 
-/** Of the time, at so many looks in a row: longer than a start takes. */
-const BUSY = { share: 0.08, looks: 8 };
+/** Of the time, at so many looks in a row: longer than it takes to start, and to learn a city. */
+const BUSY = { share: 0.08, looks: 30 };
 
 let isSparing = false;
 let workers = 0;
