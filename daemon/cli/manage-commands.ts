@@ -12,11 +12,12 @@ const COMMON = {
   json: JSON_OUTPUT,
 } as const;
 
-const CONFIRM_WITHIN = {
+const TRIAL_OPTIONS = {
   "confirm-within": {
     ...text("How long all nodes have to answer again, before it is undone"),
     default: "120s",
   },
+  partial: flag("Go on with the others if some node cannot take the change"),
 } as const;
 
 const number = (describe: string) => ({ type: "number", requiresArg: true, describe }) as const;
@@ -52,7 +53,7 @@ export function withManageCommands(program: Argv): Argv {
           .positional("nodes", { ...word("Names or addresses (A,B), or all"), demandOption: true })
           .positional("verb", { ...word("What to do"), demandOption: true })
           .positional("what", word("The view, the metric, or the node to test against"))
-          .options({ ...CONFIRM_WITHIN, ...TEST_OPTIONS, ...COMMON }),
+          .options({ ...TRIAL_OPTIONS, ...TEST_OPTIONS, ...COMMON }),
       async (options) => (await import("./on.ts")).on(options),
     )
     .command(
@@ -77,8 +78,7 @@ export function withManageCommands(program: Argv): Argv {
             requiresArg: true,
             describe: "By default, as its name says",
           },
-          partial: flag("Go on with the others if some node cannot take it"),
-          ...CONFIRM_WITHIN,
+          ...TRIAL_OPTIONS,
           ...COMMON,
         }),
       async (options) => (await import("./push.ts")).push(options),

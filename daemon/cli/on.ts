@@ -23,6 +23,7 @@ interface Flags extends RemoteFlags, TestFlags {
   verb: string;
   what: string | undefined;
   confirmWithin: string;
+  partial: boolean;
 }
 
 /** Each with what must follow it. */
@@ -85,7 +86,7 @@ export async function on(flags: Flags): Promise<void> {
     );
   if (verb === "reload")
     return report(
-      await tryEverywhere(client, nodes, verb, { confirm_within_s: withinS }),
+      await tryEverywhere(client, nodes, verb, { confirm_within_s: withinS }, flags.partial),
       flags,
       renderKept,
     );

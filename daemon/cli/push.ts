@@ -167,6 +167,12 @@ export async function push(flags: Flags): Promise<void> {
   }
   if (kind === "package")
     return reportAll([...(await install(client, ready, hash)), ...unable], flags.json, renderJob);
-  const kept = await tryEverywhere(client, ready, "apply", { hash, confirm_within_s: withinS });
+  const kept = await tryEverywhere(
+    client,
+    ready,
+    "apply",
+    { hash, confirm_within_s: withinS },
+    flags.partial,
+  );
   reportAll([...kept, ...(unable as Answer<never>[])], flags.json, renderKept);
 }

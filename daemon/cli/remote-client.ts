@@ -4,7 +4,7 @@ import { suggestion } from "../config/faults.ts";
 import { ask } from "../linux/control-client.ts";
 import { parseAddress } from "../net/address.ts";
 import type { Outcome, RosterEntry } from "../plugin/contract.ts";
-import { parseOperator } from "../security/operators.ts";
+import { operatorBehind, parseOperator } from "../security/operators.ts";
 import { printable, shortened } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { sign } from "./signing.ts";
@@ -29,8 +29,8 @@ export interface Command {
 
 export interface Prepared<Result> {
   node: Node;
-  /** If not, `send` tells why. */
-  isSigned: boolean;
+  /** Whether the node lists the key that has signed. With `none`, `send` tells why. */
+  signature: "listed" | "unlisted" | "none";
   send(): Promise<Answer<Result>>;
 }
 
@@ -154,19 +154,29 @@ export class RemoteClient {
         ? { ...answer.result, node: node.address, verb, terms, place }
         : [];
     });
-    const operators = [...new Set(orders.flatMap((each) => each.operators))].filter((line) =>
-      parseOperator(String(line)),
-    );
+    // The key that most of them list is tried first.
+    const lines = orders.flatMap((each) => each.operators).map(String);
+    const keyOf = (line: string): string | undefined => line.split(/\s+/)[1];
+    const votesFor = (line: string): number =>
+      lines.filter((each) => keyOf(each) === keyOf(line)).length;
+    const operators = [...new Set(lines)]
+      .filter((line) => parseOperator(line))
+      .sort((a, b) => votesFor(b) - votesFor(a));
     const signatures =
       orders.length > 0 ? sign(orders.map(statementOf), this.#flags.identity, operators) : [];
     return answers.map((answer, place) => {
       const turn = orders.findIndex((each) => each.place === place);
       const order = orders[turn];
       if (order === undefined)
-        return { node: answer.node, isSigned: false, send: async () => answer as Answer<never> };
+        return { node: answer.node, signature: "none", send: async () => answer as Answer<never> };
       const { node, challenge, verb, terms } = order;
       const request = { verb, terms, signed: { node, challenge, signature: signatures[turn] } };
-      return { node: answer.node, isSigned: true, send: () => this.#send(answer.node, request) };
+      const isListed = operatorBehind([order.operators].flat().map(String), signatures[turn] ?? "");
+      return {
+        node: answer.node,
+        signature: isListed ? "listed" : "unlisted",
+        send: () => this.#send(answer.node, request),
+      };
     });
   }
 

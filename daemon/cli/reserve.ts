@@ -1,4 +1,5 @@
 /** `braid reserve`. */
+
 import { randomBytes } from "node:crypto";
 import {
   type Booking,
@@ -12,18 +13,21 @@ import {
 import type { List } from "../../plugins/reservations/keeper.ts";
 import type { Status, ViewRows } from "../control/documents.ts";
 import { ask } from "../linux/control-client.ts";
+import { least } from "../model/lists.ts";
 import type { PortableMesh } from "../model/portable.ts";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { channelsIn } from "./input.ts";
 import { printJson } from "./json.ts";
-import { labelOf, RemoteClient, type RemoteFlags, resultOf } from "./remote-client.ts";
+import { labelOf, type Node, RemoteClient, type RemoteFlags, resultOf } from "./remote-client.ts";
 import { renderFacts, renderTable } from "./table.ts";
 import { localTime, momentOf, secondsOf } from "./times.ts";
 
 /** D'Elia's slot. */
 const USUAL_LENGTH = "30m";
 const LONGEST_S = 366 * 86_400;
+
+const WITNESSES = 3;
 
 interface Flags extends RemoteFlags {
   action: "add" | "list" | "free" | "cancel" | undefined;
@@ -108,6 +112,22 @@ function renderBookings(
   );
 }
 
+/** Ours with the clerk's. If we are the clerk, with those of a few others, of whom one must agree. */
+async function compareClocks(client: RemoteClient, list: List, clerk: Node): Promise<void> {
+  const others = list.keepers.filter((address) => address !== clerk.address).slice(0, WITNESSES);
+  const witnesses = clerk.state === "self" ? others.map((each) => client.node(each)) : [clerk];
+  const gaps = (await client.askAll<List>(witnesses, "bookings")).flatMap((answer) =>
+    answer.state === "done" && answer.result.now_s !== null
+      ? { node: answer.node, apartS: Math.abs(answer.result.now_s - (list.now_s ?? 0)) }
+      : [],
+  );
+  const nearest = least(gaps, ({ apartS }) => apartS);
+  if (nearest !== undefined && nearest.apartS > TOLERANCE_S)
+    throw new UserError(
+      `this clock and that of ${labelOf(nearest.node)} are ${Math.round(nearest.apartS)} s apart; set both by NTP`,
+    );
+}
+
 async function add(client: RemoteClient, list: List, flags: Flags): Promise<Booking> {
   const group = flags.group?.toLowerCase() ?? "";
   if (!GROUP_PATTERN.test(group))
@@ -126,13 +146,7 @@ async function add(client: RemoteClient, list: List, flags: Flags): Promise<Book
       `name from 1 to ${MAX_RESOURCES} things, with --nodes, --interfaces and --channels`,
     );
   const clerk = client.node(list.clerk ?? client.self.address);
-  const apartS = Math.abs(
-    (resultOf(await client.ask<List>(clerk, "bookings")).now_s ?? 0) - (list.now_s ?? 0),
-  );
-  if (apartS > TOLERANCE_S)
-    throw new UserError(
-      `this clock and that of ${labelOf(clerk)} are ${Math.round(apartS)} s apart; set both by NTP`,
-    );
+  await compareClocks(client, list, clerk);
   const booking = resultOf(await client.order<Booking>({ node: clerk, verb: "book", terms: wish }));
   const unaware = client.roster
     .filter(({ address }) => !list.keepers.includes(address))

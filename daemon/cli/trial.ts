@@ -2,6 +2,7 @@
  * Puts configurations on trial on several nodes, and keeps them only if every node that answered before answers
  * again: a node may be cut off by another's change. Without this process, all are undone.
  */
+
 import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import type { TrialReport } from "../../plugins/remote/trials.ts";
@@ -9,8 +10,16 @@ import { describeChange } from "../config/changes.ts";
 import type { Change } from "../host/steward.ts";
 import type { TrialOffer } from "../plugin/contract.ts";
 import { printable } from "../text/printable.ts";
+import { UserError } from "../text/user-error.ts";
 import { Progress } from "./progress.ts";
-import { type Answer, labelOf, type Node, type RemoteClient, sendAll } from "./remote-client.ts";
+import {
+  type Answer,
+  labelOf,
+  type Node,
+  type Prepared,
+  type RemoteClient,
+  sendAll,
+} from "./remote-client.ts";
 
 const LOOK_MS = 1000;
 const TYPED_AHEAD_MS = 200;
@@ -44,9 +53,13 @@ function isBack(now: Answer, before: Answer | undefined): boolean {
   );
 }
 
-/** Over SSH, only a key that is pressed shows that the operator is not among those cut off. */
+/** Only a key that is pressed shows that the operator is not among those cut off. sudo and tmux hide whether it is SSH. */
 async function hearsOperator(timeMs: number): Promise<boolean> {
-  if (!process.env.SSH_CONNECTION || !process.stdin.isTTY) return true;
+  if (!process.stdin.isTTY) {
+    if (process.env.SSH_CONNECTION)
+      console.error("without a terminal, your own way in is not checked; use `ssh -t`");
+    return true;
+  }
   process.stderr.write(
     `All nodes answer. Press Enter within ${Math.floor(timeMs / 1000)} s to keep it. `,
   );
@@ -97,12 +110,28 @@ class Trial {
     if (missing.length > 0) return this.#abandon(late(missing));
     if (this.#ids.size === 0) return [];
     if (!(await hearsOperator(this.#leftMs))) return this.#abandon("you did not answer in time");
-    const commands = await this.#client.prepare(
-      [...this.#ids].map(([node, trial]) => ({ node, verb: "confirm", terms: { trial } })),
+    const commands = await this.#confirmations([...this.#ids.keys()]);
+    const unsigned = commands.filter(({ signature }) => signature === "none");
+    if (unsigned.length > 0) return this.#abandon(late(unsigned.map(({ node }) => node)));
+    const strict = commands.filter(({ signature }) => signature === "unlisted");
+    if (strict.length > 0)
+      return this.#abandon(
+        `${strict.map(({ node }) => labelOf(node)).join(", ")} would no longer have your key among its operators`,
+      );
+    if (this.#leftMs <= 0) return this.#abandon("the time is up");
+    const answers = await sendAll(commands);
+    const silent = answers.filter(({ state }) => state === "silent").map(({ node }) => node);
+    const again = await sendAll(await this.#confirmations(silent));
+    for (const { node, state } of again)
+      if (state === "silent")
+        this.failures.set(node, "it is silent, and goes back alone unless its confirmation came");
+    return [...again, ...answers];
+  }
+
+  #confirmations(nodes: readonly Node[]): Promise<Prepared<unknown>[]> {
+    return this.#client.prepare(
+      nodes.map((node) => ({ node, verb: "confirm", terms: { trial: this.#ids.get(node) } })),
     );
-    const unsigned = commands.filter(({ isSigned }) => !isSigned).map(({ node }) => node);
-    if (unsigned.length > 0) return this.#abandon(late(unsigned));
-    return this.#leftMs > 0 ? sendAll(commands) : this.#abandon("the time is up");
   }
 
   get #leftMs(): number {
@@ -159,11 +188,19 @@ export async function tryEverywhere(
   nodes: readonly Node[],
   verb: string,
   terms: { confirm_within_s: number; hash?: string },
+  isPartial: boolean,
 ): Promise<Answer<Kept>[]> {
   const before = await client.askAll(client.roster, "trial");
   const present = nodes.filter(
     (node) => !before.some((each) => each.node === node && each.state === "silent"),
   );
+  // The others' change could strand one that is away.
+  if (!isPartial && present.length > 0 && present.length < nodes.length) {
+    const silent = nodes.filter((node) => !present.includes(node)).map(labelOf);
+    throw new UserError(
+      `nothing is changed on any node; silent: ${silent.join(", ")}. With --partial, the others go on`,
+    );
+  }
   const commands = await client.prepare<TrialOffer>(present.map((node) => ({ node, verb, terms })));
   const withinS = terms.confirm_within_s;
   const untilMs =

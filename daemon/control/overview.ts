@@ -1,6 +1,7 @@
 /** The mesh as other nodes must see it, worked out here (Zhou, 2010), so that looking costs the mesh nothing. */
+
 import { AIR_TOPIC } from "../capacity/report.ts";
-import { least } from "../model/lists.ts";
+import { chooseGateway } from "../gateway/choice.ts";
 import { type Address, compareAddresses, familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import type { MetricPath, Overview, PredictedRoute, RosterEntry } from "../plugin/overview.ts";
@@ -10,7 +11,8 @@ import type { Router } from "../router/router.ts";
 import { linkGraph } from "../routing/graph.ts";
 import { bestPaths, wayOf } from "../routing/label-search.ts";
 import { LINK_METRICS } from "../routing/metrics.ts";
-import { routesAlong } from "../routing/routes.ts";
+import { MAX_OTHER_ROUTES, type Route, routesAlong } from "../routing/routes.ts";
+import { routesBy } from "../routing/routing-table.ts";
 import { nodesAlong, type Path, shortestPaths } from "../routing/shortest-paths.ts";
 import { answer } from "./api.ts";
 import { rounded } from "./documents.ts";
@@ -45,16 +47,15 @@ function routesOf(router: Router, node: Address): PredictedRoute[] {
   const family = familyFor(router, node);
   if (family === undefined) return [];
   const { olsr, table } = family;
-  const networksOf = (each: Address) => olsr.topology.records.get(each)?.networks ?? [];
   const paths = shortestPaths(node, linkGraph(olsr, table.metric, router.host.clock.nowMs()));
-  const own = new Set(networksOf(node).map(({ prefix }) => prefix));
-  const exits = [...paths.values()].flatMap((path) =>
-    networksOf(path.node).flatMap(({ prefix }) =>
-      isInternet(prefix) && !own.has(prefix) ? { destination: prefix, path } : [],
-    ),
-  );
-  const nearest = least(exits, ({ path }) => path.cost);
-  return [...(nearest ? [nearest] : []), ...routesAlong(paths, olsr, own).values()].map(
+  const own = new Set(olsr.topology.records.get(node)?.networks.map(({ prefix }) => prefix));
+  const gateway = [...own].some(isInternet)
+    ? undefined
+    : chooseGateway(table.gatewaysAlong(paths), undefined, () => 0);
+  const exits = gateway ? routesBy(gateway) : [];
+  const admits = ({ destination }: Route, others: number): boolean =>
+    others < MAX_OTHER_ROUTES && table.filter.acceptsPrefix(destination);
+  return [...exits, ...routesAlong(paths, olsr, own, admits).values()].map(
     ({ destination, path }) => ({
       destination,
       node: path.node,
@@ -65,43 +66,57 @@ function routesOf(router: Router, node: Address): PredictedRoute[] {
   );
 }
 
-function pathsBetween(router: Router, from: Address, to: Address): MetricPath[] {
-  const family = familyFor(router, from);
-  if (family === undefined) return [];
-  const row = (
-    metric: string,
-    way: { nodes: Address[]; cost: number } | undefined,
-  ): MetricPath => ({
-    metric,
-    nodes: way ? [from, ...way.nodes] : [],
-    cost: way ? rounded(way.cost) : null,
-  });
-  const byLinks = LINK_METRICS.map((metric) => {
-    const graph = linkGraph(family.olsr, metric, router.host.clock.nowMs());
-    const path: Path | undefined = shortestPaths(from, graph).get(to);
-    return row(metric, path && { nodes: nodesAlong(path), cost: path.cost });
-  });
-  const { graph } = family.engineering.finder.survey();
-  const byPaths = router.plugins.instances.flatMap(({ name, routing: { metric } }) => {
-    if (metric === undefined) return [];
-    const label = bestPaths(from, graph, metric.over(graph)).get(to);
-    return row(name, label && { nodes: nodesOf(wayOf(label)), cost: label.tally.cost });
-  });
-  return [...byLinks, ...byPaths];
-}
-
-function costsFrom(router: Router, from: Address, name: string): Map<Address, number> | undefined {
+/** `paths` for a metric of links, `labels` for one of whole paths, and neither for an unknown one. */
+function searchBy(
+  router: Router,
+  from: Address,
+  name: string,
+): { paths?: Map<Address, Path>; labels?: ReturnType<typeof bestPaths> } {
   const family = familyFor(router, from);
   const byLinks = LINK_METRICS.find((each) => each === name);
   const metric = router.plugins.instances.find((each) => each.name === name)?.routing.metric;
-  if (family && byLinks) {
-    const paths = shortestPaths(from, linkGraph(family.olsr, byLinks, router.host.clock.nowMs()));
-    return new Map(Array.from(paths, ([node, { cost }]) => [node, cost]));
-  }
-  if (family === undefined || metric === undefined) return undefined;
+  if (family && byLinks)
+    return {
+      paths: shortestPaths(from, linkGraph(family.olsr, byLinks, router.host.clock.nowMs())),
+    };
+  if (family === undefined || metric === undefined) return {};
   const { graph } = family.engineering.finder.survey();
-  const labels = bestPaths(from, graph, metric.over(graph));
-  return new Map(Array.from(labels, ([node, { tally }]) => [node, tally.cost]));
+  return { labels: bestPaths(from, graph, metric.over(graph)) };
+}
+
+function wayBy(
+  router: Router,
+  from: Address,
+  to: Address,
+  metric: string,
+): { nodes: Address[]; cost: number } | undefined {
+  const found = searchBy(router, from, metric);
+  const [path, label] = [found.paths?.get(to), found.labels?.get(to)];
+  if (path) return { nodes: nodesAlong(path), cost: path.cost };
+  return label && { nodes: nodesOf(wayOf(label)), cost: label.tally.cost };
+}
+
+/** Each metric is a search of the whole mesh, so other events get a turn between them. */
+async function pathsBetween(router: Router, from: Address, to: Address): Promise<MetricPath[]> {
+  if (familyFor(router, from) === undefined) return [];
+  const ofPlugins = router.plugins.instances.filter(({ routing }) => routing.metric);
+  const rows: MetricPath[] = [];
+  for (const metric of [...LINK_METRICS, ...ofPlugins.map(({ name }) => name)]) {
+    await new Promise<void>((resolve) => router.host.clock.after(0, resolve));
+    const way = wayBy(router, from, to, metric);
+    rows.push({
+      metric,
+      nodes: way ? [from, ...way.nodes] : [],
+      cost: way ? rounded(way.cost) : null,
+    });
+  }
+  return rows;
+}
+
+function costsFrom(router: Router, from: Address, name: string): Map<Address, number> | undefined {
+  const { paths, labels } = searchBy(router, from, name);
+  if (paths) return new Map(Array.from(paths, ([node, { cost }]) => [node, cost]));
+  return labels && new Map(Array.from(labels, ([node, { tally }]) => [node, tally.cost]));
 }
 
 export function overviewOf(router: Router): Overview {

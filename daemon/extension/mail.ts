@@ -1,6 +1,7 @@
 /**
  * Plugins' letters: to neighbours, to the whole mesh, or to one node. A reliable letter is sent
- * again, by IP, to each addressee that has not returned a receipt. Each arrives at most once.
+ * again, by IP, to each addressee that has not returned a receipt. Each arrives at most once, as long as
+ * it is among the latest that this node remembers.
  */
 import type { Host } from "../host/host.ts";
 import { type Address, familyOf } from "../net/address.ts";

@@ -22,7 +22,7 @@ export class DeviceKeeper {
     this.#host = host;
     this.#config = config;
     this.#retrier = retrier;
-    this.#warnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
   }
 
   get whyNot(): string | undefined {

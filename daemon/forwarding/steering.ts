@@ -80,7 +80,7 @@ export class Steering {
     this.#host = host;
     this.#config = config;
     this.#parts = parts;
-    this.#warnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
   }
 
   /** In the order of the bundle's members. */

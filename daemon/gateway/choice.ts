@@ -8,9 +8,9 @@
 
 import { FULL_SIZE_BYTES, REFERENCE_MS } from "../measure/airtime.ts";
 import type { Address } from "../net/address.ts";
-import { isInternet, type Prefix } from "../net/prefix.ts";
+import type { Prefix } from "../net/prefix.ts";
 import type { Topology } from "../olsr/topology.ts";
-import type { Bandwidth } from "../olsr/wire/hna.ts";
+import { type Bandwidth, offersInternet } from "../olsr/wire/hna.ts";
 import { isBetter, type Path } from "../routing/shortest-paths.ts";
 
 const ASSUMED_KBIT = 10_000;
@@ -38,8 +38,8 @@ export function gatewaysAlong(
   const gateways: Gateway[] = [];
   for (const path of paths.values()) {
     const networks = topology.records.get(path.node)?.networks;
-    if (!networks?.some(({ prefix }) => isInternet(prefix))) continue;
-    const offers = networks.filter(({ prefix }) => isInternet(prefix));
+    if (!networks?.some(offersInternet)) continue;
+    const offers = networks.filter(offersInternet);
     const bandwidth = offers.find((offer) => offer.bandwidth)?.bandwidth;
     const score = path.cost + (byBandwidth ? uplinkCost(bandwidth) : 0);
     gateways.push({ path, prefixes: offers.map(({ prefix }) => prefix), bandwidth, score });

@@ -1,3 +1,5 @@
+import type { Clock } from "./clock.ts";
+
 export type LogFields = Record<string, string | number | boolean | undefined>;
 
 export interface Log {
@@ -12,27 +14,27 @@ export function causeOf(error: unknown): string {
 }
 
 const MAX_REMEMBERED = 256;
+const REMEMBERED_MS = 86_400_000;
 
-/** Warns once for each subject, so that a faulty neighbour cannot fill the log. */
+/** Warns once a day for each subject, so that a faulty neighbour cannot fill the log. */
 export class WarnOnce {
   readonly #warned = new Set<string>();
-  readonly #log: Log;
+  readonly #host: { log: Log; clock: Clock };
+  #firstAtMs = 0;
 
-  constructor(log: Log) {
-    this.#log = log;
+  constructor(host: { log: Log; clock: Clock }) {
+    this.#host = host;
   }
 
   warn(subject: string, fields: LogFields, message: string): void {
+    const { log, clock } = this.#host;
+    if (clock.nowMs() - this.#firstAtMs >= REMEMBERED_MS) this.#warned.clear();
     if (this.#warned.has(subject) || this.#warned.size >= MAX_REMEMBERED) return;
+    if (this.#warned.size === 0) this.#firstAtMs = clock.nowMs();
     this.#warned.add(subject);
-    this.#log.warn(fields, message);
+    log.warn(fields, message);
     if (this.#warned.size === MAX_REMEMBERED)
-      this.#log.warn({ like: message }, "further warnings of this kind are left out");
-  }
-
-  /** The trouble is over: its return is news again. */
-  forget(subject: string): void {
-    this.#warned.delete(subject);
+      log.warn({ like: message }, "further warnings of this kind are left out for today");
   }
 }
 

@@ -9,11 +9,15 @@ export class StoredJson<Value> {
   readonly #schema: z.ZodMiniType<Value>;
   readonly #warnings: WarnOnce;
 
-  constructor(host: Pick<Host, "files" | "log">, path: string, schema: z.ZodMiniType<Value>) {
+  constructor(
+    host: Pick<Host, "files" | "log" | "clock">,
+    path: string,
+    schema: z.ZodMiniType<Value>,
+  ) {
     this.#files = host.files;
     this.#path = path;
     this.#schema = schema;
-    this.#warnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
   }
 
   read(): Value | undefined {

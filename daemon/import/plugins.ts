@@ -81,20 +81,32 @@ function namesTable(given: Parameters): DraftTable {
   };
 }
 
-/** Pings after an HNA parameter guard that network, and not the default route; with only those, there is none. */
+/**
+ * dyn_gw's parameters form groups: networks, and then the pings that guard them. Pings that come
+ * first guard the default route, which is also what it announces without any parameter.
+ */
 function uplinkHostsOf(sheet: Worksheet, blocks: readonly Statement[]): string[] | undefined {
-  const parameters = blocks.flatMap(({ body }) => body);
-  const isKey =
-    (key: string) =>
-    ({ values }: Statement) =>
-      values[0]?.toLowerCase() === key;
-  const end = parameters.findIndex(isKey("hna"));
-  const pings = parameters
-    .slice(0, end < 0 ? undefined : end)
-    .filter(isKey("ping"))
+  const groups: { networks: Statement[]; pings: Statement[] }[] = [];
+  for (const parameter of blocks.flatMap(({ body }) => body)) {
+    const key = parameter.values[0]?.toLowerCase();
+    if (key !== "hna" && key !== "ping") continue;
+    if (groups.length === 0 || (key === "hna" && groups.at(-1)?.pings.length))
+      groups.push({ networks: [], pings: [] });
+    groups.at(-1)?.[key === "hna" ? "networks" : "pings"].push(parameter);
+  }
+  const isDefault = ({ values }: Statement): boolean =>
+    /^\s*0\.0\.0\.0\s+0\.0\.0\.0\s*$/.test(values[1] ?? "");
+  for (const network of groups.flatMap(({ networks }) => networks))
+    if (isDefault(network)) sheet.carry(network);
+    else sheet.remark(network, "this network is NOT announced; add an [[announce]] for it");
+  const uplinks = groups.filter(
+    ({ networks }) => networks.length === 0 || networks.some(isDefault),
+  );
+  const pings = uplinks
+    .flatMap((group) => group.pings)
     .filter(({ values }) => parseAddress(values[1] ?? ""));
   sheet.carry(...blocks, ...pings);
-  if (end >= 0 && !parameters.slice(0, end).some(isKey("ping"))) return undefined;
+  if (groups.length > 0 && uplinks.length === 0) return undefined;
   return pings.flatMap(({ values }) => parseAddress(values[1] ?? "") ?? []);
 }
 

@@ -94,8 +94,13 @@ export class Bindings {
     return before !== [this.lastSerial, this.byEndpoint.size].join();
   }
 
+  /** Those that are lent too. */
+  get labelsInUse(): number {
+    return this.#taken.size + this.#lent.size;
+  }
+
   get #isFull(): boolean {
-    return this.#taken.size + this.#lent.size >= LABELS_IN_FAMILY;
+    return this.labelsInUse >= LABELS_IN_FAMILY;
   }
 
   #endLoans(nowMs: number): void {

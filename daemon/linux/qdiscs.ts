@@ -37,7 +37,7 @@ export interface Qdisc {
   stats: Buffer | undefined;
 }
 
-function readQdisc(payload: Buffer): Qdisc | undefined {
+export function readQdisc(payload: Buffer): Qdisc | undefined {
   if (payload.length < HEADER_BYTES) return undefined;
   const attributes = readAttributes(payload, HEADER_BYTES);
   const [index, handle, parent] = [

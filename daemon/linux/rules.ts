@@ -20,7 +20,7 @@ const HEADER_BYTES = 12;
 const Fra = { fromInterface: 3, priority: 6, table: 15, protocol: 21 };
 const TO_TABLE = 1;
 
-function readRule(payload: Buffer): KernelRule | undefined {
+export function readRule(payload: Buffer): KernelRule | undefined {
   const [family, attributes] = [familyFrom(payload[0]), readAttributes(payload, HEADER_BYTES)];
   if (family === undefined || attributes.get(Fra.protocol)?.[0] !== ROUTE_PROTOCOL)
     return undefined;

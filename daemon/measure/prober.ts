@@ -41,7 +41,7 @@ export class Prober {
     this.#host = host;
     this.#settings = settings;
     this.#events = events;
-    this.#warnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
     this.#alarm = new Alarm(host.clock, () => this.#round());
   }
 

@@ -84,8 +84,8 @@ export class OlsrInstance {
     this.#host = host;
     this.#events = events;
     this.namesake = new NamesakeWatch(host, address);
-    this.#warnings = new WarnOnce(host.log);
-    this.#fullWarnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
+    this.#fullWarnings = new WarnOnce(host);
     this.#linkWatch = new LinkWatch(host.log);
     const isOurs = (candidate: Address): boolean => this.isOurs(candidate);
     this.neighbourhood = new Neighbourhood(settings, isOurs, host.log);

@@ -21,7 +21,7 @@ export class NamesakeWatch {
   constructor(host: Host, address: Address) {
     this.#host = host;
     this.#address = address;
-    this.#warnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
     this.#startedAtMs = host.clock.nowMs();
   }
 

@@ -39,7 +39,7 @@ export class Receiver {
 
   constructor(parts: ReceiverParts) {
     this.#parts = parts;
-    this.#warnings = new WarnOnce(parts.host.log);
+    this.#warnings = new WarnOnce(parts.host);
   }
 
   receive(bytes: Uint8Array, from: Address, port: Port | undefined): void {

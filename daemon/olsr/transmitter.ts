@@ -64,7 +64,7 @@ export class Transmitter {
     this.#host = host;
     this.#traffic = traffic;
     this.#received = received;
-    this.#warnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
     this.#nodeSocket = host.transport.openNode(address, {
       received: (packet, from) => received(packet, from, undefined),
       // Routes come and go; whoever needs an answer asks again.

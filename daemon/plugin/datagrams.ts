@@ -31,7 +31,7 @@ export class PluginDatagrams implements Datagrams {
 
   constructor(parts: DatagramParts) {
     this.#parts = parts;
-    this.#warnings = new WarnOnce(parts.host.log);
+    this.#warnings = new WarnOnce(parts.host);
     this.#alarm = new Alarm(parts.host.clock, () => this.#follow(parts.olsr()));
     this.#follow(parts.olsr());
   }

@@ -30,10 +30,10 @@ export interface Overview {
   nextHop(node: string): string | undefined;
   /** The model, with the nodes that do not report too. It must move no radio, as it rests on unsigned words. */
   wholeMesh(): Mesh | undefined;
-  /** The ordinary routes that a node has, if it knows what this one does. */
+  /** The ordinary routes that a node has, if it knows what this one does and has its filter. */
   routesOf(node: string): PredictedRoute[];
   /** The best path by each metric that is built in or loaded. */
-  pathsBetween(from: string, to: string): MetricPath[];
+  pathsBetween(from: string, to: string): Promise<MetricPath[]>;
   /** Of the best path to each node that it reaches, by one of those metrics; undefined for any other. */
   costsFrom(node: string, metric: string): Map<string, number> | undefined;
   /** What `GET /v1/NAME` gives on the control socket: the status, or any view. It rejects for any other name. */

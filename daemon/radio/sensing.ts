@@ -88,7 +88,7 @@ export class Sensing {
 
   constructor(parts: SensingParts) {
     this.#parts = parts;
-    this.#warnings = new WarnOnce(parts.host.log);
+    this.#warnings = new WarnOnce(parts.host);
     this.#alarm = new Alarm(parts.host.clock, () => void this.#round());
     this.#alarm.set(READ_EVERY_MS / 2);
   }

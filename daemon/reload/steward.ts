@@ -21,17 +21,15 @@ export function stewardOf<Loaded extends Revision>(
     }
   }
 
-  /** The copy also shows, before anything changes, that the folder can be written. */
+  /** A scratch file shows, before anything changes, that the folder takes it. */
   function offerOf(text: string): Offer {
-    const keepCopy = (): void => {
-      const before = files.read(path);
-      if (before !== undefined && before !== text) write(`${path}.before-push`, before);
-    };
-    keepCopy();
+    write(`${path}.pushed`, text);
+    files.remove(`${path}.pushed`);
     return {
       text,
       adopt() {
-        keepCopy();
+        const before = files.read(path);
+        if (before !== undefined && before !== text) write(`${path}.before-push`, before);
         write(path, text);
       },
     };

@@ -55,7 +55,7 @@ export class Engineering {
     const { host, olsr, table, bundling, firstOlsr } = parts;
     this.#parts = parts;
     this.#traffic = new Traffic(host.clock.nowMs());
-    this.#warnings = new WarnOnce(host.log);
+    this.#warnings = new WarnOnce(host);
     this.#watch = new Alarm(host.clock, () => {
       this.#look().catch((error: unknown) =>
         this.#warnings.warn("flows", { cause: causeOf(error) }, "cannot read the flow table"),

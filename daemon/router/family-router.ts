@@ -163,11 +163,16 @@ export class FamilyRouter implements Postbox {
   }
 
   braidNodes(): Address[] {
-    return [...this.table.paths.keys()].filter((node) => this.table.runsBraid(node));
+    return [...this.table.paths.keys()].filter((node) => this.reachesBraidNode(node));
   }
 
   reachesBraidNode(address: Address): boolean {
-    return this.table.paths.has(address) && this.table.runsBraid(address);
+    const { table } = this;
+    return (
+      table.paths.has(address) &&
+      table.runsBraid(address) &&
+      table.filter.acceptsPrefix(hostPrefix(address))
+    );
   }
 
   /** In a mesh with a key, only one that its origin has signed. */

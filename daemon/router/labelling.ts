@@ -74,7 +74,7 @@ export class Labelling {
 
     // Gateways come first, should the labels not suffice for every node.
     const endpoints = gateways.size === 0 ? [] : [...gateways, olsr.address, ...table.paths.keys()];
-    isFull(host.log, "labels", this.bindings.byEndpoint.size, LABELS_IN_FAMILY);
+    isFull(host.log, "labels", this.bindings.labelsInUse, LABELS_IN_FAMILY);
     if (this.bindings.update(endpoints, host.clock.nowMs())) this.distribution.announceSoon();
     const exits = new Map(bundles.map((bundle) => [bundle.neighbour, this.#exitBy(bundle)]));
     const pinned = pinning.tables(exits);

@@ -1,8 +1,8 @@
 /** What this node says of its radios, and the map that all nodes' notices make. */
 
 import type { Address } from "../net/address.ts";
-import { isInternet } from "../net/prefix.ts";
 import type { Link } from "../olsr/link.ts";
+import { offersInternet } from "../olsr/wire/hna.ts";
 import type { MeshMap, MeshNode } from "../radio/evaluator.ts";
 import { decodeRadios, type MappedRadio, RADIOS_TOPIC, type Switching } from "../radio/messages.ts";
 import type { Contact, Surroundings } from "../radio/surroundings.ts";
@@ -56,7 +56,8 @@ export function meshMap(
       links: new Map(edges.filter(([, cost]) => Number.isFinite(cost))),
       runsBraid: isSelf || table.runsBraid(node),
       isGateway:
-        olsr.topology.records.get(node)?.networks.some(({ prefix }) => isInternet(prefix)) ?? false,
+        table.filter.acceptsGateway(node) &&
+        (olsr.topology.records.get(node)?.networks.some(offersInternet) ?? false),
       label: nameOf(node) ?? node,
     });
   }

@@ -60,7 +60,7 @@ export class Reporter {
     this.#parts = parts;
     this.#meter = new DemandMeter(parts.config);
     this.#demands = this.#meter.demands;
-    this.#warnings = new WarnOnce(parts.host.log);
+    this.#warnings = new WarnOnce(parts.host);
     this.#alarm = new Alarm(parts.host.clock, () => this.#round());
     this.#alarm.set(ROUND_MS);
   }

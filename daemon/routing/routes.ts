@@ -29,7 +29,7 @@ export function routesAlong(
   paths: ReadonlyMap<Address, Path>,
   olsr: OlsrInstance,
   local: ReadonlySet<Prefix>,
-  admits: (route: Route, others: number) => boolean = (_, others) => others < MAX_OTHER_ROUTES,
+  admits: (route: Route, others: number) => boolean,
   earlier: ReadonlyMap<Prefix, Route> = new Map(),
 ): Map<Prefix, Route> {
   const routes = new Map<Prefix, Route>();

@@ -4,9 +4,9 @@ import type { Config } from "../config/schema.ts";
 import { chooseGateway, type Gateway, gatewaysAlong } from "../gateway/choice.ts";
 import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
-import { isFull } from "../host/log.ts";
+import { isFull, WarnOnce } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
-import { INTERNET_PREFIXES, type Prefix } from "../net/prefix.ts";
+import { INTERNET_PREFIXES, isInternet, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
@@ -14,7 +14,7 @@ import { type Filter, filterOf } from "./filter.ts";
 import { linkGraph } from "./graph.ts";
 import { electedBy, type LinkMetric, linkMetricOf } from "./metrics.ts";
 import { MAX_OTHER_ROUTES, type Route, routesAlong } from "./routes.ts";
-import { MAX_PATHS, type Path, reusing, shortestPaths } from "./shortest-paths.ts";
+import { MAX_PATHS, nodesAlong, type Path, reusing, shortestPaths } from "./shortest-paths.ts";
 
 const PACE: Pace = { delayMs: 10, gapMs: 50, burst: 20, sustainedGapMs: 250, restFactor: 4 };
 
@@ -44,12 +44,13 @@ export class RoutingTable {
   hasStrangers = false;
   /** What the operator's filter has refused in the last computation. */
   filtered: readonly Route[] = [];
-  readonly #filter: Filter;
+  readonly filter: Filter;
   readonly #host: Host;
   readonly #olsr: OlsrInstance;
   readonly #configuredMetric: LinkMetric;
   readonly #gatewaySettings: Config["gateway"];
   readonly #events: RoutingEvents;
+  readonly #warnings: WarnOnce;
   readonly #throttle: Throttle;
   readonly #strangerAlarm: Alarm;
   #secondStep: Timer | undefined;
@@ -59,12 +60,13 @@ export class RoutingTable {
   constructor(host: Host, olsr: OlsrInstance, config: Config, events: RoutingEvents) {
     const metric = linkMetricOf(config.routing.metric);
     this.#gatewaySettings = config.gateway;
-    this.#filter = filterOf(config.filter);
+    this.filter = filterOf(config.filter);
     this.#host = host;
     this.#olsr = olsr;
     this.#configuredMetric = metric;
     this.metric = olsr.settings.dialect === "rfc3626" ? "hops" : metric;
     this.#events = events;
+    this.#warnings = new WarnOnce(host);
     this.#throttle = new Throttle(host.clock, PACE, () => this.#computeInSteps());
     this.#strangerAlarm = new Alarm(host.clock, () => this.computeSoon());
   }
@@ -80,6 +82,17 @@ export class RoutingTable {
 
   runsBraid(node: Address): boolean {
     return this.#olsr.topology.records.get(node)?.edition !== undefined;
+  }
+
+  /** Those that the filter accepts; `refused` gets the routes of the others. */
+  gatewaysAlong(paths: ReadonlyMap<Address, Path>, refused: Route[] = []): Gateway[] {
+    // Only ETT can weigh an uplink against a path; and among olsrd nodes the metric is never ETT.
+    const byBandwidth = this.#gatewaySettings.by_bandwidth && this.metric === "ett";
+    return gatewaysAlong(paths, this.#olsr.topology, byBandwidth).filter((gateway) => {
+      const isAccepted = this.filter.acceptsGateway(gateway.path.node);
+      if (!isAccepted) refused.push(...routesBy(gateway));
+      return isAccepted;
+    });
   }
 
   stop(): void {
@@ -110,7 +123,7 @@ export class RoutingTable {
     const [{ log }, filtered] = [this.#host, [] as Route[]];
     isFull(log, "paths", this.paths.size, MAX_PATHS);
     const admits = (route: Route, others: number): boolean => {
-      const isAccepted = this.#filter.acceptsPrefix(route.destination);
+      const isAccepted = this.filter.acceptsPrefix(route.destination);
       if (!isAccepted && filtered.length < MAX_OTHER_ROUTES) filtered.push(route);
       return isAccepted && !isFull(log, "routes", others, MAX_OTHER_ROUTES);
     };
@@ -119,16 +132,10 @@ export class RoutingTable {
     const describeGateways = (): string =>
       [this.gateway, ...this.gateways].map((each) => each?.path.node).join();
     const [gatewaysBefore, hadStrangers] = [describeGateways(), this.hasStrangers];
-    this.#chooseGateway();
-    for (const destination of this.gateway?.prefixes ?? []) {
-      if (this.gateway)
-        routes.set(destination, {
-          destination,
-          kind: "network",
-          path: this.gateway.path,
-          bandwidth: this.gateway.bandwidth,
-        });
-    }
+    this.#chooseAmong(this.gatewaysAlong(paths, filtered));
+    for (const route of this.gateway ? routesBy(this.gateway) : [])
+      routes.set(route.destination, route);
+    this.#warnOfDeniedRelay();
     const hasMoved = !haveSameWays(routes, this.routes) || gatewaysBefore !== describeGateways();
     this.routes = routes;
     this.#adaptToCompany(nowMs);
@@ -137,14 +144,20 @@ export class RoutingTable {
     if (this.hasStrangers !== hadStrangers) this.#events.companyChanged();
   }
 
-  #chooseGateway(): void {
-    const { by_bandwidth: byBandwidth, hysteresis } = this.#gatewaySettings;
-    // Only ETT can weigh an uplink against a path; and among olsrd nodes the metric is never ETT.
-    const gateways = gatewaysAlong(
-      this.paths,
-      this.#olsr.topology,
-      byBandwidth && this.metric === "ett",
-    ).filter(({ path }) => this.#filter.acceptsGateway(path.node));
+  #warnOfDeniedRelay(): void {
+    const denied = this.filtered.filter(({ destination }) => isInternet(destination));
+    const way = denied.length > 0 && this.gateway ? nodesAlong(this.gateway.path) : [];
+    const node = denied.find(({ path }) => way.includes(path.node))?.path.node;
+    if (node !== undefined)
+      this.#warnings.warn(
+        node,
+        { node },
+        "a denied gateway lies on the way to ours, and takes unlabelled packets out by its own uplink",
+      );
+  }
+
+  #chooseAmong(gateways: readonly Gateway[]): void {
+    const { hysteresis } = this.#gatewaySettings;
     const before = this.gateway?.path.node;
     const isGateway = INTERNET_PREFIXES.some((prefix) => this.#local.has(prefix));
     const costTo = (neighbour: Address): number => this.paths.get(neighbour)?.cost ?? 0;
@@ -190,6 +203,10 @@ export class RoutingTable {
     this.#host.log.info({ metric, cause }, "metric changed");
     this.computeSoon();
   }
+}
+
+export function routesBy({ prefixes, path, bandwidth }: Gateway): Route[] {
+  return prefixes.map((destination) => ({ destination, kind: "network", path, bandwidth }));
 }
 
 function haveSameWays(a: ReadonlyMap<Prefix, Route>, b: ReadonlyMap<Prefix, Route>): boolean {

@@ -71,7 +71,7 @@ export class Guard {
 
   constructor(parts: GuardParts) {
     this.#parts = parts;
-    this.#warnings = new WarnOnce(parts.host.log);
+    this.#warnings = new WarnOnce(parts.host);
     this.#repeat = new Alarm(parts.host.clock, () => this.#repeatChallenges());
     this.#count = this.#newCount();
   }

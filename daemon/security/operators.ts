@@ -50,6 +50,15 @@ export function compactSignature(armoured: string): string | undefined {
   return isAsExpected ? Buffer.concat([key, signature]).toString("base64") : undefined;
 }
 
+/** The operator whose key a compact signature names. It does not check the signature. */
+export function operatorBehind(
+  operators: readonly string[],
+  compact: string,
+): ReturnType<typeof parseOperator> {
+  const key = Buffer.from(compact, "base64").subarray(0, KEY_BYTES);
+  return operators.map(parseOperator).find((each) => each && key.equals(each.key));
+}
+
 /** Who has signed: the key's comment, and its fingerprint as `ssh-keygen -l` prints it. Else it throws. */
 export function signerOf(
   crypto: Crypto,
@@ -62,7 +71,7 @@ export function signerOf(
   const [key, signature] = [bytes.subarray(0, KEY_BYTES), bytes.subarray(KEY_BYTES)];
   const digest = Buffer.from(crypto.hash("sha256", strings(KEY_TYPE, key)));
   const fingerprint = `SHA256:${digest.toString("base64").replace("=", "")}`;
-  const operator = operators.map(parseOperator).find((each) => each && key.equals(each.key));
+  const operator = operatorBehind(operators, compact);
   if (operator === undefined)
     throw new Error(`the key ${fingerprint} is not among its [security] operators`);
   const signed = Buffer.concat([

@@ -59,6 +59,7 @@ time_ns extra_backoff(int failed_attempts);
 /* medium.c */
 extern size_t queue_limit;
 void set_near(int node, int other, bool near);
+void set_leaky(int node);
 void enqueue(struct radio *radio, const uint8_t *bytes, size_t length, time_ns now);
 void flush(struct radio *radio);
 void contend(struct radio *radio, time_ns ready_at);

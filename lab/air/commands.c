@@ -7,6 +7,7 @@
  *   queued RADIO                                      fails while it holds frames
  *   flush RADIO                                       drops them, but for one that is on its way
  *   near NODE NODE 0|1
+ *   leaky NODE
  *   foreign NODE CHANNEL SHARE
  */
 #define _GNU_SOURCE
@@ -130,6 +131,8 @@ static const char *obey(const char *line, time_ns now)
 	else if (sscanf(line, "near %u %u %u", &node, &other, &near) == 3 && node < MAX_NODES &&
 		 other < MAX_NODES)
 		set_near(node, other, near);
+	else if (sscanf(line, "leaky %u", &node) == 1 && node < MAX_NODES)
+		set_leaky(node);
 	else
 		return BAD;
 	return NULL;

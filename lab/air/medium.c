@@ -20,6 +20,7 @@ struct radio_list {
 
 size_t queue_limit;
 static bool nearby[MAX_NODES][MAX_NODES];
+static bool leaky[MAX_NODES];
 static struct radio_list waiting, sending;
 static time_ns medium_time;
 
@@ -28,15 +29,28 @@ void set_near(int node, int other, bool near)
 	nearby[node][other] = nearby[other][node] = near;
 }
 
+void set_leaky(int node)
+{
+	leaky[node] = true;
+}
+
 static bool is_near(int node, int other)
 {
 	return node == other || nearby[node][other];
+}
+
+/* While a leaky node sends, its other radios neither send nor receive, on any channel. */
+static bool leaks_into(const struct radio *radio, const struct radio *other)
+{
+	return leaky[radio->node] && (radio->node == other->node || radio->node == other->target_node);
 }
 
 static bool disturbs_any(const struct radio *radio, const struct radio_list *others)
 {
 	for (size_t i = 0; i < others->count; i++) {
 		const struct radio *other = others->radios[i];
+		if (leaks_into(radio, other) || leaks_into(other, radio))
+			return true;
 		if (radio->channel == other->channel &&
 		    (is_near(radio->node, other->node) || is_near(radio->node, other->target_node) ||
 		     is_near(radio->target_node, other->node)))

@@ -36,6 +36,7 @@ export function setupCommands(scenario: Scenario, namespaceOf: (node: number) =>
         `radio ${node} ${channel} ${mac} ${name} ${namespaceOf(node)}`,
     ),
     ...scenario.links.map(linkCommand),
+    ...scenario.nodes.filter(({ isLeaky }) => isLeaky).map(({ index }) => `leaky ${index}`),
     ...interferers(scenario).flatMap((others, node) =>
       [...others].map((other) => `near ${node} ${other} 1`),
     ),

@@ -69,6 +69,7 @@ export function buildNodes(file: ScenarioFile, entries: readonly NodeEntry[]): S
       radios,
       position,
       daemon,
+      isLeaky: entry.leaky ?? false,
       hasUplink: false,
       config: {},
     };

@@ -29,6 +29,8 @@ export interface ScenarioNode {
   radios: Radio[];
   position: Position | undefined;
   daemon: boolean;
+  /** Its radios disturb each other on any channels. */
+  isLeaky: boolean;
   /** It announces a default route, and so is given a way to an Internet of its own. */
   hasUplink: boolean;
   /** Its braid.toml, parsed. */

@@ -103,6 +103,7 @@ export const scenarioSchema = table({
       x: optional(metres),
       y: optional(metres),
       announce: prefault(setting.list(setting.prefix(), '["0.0.0.0/0"]'), []),
+      leaky: optional(setting.flag()),
       daemon: prefault(setting.flag(), true),
       braid,
     }),

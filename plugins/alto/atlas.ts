@@ -24,8 +24,9 @@ interface Survey {
   costs: Map<string, ReadonlyMap<string, number>>;
 }
 
-/** Some gateways announce the Internet in halves. */
-const isWorld = (prefix: string): boolean => Number(prefix.split("/")[1]) < 8;
+/** Some gateways announce the Internet in halves. The one private prefix that is as short is no part of it. */
+const isWorld = (prefix: string): boolean =>
+  Number(prefix.split("/")[1]) < 8 && prefix !== "fc00::/7";
 
 export class Atlas {
   readonly #context: PluginContext<Settings>;

@@ -59,10 +59,11 @@ function networkMapOf({ context, atlas, isInside }: Question) {
     areas.set(area.name, known);
   }
   const tag = context.system.hmac(NETWORK_MAP, JSON.stringify([...areas])).slice(0, 40);
-  const among = (names: readonly string[] = []) =>
-    names.length === 0
-      ? [...areas.values()]
-      : [...new Set(names)].flatMap((name) => areas.get(name) ?? []);
+  // RFC 7285 §11.3.1.6: an unknown name counts as left out, and no names mean all.
+  const among = (names: readonly string[] = []) => {
+    const named = [...new Set(names)].flatMap((name) => areas.get(name) ?? []);
+    return named.length > 0 ? named : [...areas.values()];
+  };
   return { among, vtag: { "resource-id": NETWORK_MAP, tag } };
 }
 

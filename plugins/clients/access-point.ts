@@ -71,10 +71,16 @@ export class AccessPoint {
       if (this.#context.nowMs() - atMs > REMEMBERED_MS) this.sightings.delete(tag);
   }
 
-  /** False if hostapd would not send it. */
-  async tell(command: string): Promise<boolean> {
+  /** Gives the cause if hostapd has not sent it. */
+  async tell(command: string): Promise<string | undefined> {
     const reply = await this.#line?.ask(command).catch((error: unknown) => this.#lose(error));
-    return /^(OK|\d+)$/.test(reply ?? "");
+    if (/^(OK|\d+)$/.test(reply ?? "")) return undefined;
+    return reply?.startsWith("UNKNOWN") ? "hostapd lacks 802.11v" : "hostapd could not ask it";
+  }
+
+  /** Each link of a Wi-Fi 7 access point has a socket of its own, on one interface. */
+  get #interface(): string {
+    return this.name.replace(/_link\d+$/, "");
   }
 
   get #path(): string {
@@ -107,13 +113,13 @@ export class AccessPoint {
   async #read(): Promise<string | undefined> {
     this.#line ??= await this.#context.system.openControl(this.#path);
     const { ask } = this.#line;
-    this.bss = readBss(await ask("STATUS"), this.name);
+    this.bss = readBss(await ask("STATUS"), this.#interface);
     if (this.bss === undefined) {
       this.clients = new Map();
       return `hostapd has not enabled ${this.name}`;
     }
     for (const probe of readProbes(await ask("TRACK_STA_LIST")).reverse()) this.#sight(probe);
-    const stations = await this.#context.system.stations(this.name).catch(() => []);
+    const stations = await this.#context.system.stations(this.#interface).catch(() => []);
     const clients = new Map<string, Client>();
     let reply = await ask("STA-FIRST");
     for (let count = 0, listed = readListed(reply); listed; count++) {

@@ -1,4 +1,4 @@
-/** hostapd's control language. Its replies have at most 4,096 bytes. Pure. */
+/** hostapd's control language. Its replies have at most 16 KiB. Pure. */
 
 const MAC = "[0-9a-f]{2}(?::[0-9a-f]{2}){5}";
 const BSS_TRANSITION = { byte: 2, mask: 0x08 };

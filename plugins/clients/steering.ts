@@ -87,8 +87,8 @@ export class Steering {
       return;
     [dealings.askedAtMs, dealings.from] = [nowMs(), client.bssid];
     log.info({ interface: point.name, to: to.bssid, node: to.node }, "asking a client to move");
-    if (!(await point.tell(transitionRequest(client.mac, to))))
-      this.#refused(client, "hostapd lacks 802.11v");
+    const failure = await point.tell(transitionRequest(client.mac, to));
+    if (failure !== undefined) this.#refused(client, failure);
   }
 
   /** A connected client seldom probes by itself. It is asked to, on one channel at a time. */

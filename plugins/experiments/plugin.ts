@@ -24,9 +24,10 @@ function start(context: PluginContext<{ port: number }>): void {
       throw new Error("it is busy with another test");
   }
 
-  async function host({ id, seconds, link }: Hosting): Promise<void> {
+  async function host({ id, seconds, link, address: called }: Hosting): Promise<void> {
     refuseIfBusy();
-    const [address = ""] = context.addresses();
+    const own = context.addresses();
+    const address = own.find((each) => each === called) ?? own[0] ?? "";
     const end = new AbortController();
     const release = link === undefined ? undefined : context.confineTo(link);
     hosted = { id, end };

@@ -34,6 +34,8 @@ export const runSchema = z.object({
 export const hostSchema = z.object({
   id,
   seconds: z.int().check(z.gte(1), z.lte(12 * MAX_SECONDS)),
+  /** Which of this node's main addresses the other will call; by default the first. */
+  address: z.optional(address),
   /** The other node's address on the one link that this one is to send on. */
   link: z.optional(address),
 });

@@ -3,6 +3,9 @@ import * as z from "zod/mini";
 import { overlap } from "../../daemon/model/spectrum.ts";
 
 export const MAX_BOOKINGS = 500;
+
+/** With those that are cancelled or lost. */
+export const MAX_ENTRIES = 1000;
 export const MAX_RESOURCES = 32;
 
 /** Two clocks that are further apart are not both right. */
@@ -34,7 +37,7 @@ const bookingSchema = z.extend(wishSchema, {
   operator: z.string().check(z.maxLength(400)),
 });
 
-export const bookingsSchema = z.array(bookingSchema).check(z.maxLength(2 * MAX_BOOKINGS));
+export const bookingsSchema = z.array(bookingSchema).check(z.maxLength(MAX_ENTRIES));
 
 export type Wish = z.infer<typeof wishSchema>;
 export type Booking = z.infer<typeof bookingSchema>;

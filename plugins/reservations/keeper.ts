@@ -11,11 +11,12 @@ import {
   type Wish,
 } from "./booking.ts";
 import { reservations } from "./generated/reservations.js";
-import { Ledger } from "./ledger.ts";
+import { EMPTY_DIGEST, Ledger } from "./ledger.ts";
 import { vacatingMove } from "./vacating.ts";
 
 const TICK_MS = 5000;
 const COMPARE_CLOCKS_MS = 3_600_000;
+const ASK_AGAIN_MS = 300_000;
 const RETRY_MS = 20_000;
 
 const listSchema = z.object({ now_s: z.nullable(z.number()), bookings: bookingsSchema });
@@ -32,8 +33,8 @@ export class Keeper {
   readonly #remote: Remote;
   readonly #ledger: Ledger;
   readonly #standings;
-  /** The digest that each node had when it was last asked, and when that is worth doing again. */
-  readonly #asked = new Map<string, { digest: number; againAtMs: number }>();
+  /** Each node's digest and ours when it was last asked, and when that is worth doing again. */
+  readonly #asked = new Map<string, { digest: number; own: number; againAtMs: number }>();
   #told = { standing: "", bookings: "" };
   #compareAtMs = 0;
   #vacateAtMs = 0;
@@ -95,12 +96,12 @@ export class Keeper {
 
   async book(wish: Wish, operator: string): Promise<Booking> {
     await this.#catchUp();
-    const { nowS, bookings } = this.#ledger;
+    const { nowS, bookings, standing } = this.#ledger;
     const { clerk, keepers } = this.list;
     if (nowS === undefined || !this.#context.addresses().includes(clerk ?? ""))
       throw new Error("another node makes the bookings now; try again");
     if (wish.until_s <= Math.max(wish.from_s, nowS)) throw new Error("that slot is over");
-    if (bookings.length >= MAX_BOOKINGS)
+    if (standing.length >= MAX_BOOKINGS)
       throw new Error(`the mesh has ${MAX_BOOKINGS} bookings, which is the limit`);
     const stranger = [...wish.nodes, ...wish.interfaces.map(([node]) => node)].find(
       (node) => !keepers.includes(node),
@@ -140,13 +141,13 @@ export class Keeper {
   }
 
   #tell(): void {
-    const { digest, hasOwnTime, inForce, problem, bookings } = this.#ledger;
+    const { digest, hasOwnTime, inForce, problem } = this.#ledger;
     const standing = { digest, knowsTime: hasOwnTime };
     const told = { standing: JSON.stringify(standing), bookings: JSON.stringify(inForce) };
     if (told.standing !== this.#told.standing) this.#standings.publish(standing);
     if (told.bookings !== this.#told.bookings) this.#context.bookRadios(inForce);
     this.#told = told;
-    const isBlind = !inForce.isCertain && bookings.some(({ fate }) => fate === "booked");
+    const isBlind = !inForce.isCertain && this.#ledger.standing.length > 0;
     this.#context.setProblem(
       problem ??
         (isBlind
@@ -180,27 +181,27 @@ export class Keeper {
     const heard = new Set<number>();
     for (const [node, standing] of others.toSorted(([a], [b]) => isFar(a) - isFar(b))) {
       const [digest, last] = [standing.digest ?? 0, this.#asked.get(node)];
-      const isNews = last?.digest !== digest || nowMs() >= last.againAtMs;
+      const isNews =
+        last?.digest !== digest || last.own !== this.#ledger.digest || nowMs() >= last.againAtMs;
       if (digest === this.#ledger.digest || !isNews) continue;
       const isHeard = heard.has(digest) || (await this.#ask(node));
       if (isHeard) heard.add(digest);
       this.#asked.set(node, {
         digest,
-        againAtMs: isHeard ? Number.POSITIVE_INFINITY : nowMs() + RETRY_MS,
+        own: this.#ledger.digest,
+        // A clock that was ahead has made us forget what it had, and may be right by then.
+        againAtMs: isHeard ? nowMs() + ASK_AGAIN_MS : nowMs() + RETRY_MS,
       });
     }
     for (const node of this.#asked.keys())
       if (!others.some(([each]) => each === node)) this.#asked.delete(node);
-    if (this.#ledger.bookings.length === 0) this.#clockProblem = undefined;
+    const hasBookings = this.#keepers.some(([, { digest }]) => digest !== EMPTY_DIGEST);
+    if (!hasBookings) this.#clockProblem = undefined;
     const [timekeeper] = others.find(([, { knowsTime }]) => knowsTime) ?? [];
-    if (
-      timekeeper === undefined ||
-      nowMs() < this.#compareAtMs ||
-      this.#ledger.bookings.length === 0
-    )
-      return;
-    this.#compareAtMs =
-      nowMs() + ((await this.#ask(timekeeper, true)) ? COMPARE_CLOCKS_MS : RETRY_MS);
+    if (timekeeper === undefined || nowMs() < this.#compareAtMs || !hasBookings) return;
+    const isHeard = await this.#ask(timekeeper, true);
+    const restMs = this.#clockProblem === undefined ? COMPARE_CLOCKS_MS : ASK_AGAIN_MS;
+    this.#compareAtMs = nowMs() + (isHeard ? restMs : RETRY_MS);
   }
 
   async #ask(node: string, isTimekeeper = false): Promise<boolean> {

@@ -9,9 +9,9 @@ import {
   isFull,
   type PluginContext,
 } from "../../daemon/plugin/contract.ts";
-import { type Booking, bookingsSchema, MAX_BOOKINGS, merged, TOLERANCE_S } from "./booking.ts";
+import { type Booking, bookingsSchema, MAX_ENTRIES, merged, TOLERANCE_S } from "./booking.ts";
 
-/** A clock before this, or well before a booking was made, has not been set. */
+/** A clock before this, or well before a standing booking was made, has not been set. */
 const PLAUSIBLE_S = 1_767_225_600;
 
 /** Nodes, channels and interfaces, of all bookings; each is compared with each. */
@@ -19,6 +19,8 @@ const MAX_BOOKED = 4096;
 
 const sizeOf = ({ nodes, channels, interfaces }: Booking): number =>
   nodes.length + channels.length + interfaces.length;
+
+export const EMPTY_DIGEST = hashText("");
 
 const storedSchema = z.object({ version: z.literal(1), bookings: bookingsSchema });
 
@@ -44,10 +46,15 @@ export class Ledger {
     }
   }
 
+  /** Neither cancelled nor lost. The others are kept only so that no node brings them back. */
+  get standing(): Booking[] {
+    return this.bookings.filter(({ fate }) => fate === "booked");
+  }
+
   get hasOwnTime(): boolean {
     const earliest = Math.max(
       PLAUSIBLE_S,
-      ...this.bookings.map(({ made_s }) => made_s - TOLERANCE_S),
+      ...this.standing.map(({ made_s }) => made_s - TOLERANCE_S),
     );
     return this.#context.system.unixMs() / 1000 >= earliest;
   }
@@ -67,9 +74,8 @@ export class Ledger {
   /** Without the time, all that may hold. */
   get inForce(): Bookings {
     const [nowS, own] = [this.nowS, this.#context.addresses()];
-    const holding = this.bookings.filter(
-      ({ fate, from_s, until_s }) =>
-        fate === "booked" && (nowS === undefined || (from_s <= nowS && nowS < until_s)),
+    const holding = this.standing.filter(
+      ({ from_s, until_s }) => nowS === undefined || (from_s <= nowS && nowS < until_s),
     );
     return {
       channels: holding.flatMap(({ channels, group }) =>
@@ -93,17 +99,24 @@ export class Ledger {
     // Borrowed time may be wrong, and what is forgotten does not come back.
     const nowS = (this.hasOwnTime && this.nowS) || 0;
     const known = new Set(this.bookings.map(({ id }) => id));
-    let booked = sum(this.bookings, sizeOf);
+    let [entries, things] = [known.size, sum(this.standing, sizeOf)];
     const admitted = theirs.filter((booking) => {
       if (known.has(booking.id)) return true;
-      booked += sizeOf(booking);
-      return !isFull(log, "booked things", booked, MAX_BOOKED);
+      const size = booking.fate === "booked" ? sizeOf(booking) : 0;
+      if (isFull(log, "bookings", entries, MAX_ENTRIES)) return false;
+      if (size > 0 && isFull(log, "booked things", things + size - 1, MAX_BOOKED)) return false;
+      [entries, things] = [entries + 1, things + size];
+      return true;
     });
     if (mustLast && admitted.length < theirs.length)
-      throw new Error(`${MAX_BOOKED} things are booked; cancel some`);
-    const all = (admitted.length > 0 ? merged(this.bookings, admitted) : this.bookings)
-      .filter(({ until_s }) => until_s > nowS)
-      .slice(0, 2 * MAX_BOOKINGS);
+      throw new Error(
+        entries < MAX_ENTRIES
+          ? `at most ${MAX_BOOKED} things can be booked; cancel some`
+          : `${MAX_ENTRIES} bookings are on file, where cancelled ones stay until their slots end`,
+      );
+    const all = (admitted.length > 0 ? merged(this.bookings, admitted) : this.bookings).filter(
+      ({ until_s }) => until_s > nowS,
+    );
     if (JSON.stringify(all) === JSON.stringify(this.bookings) && this.problem === undefined) return;
     try {
       writeFile(this.#path, `${JSON.stringify({ version: 1, bookings: all })}\n`);

@@ -27,7 +27,7 @@ async function prepare(name) {
   });
   mkdirSync(`${FOLDER}/${name}`, { recursive: true });
   const { seeds } = createRequire(import.meta.url)(`${FOLDER}/${name}.cjs`);
-  for (const [place, seed] of seeds().entries())
+  for (const [place, seed] of (await seeds()).entries())
     writeFileSync(`${FOLDER}/${name}/seed-${place}`, seed);
 }
 

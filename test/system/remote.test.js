@@ -238,6 +238,7 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
       { experiments: {} },
       {
         defaults: { channels: [36, 44], rate_mbit: 12 },
+        node: [{ name: "n2", leaky: true }],
         link: [{ between: ["n3", "n4"], channel: 44, rate_mbit: 6 }],
       },
     );
@@ -275,9 +276,16 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
     });
     expect((await run("test link n1 n4")).stderr).toMatch(/n1 and n4 are no neighbours/);
 
-    expect(await withBothLinks("test isolation n3 --time 2")).toMatch(
+    // Only n2's radios leak. A stall can spoil a measurement too, so each is repeated if need be.
+    const isolationOf = (node, verdict) =>
+      eventually(`${node}'s verdict`, async () => {
+        const said = (await run(`test isolation ${node} --time 2`)).stdout;
+        return said.replace(/\s+/g, " ").includes(verdict) && said;
+      });
+    expect(await isolationOf("n2", "they disturb each other badly")).toMatch(
       /\|#+ *\| +[\d.]+ Mbit\/s[\s\S]*together +wlan1[\s\S]*wlan0 and wlan1 +together they carry \d+% of what they do alone/,
     );
+    await isolationOf("n3", "they are independent");
     for (const node of lab.scenario.nodes)
       await eventually(
         "iperf3 to end",

@@ -105,7 +105,7 @@ export async function runTest(client: RemoteClient, test: Test): Promise<Measure
   const senders = await client.prepare([
     ...hosts.map((node) => {
       const link = test.streams.find(({ peer, back }) => peer === node && back)?.back;
-      return { node, verb: "host", terms: { id, seconds: limitS, link } };
+      return { node, verb: "host", terms: { id, seconds: limitS, link, address: node.address } };
     }),
     { node: runner, verb: "test", terms: { id, seconds, streams, steps } satisfies Run },
   ]);

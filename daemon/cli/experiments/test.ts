@@ -8,8 +8,8 @@ import { labelOf, type Node, RemoteClient, type RemoteFlags, resultOf } from "..
 import { type Isolation, printResults, type Series, type TestDocument } from "./results.ts";
 import { checkedFlags, runTest, type Test, type TestFlags } from "./session.ts";
 
-/** Of a link's measured rate, to be sure that it is full. */
-const OVERLOAD = 1.3;
+/** Of a link's measured rate, to be sure that it is full: a radio that was just disturbed measures half. */
+const OVERLOAD = 2.2;
 const UNMEASURED_MBIT = 60;
 
 /** Of TCP's rate, so that UDP's loss is the path's and not a queue's. */

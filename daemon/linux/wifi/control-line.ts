@@ -5,7 +5,8 @@ import type { ControlLine } from "../../host/sidelines.ts";
 import { codeOf } from "../errors.ts";
 import { socketsAddon } from "../native.ts";
 
-const MAX_REPLY_BYTES = 4096;
+/** hostapd sends up to 4,096, and since 2.12 twice that. A datagram that does not fit would be cut mid-line. */
+const MAX_REPLY_BYTES = 16_384;
 const TIMEOUT_MS = 5000;
 const POLL_MS = 5;
 

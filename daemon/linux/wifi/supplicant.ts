@@ -9,6 +9,7 @@ import { frequencyOf } from "../../radio/channels.ts";
 import { openControlLine } from "./control-line.ts";
 
 const MESH_MODE = "5";
+const MAX_PAGES = 32;
 const WIDTH_CODES: Record<number, number> = { 80: 1, 160: 2 };
 
 type Ask = ControlLine["ask"];
@@ -51,8 +52,20 @@ async function insist(ask: Ask, command: string): Promise<void> {
   if ((await ask(command)) !== "OK") throw new Error(`wpa_supplicant refused "${command}"`);
 }
 
+/** The list comes in pages, and ends without a sign. */
+async function allNetworks(ask: Ask): Promise<string> {
+  let listing = await ask("LIST_NETWORKS");
+  for (let page = listing, pages = 1; pages < MAX_PAGES; pages++) {
+    const lastId = /\n(\d{1,9})\t.*$/.exec(page)?.[1];
+    if (lastId === undefined) break;
+    page = await ask(`LIST_NETWORKS LAST_ID=${lastId}`);
+    listing += `\n${page}`;
+  }
+  return listing;
+}
+
 async function meshBlock(ask: Ask, name: string): Promise<string> {
-  for (const id of networksNamed(await ask("LIST_NETWORKS"), name)) {
+  for (const id of networksNamed(await allNetworks(ask), name)) {
     const isMesh = (await ask(`GET_NETWORK ${id} mode`)) === MESH_MODE;
     if (isMesh && (await ask(`GET_NETWORK ${id} key_mgmt`)) === "SAE") return id;
   }
@@ -90,6 +103,8 @@ export function joinEncrypted(
     // Not every build knows these.
     for (const [key, value] of Object.entries(wishes))
       await ask(`SET_NETWORK ${id} ${key} ${value}`);
+    // With networks cached on a wide channel's other half, it would make that the primary one.
+    await ask("BSS_FLUSH 0");
     await insist(ask, `MESH_GROUP_ADD ${id}`);
   });
 }

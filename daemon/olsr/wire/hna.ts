@@ -26,6 +26,11 @@ export interface Network {
   bandwidth: Bandwidth | undefined;
 }
 
+/** A SmartGateway that has lost its uplink goes on announcing it for a while, with no speed. */
+export function offersInternet({ prefix, bandwidth }: Network): boolean {
+  return isInternet(prefix) && bandwidth?.upKbit !== 0 && bandwidth?.downKbit !== 0;
+}
+
 /** Five bits of mantissa, less one, and three of decimal exponent. */
 function decodeSpeed(byte: number): number {
   return byte === 0 ? 0 : ((byte >> 3) + 1) * 10 ** (byte & 7);

@@ -15,6 +15,9 @@ import type { Order } from "./worker.ts";
 
 const LIVE_MS = 2000;
 const MAP_MS = 5000;
+
+/** The paths under each metric are dear to the node. */
+const DETAILS_MS = 30_000;
 const PATIENCE_MS = 15_000;
 
 const [first, second, algorithm] = ["first", "second", "algorithm"].map(
@@ -36,6 +39,7 @@ let now: Picture | undefined;
 let planned: Picture | undefined;
 let heads = new Map<NodeId, NodeId>();
 let details = { of: "", routes: [] as PredictedRoute[], paths: [] as MetricPath[] };
+let detailsAtMs = 0;
 let metric: string | undefined;
 let planning: AbortController | undefined;
 
@@ -100,9 +104,13 @@ function showMap(): void {
 
 async function refreshDetails(): Promise<void> {
   const ends = chosenEnds();
+  const isFresh = details.of === ends.join() && performance.now() - detailsAtMs < DETAILS_MS;
+  if (isFresh && ends.length > 1) return;
   const routes = ends.length > 0 ? await get<PredictedRoute[]>(`routes/${ends[0]}`) : [];
   const paths = ends.length > 1 ? await get<MetricPath[]>(`paths/${ends.join("/")}`) : [];
-  if (ends.join() === chosenEnds().join()) details = { of: ends.join(), routes, paths };
+  if (ends.join() !== chosenEnds().join()) return;
+  details = { of: ends.join(), routes, paths };
+  detailsAtMs = performance.now();
   showDetails();
 }
 

@@ -149,6 +149,23 @@ test("dyn_gw that guards only other networks makes no gateway", async () => {
   expect([config.announce, remarks.length]).toEqual([undefined, 2]);
 });
 
+test("dyn_gw that names the default route among its networks makes a gateway", async () => {
+  const parameters = [
+    ["HNA", "203.0.113.0 255.255.255.0"],
+    ["Ping", "203.0.113.1"],
+    ["HNA", "0.0.0.0 0.0.0.0"],
+    ["Ping", "192.0.2.1"],
+  ].map(([key, value]) => `PlParam "${key}" "${value}"`);
+  const { config, remarks } = await outcome(
+    `Interface "a" {} LoadPlugin "olsrd_dyn_gw.so" { ${parameters.join("\n")} }`,
+  );
+  expect(config).toMatchObject({
+    announce: [{ prefix: "0.0.0.0/0" }],
+    gateway: { check_hosts: ["192.0.2.1"] },
+  });
+  expect(JSON.stringify(remarks)).toMatch(/203.0.113.0 .*NOT announced/);
+});
+
 describe("olsrd's UCI", () => {
   const UCI = `config olsrd
 	option RtTable '111'

@@ -92,18 +92,53 @@ test("a filter keeps prefixes and gateways out, and `why` says so", async () => 
   expect(renderWhy((await explain(router, { destination: "8.8.8.8" })).body)).toMatch(
     /filter +refuses 8.8.8.0\/24, which 198.18.0.2 announces/,
   );
+  expect((await explain(router, { destination: "9.9.9.9" })).body.filtered).toEqual({
+    destination: "0.0.0.0/0",
+    node: "198.18.0.2",
+  });
+  const warnings = (name) =>
+    mesh.machine(name).logs.filter(({ message }) => message.startsWith("a denied gateway")).length;
+  expect([warnings("n1"), warnings("n3")]).toEqual([1, 0]);
 });
 
-test("a node with 30 neighbours that lose and reorder packets sends under 8 kB/s", async () => {
-  const node = Array.from({ length: 31 }, (_, place) => ({ name: `n${place + 1}` }));
-  const link = node.slice(1).map(({ name }) => ({ between: ["n1", name] }));
-  const mesh = await simulate({ node, link, defaults: { loss: 0.3, jitter_ms: 200 } }, 30);
-  const { traffic } = mesh.machine("n1").router;
-  const before = traffic.sentBytes;
-  await mesh.advance(30_000);
-  expect((traffic.sentBytes - before) / 30).toBeLessThan(8000);
-  expectWhole(mesh);
+test("no letter goes to a node whose address the filter refuses", async () => {
+  const filter = { deny_prefixes: ["198.18.0.3/32"] };
+  const mesh = await simulate(chain(3, { node: [{ name: "n1", braid: { filter } }] }), 10);
+  expect(mesh.machine("n1").router.families[0].braidNodes()).toEqual(["198.18.0.2"]);
 });
+
+test("a SmartGateway that announces no speed has lost its uplink", async () => {
+  const { mesh, stranger } = await behindStranger(2);
+  stranger.tc(1, ["198.18.0.2"]);
+  for (const [speeds, gateway] of [
+    [[0x52, 0x53], "198.18.0.1"],
+    [[0, 0], undefined],
+  ]) {
+    const body = Uint8Array.of(0, 0, 0, 0, 0, 7, ...speeds);
+    stranger.send([{ type: 4, body }], { validityMs: 300_000 });
+    await mesh.advance(1000);
+    expect(mesh.machine("n2").router.families[0].table.gateway?.path.node).toBe(gateway);
+  }
+});
+
+const LAYOUTS = { "hear only it": (_, first) => first === 0, "all hear each other": () => true };
+
+test.for(Object.keys(LAYOUTS))(
+  "with loss and reordering, a node whose 30 neighbours %s sends under 8 kB/s in its first minute",
+  async (layout, { skip }) => {
+    if (layout === "all hear each other" && !process.env.LONG) skip();
+    const node = Array.from({ length: 31 }, (_, place) => ({ name: `n${place + 1}` }));
+    const link = node.flatMap((a, first) =>
+      node
+        .slice(first + 1)
+        .flatMap((b) => (LAYOUTS[layout](b, first) ? { between: [a.name, b.name] } : [])),
+    );
+    const mesh = await simulate({ node, link, defaults: { loss: 0.3, jitter_ms: 200 } }, 60);
+    const rates = mesh.machines.map(({ router }) => router.traffic.sentBytes / 60);
+    expect(Math.max(...rates)).toBeLessThan(8000);
+    expectWhole(mesh);
+  },
+);
 
 test("routes follow a mesh of hundreds, whose computation takes two steps", async () => {
   const { mesh, stranger } = await behindStranger(
