@@ -1,7 +1,8 @@
 /** Seeded storms of faults. Simulated. SEEDS=5 replays one, and SEEDS=1-200 a range. */
-import { pluginSources } from "../daemon/cli/configuration.ts";
+
 import { UserError } from "../daemon/text/user-error.ts";
 import { runChaos } from "../lab/sim/chaos.ts";
+import { pluginSources } from "../plugins/sources.ts";
 import type { Row } from "./figure.ts";
 import { quantile } from "./stage.ts";
 

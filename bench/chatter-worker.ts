@@ -1,9 +1,9 @@
 /** One idle grid, on a thread of its own. */
 import { parentPort, workerData } from "node:worker_threads";
-import { pluginSources } from "../daemon/cli/configuration.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { audit } from "../lab/sim/audit.ts";
 import { Simulation } from "../lab/sim/simulation.ts";
+import { pluginSources } from "../plugins/sources.ts";
 import { mean } from "./stage.ts";
 
 /** Ethernet's, IP's and UDP's. */

@@ -2,9 +2,9 @@
 import type { Random } from "../daemon/host/clock.ts";
 import { aetd } from "../daemon/model/aetd.ts";
 import { at } from "../daemon/model/lists.ts";
+import { graphOf } from "../daemon/model/paths/graph.ts";
+import { additive, bestPaths, wayOf } from "../daemon/model/paths/label-search.ts";
 import type { Hop, PathMetric } from "../daemon/plugin/contract.ts";
-import { graphOf } from "../daemon/routing/hop-graph.ts";
-import { additive, bestPaths, wayOf } from "../daemon/routing/label-search.ts";
 import { distance } from "../lab/scenario/generate.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import type { Position } from "../lab/scenario/scenario.ts";

@@ -1,17 +1,17 @@
 /** What a node that does not run would have flooded. */
 import { AIR_TOPIC, encodeReport } from "../daemon/capacity/report.ts";
-import { encodeEnvelope } from "../daemon/extension/envelope.ts";
 import type { Random } from "../daemon/host/clock.ts";
 import { plainRadio } from "../daemon/model/mesh.ts";
+import { voteFor } from "../daemon/model/paths/election.ts";
 import type { Address } from "../daemon/net/address.ts";
 import type { Prefix } from "../daemon/net/prefix.ts";
 import { qualityLayout } from "../daemon/olsr/settings.ts";
-import { encodeHna } from "../daemon/olsr/wire/hna.ts";
-import type { Draft } from "../daemon/olsr/wire/packet.ts";
-import { quality } from "../daemon/olsr/wire/quality.ts";
-import { encodeTc } from "../daemon/olsr/wire/tc.ts";
-import { voteFor } from "../daemon/routing/metrics.ts";
-import { encodePaces, PACE_TOPIC } from "../daemon/routing/paces.ts";
+import { encodePaces } from "../daemon/routing/paces.ts";
+import { encodeEnvelope, PACE_TOPIC } from "../daemon/wire/envelope.ts";
+import { encodeHna } from "../daemon/wire/hna.ts";
+import type { Draft } from "../daemon/wire/packet.ts";
+import { quality } from "../daemon/wire/quality.ts";
+import { encodeTc } from "../daemon/wire/tc.ts";
 
 const CHANNELS = [36, 44, 149];
 const ROOM_BYTES = 1200;

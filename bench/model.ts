@@ -1,6 +1,6 @@
 /** What the running mesh's own model predicts, against what iperf3 then gets. */
 import { setTimeout } from "node:timers/promises";
-import type { WhatIfDocument } from "../daemon/control/capacity-documents.ts";
+import type { WhatIfDocument } from "../daemon/documents/capacity.ts";
 import { ask } from "../daemon/linux/control-client.ts";
 import { at } from "../daemon/model/lists.ts";
 import { serially } from "../daemon/timing/serial.ts";

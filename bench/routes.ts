@@ -1,5 +1,5 @@
 /** The time that one real router takes for its routes, when told the link state of 1,000 nodes. */
-import { pluginSources } from "../daemon/cli/configuration.ts";
+
 import { at } from "../daemon/model/lists.ts";
 import { decodeContent, isAdvertisement } from "../daemon/olsr/content.ts";
 import type { FamilyRouter } from "../daemon/router/family-router.ts";
@@ -7,6 +7,7 @@ import { scenarioOf } from "../lab/scenario/load.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import type { Scenario, ScenarioNode } from "../lab/scenario/scenario.ts";
 import { Simulation } from "../lab/sim/simulation.ts";
+import { pluginSources } from "../plugins/sources.ts";
 import { editionOf } from "./editions.ts";
 import type { Row } from "./figure.ts";
 import { median } from "./stage.ts";

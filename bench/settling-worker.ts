@@ -1,9 +1,9 @@
 /** One strategy's long simulation, on a thread of its own. */
 import { parentPort, workerData } from "node:worker_threads";
-import { pluginSources } from "../daemon/cli/configuration.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { moversWithin, reachOfNewcomer, type Settling, settle } from "../lab/sim/settling.ts";
 import { Simulation } from "../lab/sim/simulation.ts";
+import { pluginSources } from "../plugins/sources.ts";
 
 const [WIDTH, HEIGHT] = [20, 10];
 const GATEWAY = "n90";

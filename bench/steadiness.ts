@@ -1,8 +1,9 @@
 /** Fast failure must not mistake loss or a full queue for a dead link. Simulated. */
-import { pluginSources } from "../daemon/cli/configuration.ts";
+
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { Simulation } from "../lab/sim/simulation.ts";
 import { linksDeclaredDead, saturate, startStream } from "../lab/sim/stress.ts";
+import { pluginSources } from "../plugins/sources.ts";
 import type { Row } from "./figure.ts";
 import { chain } from "./stage.ts";
 

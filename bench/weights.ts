@@ -1,11 +1,12 @@
 /** How closely AODV's routes load the links as planned, with the planner's weights and by hop count. Simulated. */
-import { pluginSources } from "../daemon/cli/configuration.ts";
+
 import { RATE_METHODS } from "../daemon/model/flow-rates.ts";
 import { sum } from "../daemon/model/lists.ts";
 import { hopsOf } from "../daemon/model/routes.ts";
 import { scenarioOf } from "../lab/scenario/load.ts";
 import { seededRandom } from "../lab/scenario/random.ts";
 import { Simulation } from "../lab/sim/simulation.ts";
+import { pluginSources } from "../plugins/sources.ts";
 import { fieldDocument, scatter, shuffledNames } from "./fields.ts";
 import type { Row } from "./figure.ts";
 import { type Document, mean } from "./stage.ts";

@@ -34,7 +34,7 @@ async function bundle() {
     entryPoints: {
       braid: "daemon/cli/main.ts",
       worker: "daemon/cli/worker.ts",
-      demo: "lab/demo.ts",
+      demo: "daemon/cli/demo.ts",
       bench: "bench/main.ts",
       "settling-worker": "bench/settling-worker.ts",
       "chatter-worker": "bench/chatter-worker.ts",

@@ -7,15 +7,15 @@ import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { setTimeout } from "node:timers/promises";
 import { at } from "../../daemon/model/lists.ts";
-import { encodeHello } from "../../daemon/olsr/wire/hello.ts";
+import { encodeHello } from "../../daemon/wire/hello.ts";
 import {
   type Draft,
   encodeMessage,
   encodePacket,
   MAX_TTL,
   OLSR_PORT,
-} from "../../daemon/olsr/wire/packet.ts";
-import { PERFECT, quality } from "../../daemon/olsr/wire/quality.ts";
+} from "../../daemon/wire/packet.ts";
+import { PERFECT, quality } from "../../daemon/wire/quality.ts";
 import { seededRandom } from "../../lab/scenario/random.ts";
 import { editionOf } from "../editions.ts";
 import { type CitySize, linksOf, member, networksOf, ROUTER, ROUTER_PORT } from "./map.ts";

@@ -1,10 +1,9 @@
 /** report.proto, as plain values. It travels in at most 1,024 bytes. */
-import { whole } from "../extension/envelope.ts";
-import { MAX_PAYLOAD_BYTES } from "../extension/mail.ts";
+
 import { WIDTHS_MHZ } from "../host/radios.ts";
 import { type Demand, GATEWAY, type Occupancy, type Radio, ROLES } from "../model/mesh.ts";
 import { type Address, addressBytes } from "../net/address.ts";
-import { addressOf, decoding } from "../radio/messages.ts";
+import { addressOf, decoding, MAX_PAYLOAD_BYTES, whole } from "../wire/payload.ts";
 import { report } from "./generated/report.js";
 
 /** No plugin's topic can look like this. */

@@ -1,5 +1,5 @@
 /** The capacity model's answers, for people. */
-import type { CapacityRow, DomainRow } from "../control/capacity-documents.ts";
+import type { CapacityRow, DomainRow } from "../documents/capacity.ts";
 import { counted } from "../text/printable.ts";
 import { percent, renderFacts, renderTable } from "./table.ts";
 

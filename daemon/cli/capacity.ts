@@ -1,7 +1,7 @@
 import { loadScenario, type ScenarioOptions } from "../../lab/scenario/load.ts";
 import { scenarioMesh } from "../../lab/scenario/mesh.ts";
-import type { WhatIfDocument } from "../control/capacity-documents.ts";
 import { answerWhatIf, type CapacityRequest } from "../control/capacity-views.ts";
+import type { WhatIfDocument } from "../documents/capacity.ts";
 import { ask } from "../linux/control-client.ts";
 import { BadQuestion } from "../model/what-if.ts";
 import { parseAddress } from "../net/address.ts";

@@ -1,4 +1,4 @@
-import type { ChangeDocument } from "../control/radio-documents.ts";
+import type { ChangeDocument } from "../documents/radio.ts";
 import { ask } from "../linux/control-client.ts";
 import { parseAddress } from "../net/address.ts";
 import type { ChannelRequest } from "../radio/selection.ts";

@@ -2,6 +2,7 @@ import { refuseIfServed, removeStaleSocket } from "../control/listener.ts";
 import { cleanUp } from "../forwarding/cleanup.ts";
 import { Ledger } from "../forwarding/ledger.ts";
 import type { Log, LogFields } from "../host/log.ts";
+import { linuxClock } from "../linux/clock.ts";
 import { linuxFiles } from "../linux/files.ts";
 import { LinuxKernel } from "../linux/kernel.ts";
 import { lockNetworkNamespace } from "../linux/lock.ts";
@@ -19,7 +20,12 @@ export async function cleanup(options: { socket: string }): Promise<void> {
   removeStaleSocket(options.socket);
   const log: Log = { debug: print, info: print, warn: print, error: print };
   const kernel = new LinuxKernel();
-  const ledger = new Ledger({ files: linuxFiles, log, ledgerPath: ledgerPath(options.socket) });
+  const ledger = new Ledger({
+    files: linuxFiles,
+    log,
+    clock: linuxClock,
+    ledgerPath: ledgerPath(options.socket),
+  });
   const hadLedger = ledger.entries.sysctls.length > 0;
   const { routesRemoved, failures } = await cleanUp(kernel, ledger);
   kernel.close();

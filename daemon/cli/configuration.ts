@@ -1,9 +1,7 @@
 /** Reads a configuration file and loads the plugins that it names. */
 
-import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
-import { BUILT_IN_PLUGINS } from "../../plugins/index.ts";
+import { pluginSources } from "../../plugins/sources.ts";
 import { checkConfig } from "../config/check.ts";
 import type { ConfigFile } from "../config/file.ts";
 import { type Config, MAX_CONFIG_BYTES } from "../config/schema.ts";
@@ -13,7 +11,7 @@ import { causeOf } from "../host/log.ts";
 import { scheduleFaults } from "../linux/calendar.ts";
 import { linuxFiles } from "../linux/files.ts";
 import { readUserFile } from "../linux/user-file.ts";
-import { loadPlugins, type PluginSources } from "../plugin/loader.ts";
+import { loadPlugins } from "../plugin/loader.ts";
 import type { LoadedPlugin } from "../plugin/runner.ts";
 import { parseKeys } from "../security/key-file.ts";
 
@@ -24,18 +22,6 @@ export interface Configuration {
   folder: string;
   config: Config;
   plugins: LoadedPlugin[];
-}
-
-/** A plugin's path starts from the folder of the file that names it. */
-export function pluginSources(namedIn: string): PluginSources {
-  return {
-    builtIn: BUILT_IN_PLUGINS,
-    importPath: (path) => {
-      const file = resolve(dirname(namedIn), path);
-      if (!existsSync(file)) throw new Error(`there is no file ${file}; check the path`);
-      return import(pathToFileURL(file).href);
-    },
-  };
 }
 
 /** A daemon must start on one good key beside a bad line: it may be its operator's only way in. */

@@ -3,6 +3,8 @@
 import { hostname } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { pluginSources } from "../../plugins/sources.ts";
+import { inspectionOf } from "../control/inspection.ts";
 import { EventLog } from "../host/events.ts";
 import { blamed } from "../linux/blame.ts";
 import { calendarFor } from "../linux/calendar.ts";
@@ -16,11 +18,11 @@ import type { LinuxLog } from "../linux/log.ts";
 import { packageRoot } from "../linux/native.ts";
 import { linuxTransport } from "../linux/transport.ts";
 import { linuxWorkers } from "../linux/workers.ts";
+import { Router, type StopReason } from "../node/router.ts";
 import { loadBuiltIn } from "../plugin/loader.ts";
 import type { LoadedPlugin, PluginHost } from "../plugin/runner.ts";
-import { Router, type StopReason } from "../router/router.ts";
 import { ScopedClock } from "../timing/scoped-clock.ts";
-import { type Configuration, pluginSources } from "./configuration.ts";
+import type { Configuration } from "./configuration.ts";
 import { radiosOf } from "./machine.ts";
 import { ledgerPath } from "./options.ts";
 
@@ -90,7 +92,13 @@ export class Daemon {
       return path && resolve(configuration.folder, path);
     });
     const host = { ...this.#ports, clock: this.#clock, calendar, workers };
-    this.router = new Router(host, config, watchedPlugins(configuration), this.router);
+    this.router = new Router(
+      host,
+      config,
+      watchedPlugins(configuration),
+      inspectionOf,
+      this.router,
+    );
     await this.router.start();
     this.#announce(this.router);
   }

@@ -33,7 +33,7 @@ async function findingsOf(options: Options): Promise<FindingRow[]> {
   }
 }
 
-export function renderFindings(findings: readonly FindingRow[], width?: number): string {
+function renderFindings(findings: readonly FindingRow[], width?: number): string {
   const facts = findings.flatMap(({ check, level, text, mend }): [string, string][] => [
     [level === "fault" ? "FAULT" : level, `${check}: ${text}`],
     ...(mend === null ? [] : [["", `mend: ${mend}`] as [string, string]]),

@@ -1,6 +1,6 @@
 /** Checks the numbers that a user typed. */
 
-import { coveredChannels } from "../radio/channels.ts";
+import { coveredChannels } from "../model/channels.ts";
 import { UserError } from "../text/user-error.ts";
 
 /** By how the user would name each. */

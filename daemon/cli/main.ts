@@ -1,7 +1,7 @@
 /** The command line. Each command's code is loaded only when it is run. */
 
 import yargs, { type FallbackCompletionFunction } from "yargs";
-import { BUILT_IN_VIEWS } from "../control/documents.ts";
+import { BUILT_IN_VIEWS } from "../documents/views.ts";
 import { VERSION } from "../version.ts";
 import { reportingErrors } from "./errors.ts";
 import { labCommands, withExecSeparator } from "./lab.ts";

@@ -1,5 +1,5 @@
 /** `braid on`. */
-import { BUILT_IN_VIEWS, type Status } from "../control/documents.ts";
+import { BUILT_IN_VIEWS, type Status } from "../documents/views.ts";
 import { printable, shortened } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import type { TestFlags } from "./experiments/session.ts";

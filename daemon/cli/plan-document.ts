@@ -1,8 +1,8 @@
 /** What `braid plan --json` prints. Add fields, and never change one. */
 
-import type { DomainRow } from "../control/capacity-documents.ts";
 import { domainRow } from "../control/capacity-views.ts";
-import { finite, rounded } from "../control/documents.ts";
+import type { DomainRow } from "../documents/capacity.ts";
+import { finite, rounded } from "../documents/views.ts";
 import { type Mesh, type NodeId, nodeOf, retuned } from "../model/mesh.ts";
 import type { Outlook, Plan } from "../model/planners/plan.ts";
 

@@ -61,7 +61,7 @@ async function simulatedPlan(
   const [{ Simulation }, { runToReport }, { pluginSources }] = await Promise.all([
     import("../../lab/sim/simulation.ts"),
     import("../../lab/sim/report.ts"),
-    import("./configuration.ts"),
+    import("../../plugins/sources.ts"),
   ]);
   siteToPlan(mesh);
   const scenario = loadScenario({ scenario: name, radios, gateway, seed, strategy });

@@ -1,5 +1,5 @@
 /** The columns of the views about radios. */
-import type { ChannelRow, RadioRow, SurveyRow } from "../control/radio-documents.ts";
+import type { ChannelRow, RadioRow, SurveyRow } from "../documents/radio.ts";
 import { percent, renderFacts, renderTable } from "./table.ts";
 
 function bandFacts({ band, widths_mhz, channels }: RadioRow["bands"][number]): [string, string][] {

@@ -11,7 +11,7 @@ import {
   type Wish,
 } from "../../plugins/reservations/booking.ts";
 import type { List } from "../../plugins/reservations/keeper.ts";
-import type { Status, ViewRows } from "../control/documents.ts";
+import type { Status, ViewRows } from "../documents/views.ts";
 import { ask } from "../linux/control-client.ts";
 import { least } from "../model/lists.ts";
 import type { PortableMesh } from "../model/portable.ts";

@@ -1,4 +1,4 @@
-import { BUILT_IN_VIEWS } from "../control/documents.ts";
+import { BUILT_IN_VIEWS } from "../documents/views.ts";
 import { ask } from "../linux/control-client.ts";
 import { UserError } from "../text/user-error.ts";
 import { printJson } from "./json.ts";

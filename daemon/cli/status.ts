@@ -1,4 +1,4 @@
-import type { Status } from "../control/documents.ts";
+import type { Status } from "../documents/views.ts";
 import { ask } from "../linux/control-client.ts";
 import { counted } from "../text/printable.ts";
 import { printJson } from "./json.ts";

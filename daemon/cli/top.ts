@@ -1,6 +1,6 @@
 /** `braid top`: each link's rates, loss and queue, redrawn until a key ends it. */
 import { setTimeout } from "node:timers/promises";
-import type { LinkRow, QueueRow, ViewRows } from "../control/documents.ts";
+import type { LinkRow, QueueRow, ViewRows } from "../documents/views.ts";
 import { ask } from "../linux/control-client.ts";
 import { UserError } from "../text/user-error.ts";
 import { type Column, renderTable } from "./table.ts";
@@ -44,7 +44,7 @@ function isSameLink(a: LinkRow, b: LinkRow): boolean {
   );
 }
 
-export function renderTop(before: Reading, now: Reading, width?: number): string {
+function renderTop(before: Reading, now: Reading, width?: number): string {
   const mbit = (link: LinkRow, key: "sent_bytes" | "received_bytes"): string | undefined => {
     const [earlier, later] = [
       before.links.find((other) => isSameLink(link, other))?.[key],

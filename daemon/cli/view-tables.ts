@@ -7,7 +7,8 @@ import type {
   PathRow,
   RouteRow,
   ViewRows,
-} from "../control/documents.ts";
+} from "../documents/views.ts";
+import { endpointText } from "../net/address.ts";
 import type { ViewRow } from "../plugin/contract.ts";
 import { capacityTable } from "./capacity-tables.ts";
 import { channelTable, radioTable, surveyTable } from "./radio-tables.ts";
@@ -32,8 +33,7 @@ export function viaText({ via, via_names }: Pick<PathRow, "via" | "via_names">):
 }
 
 function socketAddress(address: string, port: number | null): string {
-  if (port === null) return address;
-  return address.includes(":") ? `[${address}]:${port}` : `${address}:${port}`;
+  return port === null ? address : endpointText({ address, port });
 }
 
 function bundleTable(bundles: BundleRow[], width?: number): string {

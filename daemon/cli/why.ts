@@ -1,5 +1,5 @@
-import type { RouteRow } from "../control/documents.ts";
-import type { WhyDocument } from "../control/why-documents.ts";
+import type { RouteRow } from "../documents/views.ts";
+import type { WhyDocument } from "../documents/why.ts";
 import { ask } from "../linux/control-client.ts";
 import { counted } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";

@@ -1,11 +1,12 @@
 /** The configuration, in the forms that the core's parts take. */
-import type { Scheduling } from "../forwarding/bundles.ts";
+
 import type { PacketPathSettings } from "../host/packet-path.ts";
 import type { ProbingSettings } from "../measure/meter.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
 import { comparePrefixes } from "../net/prefix.ts";
 import type { OlsrSettings } from "../olsr/settings.ts";
-import type { Network } from "../olsr/wire/hna.ts";
+import type { Network } from "../wire/hna.ts";
+import type { Scheduling } from "./bounds.ts";
 import type { Config } from "./schema.ts";
 
 /** OLSR's time field ends a little above this. */

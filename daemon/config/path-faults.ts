@@ -1,7 +1,8 @@
 /** What is wrong between settings of metrics and paths that are each right. */
+
+import { METRICS } from "../model/paths/election.ts";
 import { familyOf } from "../net/address.ts";
-import { MAX_PATH_HOPS } from "../paths/messages.ts";
-import { METRICS } from "../routing/metrics.ts";
+import { MAX_PATH_HOPS } from "./bounds.ts";
 import { type Fault, repeats, suggestion } from "./faults.ts";
 import type { Config } from "./schema.ts";
 

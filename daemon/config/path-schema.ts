@@ -1,4 +1,4 @@
-import { METRICS } from "../routing/metrics.ts";
+import { METRICS } from "../model/paths/election.ts";
 import * as setting from "./settings.ts";
 import { preset, required, table } from "./settings.ts";
 

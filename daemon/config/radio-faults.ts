@@ -1,7 +1,8 @@
 /** The rules that span several of the radios' settings. */
+
+import { coveredChannels, describeTuning } from "../model/channels.ts";
 import { familyOf } from "../net/address.ts";
 import { splitPrefix } from "../net/prefix.ts";
-import { coveredChannels, describeTuning } from "../radio/channels.ts";
 import { type Fault, repeats } from "./faults.ts";
 import { radioKeys } from "./radio-schema.ts";
 import type { Config, InterfaceConfig } from "./schema.ts";

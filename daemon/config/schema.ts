@@ -1,10 +1,9 @@
 /** Every setting, declared once with its bounds, default and description. */
 
 import * as z from "zod/mini";
-import { SCHEDULERS } from "../forwarding/bundles.ts";
 import { TRAFFIC_CLASSES, type TrafficClass } from "../host/shaper.ts";
-import { LAST_STATIC_LABEL } from "../labels/bindings.ts";
 import { DIALECTS } from "../olsr/settings.ts";
+import { LAST_STATIC_LABEL, SCHEDULERS } from "./bounds.ts";
 import { demand, model, positionKeys } from "./model-schema.ts";
 import { metricName, path } from "./path-schema.ts";
 import { channels, interfaceName, radioKeys, radios, security, switching } from "./radio-schema.ts";

@@ -16,7 +16,7 @@ import {
   parseAddressWithLength,
 } from "../net/prefix.ts";
 
-export const EXAMPLE_ADDRESS: Record<Family, Address> = { 4: "198.18.0.1", 6: "2001:db8::1" };
+const EXAMPLE_ADDRESS: Record<Family, Address> = { 4: "198.18.0.1", 6: "2001:db8::1" };
 
 /** Each setting's description, for the reference. */
 export const help = z.registry<{ text: string }>();

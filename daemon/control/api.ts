@@ -2,13 +2,13 @@
 
 import * as z from "zod/mini";
 import { suggestion } from "../config/faults.ts";
+import { BUILT_IN_VIEWS } from "../documents/views.ts";
 import { portable } from "../model/portable.ts";
 import { BadQuestion } from "../model/what-if.ts";
+import type { Router } from "../node/router.ts";
 import { channelRequest } from "../radio/selection.ts";
-import type { Router } from "../router/router.ts";
 import { answerWhatIf, type CapacityRequest, capacityRequest } from "./capacity-views.ts";
 import { type Answer, command } from "./command.ts";
-import { BUILT_IN_VIEWS } from "./documents.ts";
 import { setChannel } from "./radio-views.ts";
 import { statusOf } from "./status.ts";
 import { VIEWS } from "./views.ts";

@@ -1,12 +1,12 @@
 /** The rows of `braid show capacity`, and the answer to `braid capacity`. */
 import * as z from "zod/mini";
+import type { CapacityRow, DomainRow, WhatIfDocument } from "../documents/capacity.ts";
+import { rounded } from "../documents/views.ts";
 import { capacityOf, type Resource } from "../model/capacity.ts";
 import { sum } from "../model/lists.ts";
 import { INTERFERENCE_KINDS, type Mesh, type NodeId } from "../model/mesh.ts";
 import { gatewaysOf } from "../model/routes.ts";
 import { BadQuestion, variantsOf } from "../model/what-if.ts";
-import type { CapacityRow, DomainRow, WhatIfDocument } from "./capacity-documents.ts";
-import { rounded } from "./documents.ts";
 
 const DOMAINS_SHOWN = 10;
 

@@ -1,20 +1,20 @@
 /** The views of the packet path: labels, queues, flows and gateways. */
 
-import { bundleGateway } from "../forwarding/wanted.ts";
-import { TRAFFIC_CLASSES } from "../host/shaper.ts";
-import { staticLabelOf } from "../labels/tables.ts";
-import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
-import type { Address } from "../net/address.ts";
-import { isInternet } from "../net/prefix.ts";
-import { isPinnedEntry } from "../paths/tables.ts";
-import type { Router } from "../router/router.ts";
 import {
   type FlowRow,
   type GatewayRow,
   type LabelRow,
   type QueueRow,
   rounded,
-} from "./documents.ts";
+} from "../documents/views.ts";
+import { bundleGateway } from "../forwarding/wanted.ts";
+import { TRAFFIC_CLASSES } from "../host/shaper.ts";
+import { staticLabelOf } from "../labels/tables.ts";
+import { FULL_SIZE_BYTES } from "../model/airtime.ts";
+import type { Address } from "../net/address.ts";
+import { isInternet } from "../net/prefix.ts";
+import type { Router } from "../node/router.ts";
+import { isPinnedEntry } from "../paths/tables.ts";
 
 const PROTOCOLS: Record<number, string> = { 1: "icmp", 6: "tcp", 17: "udp", 58: "icmpv6" };
 

@@ -1,11 +1,11 @@
 /** Reads the plugins' link state from a running router. */
 import { type Address, compareAddresses, type Family } from "../net/address.ts";
 import { sortedByPrefix, splitPrefix } from "../net/prefix.ts";
-import { PERFECT, type Quality } from "../olsr/wire/quality.ts";
+import type { Router } from "../node/router.ts";
 import type * as entries from "../plugin/link-state.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
-import type { Router } from "../router/router.ts";
 import { linksOf } from "../routing/graph.ts";
+import { PERFECT, type Quality } from "../wire/quality.ts";
 
 /** RFC 3626's links have no quality, and count as perfect. */
 function qualitiesOf(quality: Quality | undefined): entries.Qualities {

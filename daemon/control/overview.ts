@@ -1,21 +1,21 @@
 /** The mesh as other nodes must see it, worked out here (Zhou, 2010), so that looking costs the mesh nothing. */
 
 import { AIR_TOPIC } from "../capacity/report.ts";
-import { chooseGateway } from "../gateway/choice.ts";
+import { rounded } from "../documents/views.ts";
+import { LINK_METRICS } from "../model/paths/election.ts";
+import { bestPaths, wayOf } from "../model/paths/label-search.ts";
 import { type Address, compareAddresses, familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
+import type { Router } from "../node/router.ts";
 import type { MetricPath, Overview, PredictedRoute, RosterEntry } from "../plugin/overview.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import { nodesOf } from "../router/path-finder.ts";
-import type { Router } from "../router/router.ts";
+import { chooseGateway } from "../routing/gateways.ts";
 import { linkGraph } from "../routing/graph.ts";
-import { bestPaths, wayOf } from "../routing/label-search.ts";
-import { LINK_METRICS } from "../routing/metrics.ts";
 import { MAX_OTHER_ROUTES, type Route, routesAlong } from "../routing/routes.ts";
 import { routesBy } from "../routing/routing-table.ts";
 import { nodesAlong, type Path, shortestPaths } from "../routing/shortest-paths.ts";
 import { answer } from "./api.ts";
-import { rounded } from "./documents.ts";
 
 function familyFor({ families }: Router, node: Address): FamilyRouter | undefined {
   return families.find(({ transmitter }) => transmitter.family === familyOf(node));

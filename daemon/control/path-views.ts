@@ -1,14 +1,15 @@
 /** Pinned paths, and the paths that could have been taken. */
+
+import { type PathRow, rounded } from "../documents/views.ts";
+import type { WhyDocument } from "../documents/why.ts";
+import { costAlong, rankedPaths } from "../model/paths/label-search.ts";
 import type { Address } from "../net/address.ts";
+import type { Router } from "../node/router.ts";
 import type { Survey } from "../paths/choice.ts";
 import { WHOLE_SHARE } from "../paths/messages.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import { nodesOf } from "../router/path-finder.ts";
-import type { Router } from "../router/router.ts";
 import { hopsAlong } from "../routing/hop-graph.ts";
-import { costAlong, rankedPaths } from "../routing/label-search.ts";
-import { type PathRow, rounded } from "./documents.ts";
-import type { WhyDocument } from "./why-documents.ts";
 
 const RUNNERS_UP = 3;
 

@@ -1,10 +1,11 @@
 /** The rows of `braid show radios|channels|survey`, and the answer to `braid channel set`. */
+
+import type { ChangeDocument, ChannelRow, RadioRow, SurveyRow } from "../documents/radio.ts";
+import { rounded } from "../documents/views.ts";
 import type { Radio, RadioInterface } from "../host/radios.ts";
 import type { Address } from "../net/address.ts";
+import type { Router } from "../node/router.ts";
 import { type ChannelRequest, selectMoves } from "../radio/selection.ts";
-import type { Router } from "../router/router.ts";
-import { rounded } from "./documents.ts";
-import type { ChangeDocument, ChannelRow, RadioRow, SurveyRow } from "./radio-documents.ts";
 
 function share(value: number | undefined): number | null {
   return value === undefined ? null : rounded(value);

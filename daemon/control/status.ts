@@ -1,12 +1,12 @@
 /** The summary that `braid status` prints. */
 
+import type { Status } from "../documents/views.ts";
+import { linkMetricOf } from "../model/paths/election.ts";
 import { familyOf } from "../net/address.ts";
 import { INTERNET_PREFIXES } from "../net/prefix.ts";
+import type { Router } from "../node/router.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
-import type { Router } from "../router/router.ts";
-import { linkMetricOf } from "../routing/metrics.ts";
 import { VERSION } from "../version.ts";
-import type { Status } from "./documents.ts";
 import { metricOf } from "./path-views.ts";
 
 const MAX_PROBLEMS = 20;

@@ -1,18 +1,5 @@
 /** The rows of `braid show`, read from a running router. */
 
-import { bundleEtt, ettOf, type Strand } from "../forwarding/bundles.ts";
-import { DEVICE_NAME } from "../host/packet-path.ts";
-import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
-import { compareAddresses } from "../net/address.ts";
-import { sortedByPrefix } from "../net/prefix.ts";
-import type { Link } from "../olsr/link.ts";
-import type { Neighbour } from "../olsr/neighbour.ts";
-import { PERFECT } from "../olsr/wire/quality.ts";
-import type { FamilyRouter } from "../router/family-router.ts";
-import type { Router } from "../router/router.ts";
-import { costsFrom, linksOf } from "../routing/graph.ts";
-import type { Route } from "../routing/routes.ts";
-import { capacityRow } from "./capacity-views.ts";
 import type {
   BundleLinkRow,
   BundleRow,
@@ -22,8 +9,21 @@ import type {
   RouteRow,
   TopologyRow,
   ViewRows,
-} from "./documents.ts";
-import { finite, rounded } from "./documents.ts";
+} from "../documents/views.ts";
+import { finite, rounded } from "../documents/views.ts";
+import { bundleEtt, ettOf, type Strand } from "../forwarding/bundles.ts";
+import { DEVICE_NAME } from "../host/packet-path.ts";
+import { FULL_SIZE_BYTES } from "../model/airtime.ts";
+import { compareAddresses } from "../net/address.ts";
+import { sortedByPrefix } from "../net/prefix.ts";
+import type { Router } from "../node/router.ts";
+import type { Link } from "../olsr/link.ts";
+import type { Neighbour } from "../olsr/neighbour.ts";
+import type { FamilyRouter } from "../router/family-router.ts";
+import { costsFrom, linksOf } from "../routing/graph.ts";
+import type { Route } from "../routing/routes.ts";
+import { PERFECT } from "../wire/quality.ts";
+import { capacityRow } from "./capacity-views.ts";
 import { flowRows, gatewayRows, labelRows, queueRows } from "./forwarding-views.ts";
 import { pathRows } from "./path-views.ts";
 import { channelRows, radioRows, surveyRows } from "./radio-views.ts";

@@ -1,6 +1,7 @@
 /** Explains what becomes of a packet that this node sends to one destination. */
 
 import * as z from "zod/mini";
+import type { WhyDocument } from "../documents/why.ts";
 import { bundleGateway } from "../forwarding/wanted.ts";
 import type { KernelPrefix } from "../host/packet-path.ts";
 import type { TrafficClass } from "../host/shaper.ts";
@@ -12,15 +13,14 @@ import {
   parseAddressWithLength,
   splitPrefix,
 } from "../net/prefix.ts";
+import type { Router } from "../node/router.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
-import type { Router } from "../router/router.ts";
 import type { Route } from "../routing/routes.ts";
 import { nodesAlong } from "../routing/shortest-paths.ts";
 import { counted, shortened } from "../text/printable.ts";
 import type { Answer } from "./command.ts";
 import { metricOf, pinnedTo, runnersUp, stepsOf } from "./path-views.ts";
 import { bundles, routeRow } from "./views.ts";
-import type { WhyDocument } from "./why-documents.ts";
 
 export const whyRequest = z.strictObject({
   destination: z.string(),

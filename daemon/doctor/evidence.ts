@@ -1,6 +1,6 @@
 /** What `braid doctor` has gathered, and what it makes of it. The checks are pure. */
 import type { Config } from "../config/schema.ts";
-import type { EventRow, LinkRow, Status } from "../control/documents.ts";
+import type { EventRow, LinkRow, Status } from "../documents/views.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
 import type { Inventory } from "../host/radios.ts";
 

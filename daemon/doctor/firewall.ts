@@ -1,6 +1,6 @@
 /** Whether the firewall lets OLSR, SSH and relayed traffic through. */
 import { DEVICE_NAME } from "../host/packet-path.ts";
-import { OLSR_PORT } from "../olsr/wire/packet.ts";
+import { OLSR_PORT } from "../wire/packet.ts";
 import { type Evidence, type Finding, unknown } from "./evidence.ts";
 import { fateOf, type Packet } from "./ruleset.ts";
 

@@ -1,6 +1,6 @@
 /** The checks of interfaces and neighbours. Most need the running daemon. */
 
-import { FULL_SIZE_BYTES } from "../measure/airtime.ts";
+import { FULL_SIZE_BYTES } from "../model/airtime.ts";
 import { isRouterAddress, SMALLEST_IPV6_MTU } from "../net/address.ts";
 import { type Evidence, type Finding, fault, unknown, warning } from "./evidence.ts";
 

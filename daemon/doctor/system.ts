@@ -1,5 +1,5 @@
 /** The checks of the machine itself, which need no daemon. */
-import { describeTuning, whyIllegal } from "../radio/channels.ts";
+import { describeTuning, whyIllegal } from "../model/channels.ts";
 import { managedRadios } from "../radio/settings.ts";
 import { exposureWarning } from "../security/key-file.ts";
 import { type Evidence, type Finding, fault, unknown, warning } from "./evidence.ts";

@@ -1,17 +1,10 @@
 /** Köbel's (2015) bundles: which of the links to one neighbour carry its traffic. */
+import type { Scheduling } from "../config/bounds.ts";
 import { MAX_BUNDLE_LINKS } from "../host/packet-path.ts";
-import { ASSUMED_AIRTIME, fullFrameMs, REFERENCE_MS } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import { ASSUMED_AIRTIME, fullFrameMs, REFERENCE_MS } from "../model/airtime.ts";
 import type { Address } from "../net/address.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
-
-export const SCHEDULERS = ["weighted", "round_robin", "fallback", "flow_hash"] as const;
-
-export interface Scheduling {
-  scheduler: (typeof SCHEDULERS)[number];
-  fallbackRadios: number;
-  fallbackThreshold: number;
-}
 
 /** Why a usable link carries nothing. */
 export type Reason =

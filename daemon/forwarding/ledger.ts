@@ -23,7 +23,7 @@ export class Ledger {
   readonly #file: StoredJson<Entries>;
   #entries: Entries;
 
-  constructor(host: Pick<Host, "files" | "log" | "ledgerPath">) {
+  constructor(host: Pick<Host, "files" | "log" | "clock" | "ledgerPath">) {
     this.#file = new StoredJson(host, host.ledgerPath, schema);
     this.#entries = this.#file.read() ?? { version: 1, sysctls: [], addresses: [] };
   }

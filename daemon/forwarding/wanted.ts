@@ -11,8 +11,8 @@ import {
   MAX_BUNDLE_LINKS,
   type Mac,
 } from "../host/packet-path.ts";
-import { overheadBytes } from "../measure/airtime.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import { overheadBytes } from "../model/airtime.ts";
 import { type Address, type Family, familyOf, SMALLEST_IPV6_MTU } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
 import { hostPrefix } from "../net/prefix.ts";

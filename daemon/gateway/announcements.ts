@@ -7,7 +7,7 @@ import type { NetworkInterface } from "../host/kernel.ts";
 import { StoredJson } from "../host/stored-json.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import { isInternet, networkOf, type Prefix, parseAddressWithLength } from "../net/prefix.ts";
-import type { Network } from "../olsr/wire/hna.ts";
+import type { Network } from "../wire/hna.ts";
 import { UplinkWatch } from "./uplink.ts";
 
 const TUNNELS = { 4: "tunl0", 6: "ip6tnl0" };

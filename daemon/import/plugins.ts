@@ -1,6 +1,7 @@
 /** olsrd's plugins that braid has a counterpart of. */
+
 import type { DraftTable } from "../config/draft.ts";
-import { familyOf, parseAddress } from "../net/address.ts";
+import { endpointText, parseAddress } from "../net/address.ts";
 import type { Statement } from "./statement.ts";
 import { all, type Worksheet } from "./worksheet.ts";
 
@@ -58,7 +59,7 @@ function serverTable(name: string, given: Parameters, isIpv6: boolean): DraftTab
     name: `plugins.${name}`,
     comment: isAny(accept) ? "As under olsrd, whoever reaches this port can read it." : undefined,
     settings: {
-      listen: `${familyOf(address) === 6 ? `[${address}]` : address}:${port}`,
+      listen: endpointText({ address, port }),
       accept: isPrivate || isAny(accept) ? undefined : accept,
     },
   };

@@ -3,11 +3,11 @@
  * A promise stands for as long as its `run` does, and so can never mislead a neighbour that missed
  * later news. Each has a serial number, so that a neighbour can ask for just what it lacks.
  */
+import { LAST_STATIC_LABEL } from "../config/bounds.ts";
 import type { KernelLabel } from "../host/packet-path.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
 
-export const LAST_STATIC_LABEL = 255;
 export const LABELS_IN_FAMILY = 1919;
 const MAX_LENT = 900;
 

@@ -4,16 +4,16 @@
  * neighbour that is behind asks for the rest. Until it has a label, it sends plain IP.
  */
 
-import { type Extension, encodeEnvelope } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import { isFull } from "../host/log.ts";
 import { type Address, addressBytes, addressSize } from "../net/address.ts";
 import type { Neighbour } from "../olsr/neighbour.ts";
-import type { Port } from "../olsr/settings.ts";
 import type { Transmitter } from "../olsr/transmitter.ts";
-import { inParts, Reader, Writer } from "../olsr/wire/cursor.ts";
-import type { Draft } from "../olsr/wire/packet.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
+import { inParts, Reader, Writer } from "../wire/cursor.ts";
+import { type Extension, encodeEnvelope } from "../wire/envelope.ts";
+import type { Draft } from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
 import { type Bindings, isDynamicLabel } from "./bindings.ts";
 
 const PUSH_PACE: Pace = { delayMs: 100, gapMs: 250, burst: 8, sustainedGapMs: 2000 };

@@ -17,7 +17,7 @@ import { macBytes, readMac, u16, u32 } from "./netlink/codec.ts";
 
 export const SETTINGS_KEY = u32(0);
 export const BUSY_OFFSET = 12;
-export const LINK_BYTES = 216;
+const LINK_BYTES = 216;
 export const LEADS_BYTES = 4 * MAX_BUNDLE_LINKS;
 export const LABEL_PACKETS_OFFSET = 8;
 const LINK_KEY_BYTES = 12;

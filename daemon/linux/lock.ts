@@ -2,8 +2,8 @@
 import { readFileSync } from "node:fs";
 import { endianness } from "node:os";
 import { causeOf } from "../host/log.ts";
-import { OLSR_PORT } from "../olsr/wire/packet.ts";
 import { UserError } from "../text/user-error.ts";
+import { OLSR_PORT } from "../wire/packet.ts";
 import { codeOf } from "./errors.ts";
 import { socketsAddon } from "./native.ts";
 

@@ -2,7 +2,7 @@
 import { createSocket, type Socket } from "node:dgram";
 import type { LinkSocket, NodeSocket, SocketEvents, Transport } from "../host/transport.ts";
 import { type Address, addressBytes, familyOf, parseAddress } from "../net/address.ts";
-import { OLSR_PORT } from "../olsr/wire/packet.ts";
+import { OLSR_PORT } from "../wire/packet.ts";
 import { socketsAddon } from "./native.ts";
 
 const ANY = { 4: "0.0.0.0", 6: "::" };

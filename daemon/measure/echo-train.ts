@@ -1,6 +1,6 @@
 /** A train for a neighbour that answers only ICMP, such as an olsrd node. */
 import type { Echo } from "../host/echo.ts";
-import { airtimeOf } from "./airtime.ts";
+import { airtimeOf } from "../model/airtime.ts";
 import type { Target } from "./meter.ts";
 import type { TrainOutcome } from "./trains.ts";
 

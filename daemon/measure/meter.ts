@@ -1,7 +1,5 @@
 /** All that probes and the kernel's counters tell of one link. Both address families share it. */
 import type { LinkReport, ProbeAnswer, ProbedLink } from "../host/packet-path.ts";
-import type { Address } from "../net/address.ts";
-import type { Measurement } from "../olsr/link.ts";
 import {
   type Airtime,
   ASSUMED_AIRTIME,
@@ -9,7 +7,9 @@ import {
   FULL_SIZE_BYTES,
   fullFrameMs,
   timeFor,
-} from "./airtime.ts";
+} from "../model/airtime.ts";
+import type { Address } from "../net/address.ts";
+import type { Measurement } from "../olsr/link.ts";
 import { DelayTracker } from "./delay.ts";
 import { Liveness } from "./liveness.ts";
 import { TrainLog } from "./trains.ts";

@@ -4,7 +4,7 @@
  * drops what is large or tagged.
  */
 import { SMALLEST_PROBE_BYTES, type TrainPart } from "../host/packet-path.ts";
-import { type Airtime, airtimeOf, fullFrameMs } from "./airtime.ts";
+import { type Airtime, airtimeOf, fullFrameMs } from "../model/airtime.ts";
 
 const SAMPLES_KEPT = 5;
 const SAMPLES_NEEDED = 3;

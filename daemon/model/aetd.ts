@@ -6,7 +6,7 @@
  * The search runs forward, so a tally holds what its hops do to any EIA that follows them, which is
  * always `max(EIA + added, floor)`. The last m hops stay open, as a later one may yet clash with them.
  */
-import type { Hop, PathMetric } from "../plugin/path-metric.ts";
+import type { Hop, PathMetric } from "./paths/metric.ts";
 
 interface Effect {
   added: number;

@@ -1,6 +1,6 @@
 /** The links that a mesh's channels give it. */
-import { ACCESS_MS, REFERENCE_MS } from "../measure/airtime.ts";
-import { bandOf } from "../radio/channels.ts";
+import { ACCESS_MS, REFERENCE_MS } from "./airtime.ts";
+import { bandOf } from "./channels.ts";
 import {
   type Mesh,
   type Move,

@@ -1,6 +1,6 @@
 /** Which channels disturb each other, and what other networks leave of one. */
 import type { Tuning } from "../host/radios.ts";
-import { centreOf, coveredChannels } from "../radio/channels.ts";
+import { centreOf, coveredChannels } from "./channels.ts";
 import type { Node } from "./mesh.ts";
 
 /** Even under a foreign flood, 802.11 gets a turn now and then. */

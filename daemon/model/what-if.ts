@@ -1,6 +1,6 @@
 /** A mesh with one more radio, another gateway or another channel. */
 
-import { coveredChannels, describeTuning } from "../radio/channels.ts";
+import { coveredChannels, describeTuning } from "./channels.ts";
 import { assumingReach } from "./links.ts";
 import { amended, type Mesh, type Node, nodeOf, plainRadio, retuned } from "./mesh.ts";
 import { overlap } from "./spectrum.ts";

@@ -37,6 +37,10 @@ export function parseEndpoint(text: string): Endpoint | undefined {
   return address !== undefined && port >= 1 && port <= 65_535 ? { address, port } : undefined;
 }
 
+export function endpointText({ address, port }: Endpoint): string {
+  return `${familyOf(address) === 6 ? `[${address}]` : address}:${port}`;
+}
+
 const ipv4Text = memoised((bits: number) =>
   [24, 16, 8, 0].map((shift) => (bits >> shift) & 255).join("."),
 );

@@ -4,23 +4,22 @@
  * nodes, an edition is repeated soon after a change and then every TC interval.
  */
 
-import { encodeEnvelope, type Notice, type Traits } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import type { Address } from "../net/address.ts";
-import { PACE_TOPIC } from "../routing/paces.ts";
 import { Alarm, jittered } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
+import { encodeEnvelope, type Notice, PACE_TOPIC, type Traits } from "../wire/envelope.ts";
+import { WILL_NEVER } from "../wire/hello.ts";
+import { encodeHna, type Network } from "../wire/hna.ts";
+import { encodeMid } from "../wire/mid.ts";
+import { type Draft, type Message, SHORTEST_TIME_MS } from "../wire/packet.ts";
+import { PERFECT, type Quality, quality } from "../wire/quality.ts";
+import { encodeTc } from "../wire/tc.ts";
 import { WINDOW } from "./delivery-ratio.ts";
 import { differsBy, type Neighbour } from "./neighbour.ts";
 import type { Neighbourhood } from "./neighbourhood.ts";
 import { type OlsrSettings, qualityLayout } from "./settings.ts";
 import type { Transmitter } from "./transmitter.ts";
-import { WILL_NEVER } from "./wire/hello.ts";
-import { encodeHna, type Network } from "./wire/hna.ts";
-import { encodeMid } from "./wire/mid.ts";
-import { type Draft, type Message, SHORTEST_TIME_MS } from "./wire/packet.ts";
-import { PERFECT, type Quality, quality } from "./wire/quality.ts";
-import { encodeTc } from "./wire/tc.ts";
 
 const PACE: Pace = { delayMs: 30, gapMs: 400, burst: 10, sustainedGapMs: 2000 };
 

@@ -1,11 +1,12 @@
 /** What a message says. One table leads from each message type to its reader. */
-import { decodeEnvelope, type Extension } from "../extension/envelope.ts";
+
 import { type Address, type Family, isLinkLocal, isRouterAddress } from "../net/address.ts";
-import { decodeHello, type Hello } from "./wire/hello.ts";
-import { decodeHna, type Network } from "./wire/hna.ts";
-import { decodeMid } from "./wire/mid.ts";
-import { type Draft, MessageType } from "./wire/packet.ts";
-import { decodeTc, type ReceivedTc } from "./wire/tc.ts";
+import { decodeEnvelope, type Extension } from "../wire/envelope.ts";
+import { decodeHello, type Hello } from "../wire/hello.ts";
+import { decodeHna, type Network } from "../wire/hna.ts";
+import { decodeMid } from "../wire/mid.ts";
+import { type Draft, MessageType } from "../wire/packet.ts";
+import { decodeTc, type ReceivedTc } from "../wire/tc.ts";
 
 export type Content =
   | { kind: "hello"; hello: Hello }

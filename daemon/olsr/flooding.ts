@@ -1,7 +1,7 @@
 /** RFC 3626 §3.4: the duplicate set, and who repeats a message. */
 import { hashBytes, hashText } from "../net/hash.ts";
+import type { Message } from "../wire/packet.ts";
 import { SEQUENCE_SPACE } from "./sequence.ts";
-import type { Message } from "./wire/packet.ts";
 
 const HOLD_MS = 30_000;
 const MAX_IN_GENERATION = 65_536;

@@ -2,11 +2,12 @@
 import type { Host } from "../host/host.ts";
 import { Alarm, jittered } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
+import { encodeHello, type HelloEntry } from "../wire/hello.ts";
+import type { Draft } from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
 import type { Neighbourhood } from "./neighbourhood.ts";
-import { type OlsrSettings, type Port, qualityLayout } from "./settings.ts";
+import { type OlsrSettings, qualityLayout } from "./settings.ts";
 import type { Transmitter } from "./transmitter.ts";
-import { encodeHello, type HelloEntry } from "./wire/hello.ts";
-import type { Draft } from "./wire/packet.ts";
 
 const PACE: Pace = { delayMs: 10, gapMs: 100, burst: 24, sustainedGapMs: 2000 };
 

@@ -1,13 +1,16 @@
 /** OLSR for one address family: puts the parts together, and tells the rest of braid of changes. */
 
-import { type Extension, encodeEnvelope, type Greeting } from "../extension/envelope.ts";
-import { Repairer } from "../extension/repair.ts";
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
 import type { Keyring } from "../security/keyring.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
+import { type Extension, encodeEnvelope, type Greeting } from "../wire/envelope.ts";
+import type { Hello } from "../wire/hello.ts";
+import type { Message } from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
+import type { ControlTraffic } from "../wire/traffic.ts";
 import { Advertiser, type Offer } from "./advertiser.ts";
 import { type Content, decodeContent, isAdvertisement, isNeighbourly } from "./content.ts";
 import { Greeter } from "./greeter.ts";
@@ -18,12 +21,10 @@ import type { Neighbour } from "./neighbour.ts";
 import { Neighbourhood, type Sender } from "./neighbourhood.ts";
 import type { Acceptance } from "./node-record.ts";
 import { Receiver, type Way } from "./receiver.ts";
-import type { OlsrSettings, Port } from "./settings.ts";
+import { Repairer } from "./repair.ts";
+import type { OlsrSettings } from "./settings.ts";
 import { Topology } from "./topology.ts";
-import type { ControlTraffic } from "./traffic.ts";
 import { Transmitter } from "./transmitter.ts";
-import type { Hello } from "./wire/hello.ts";
-import type { Message } from "./wire/packet.ts";
 
 const TICK_MS = 500;
 

@@ -1,8 +1,8 @@
 /** Notices what has changed about the links since the last look, and logs what matters of it. */
 import type { Log } from "../host/log.ts";
+import type { Quality } from "../wire/quality.ts";
 import { hasChanged } from "./advertiser.ts";
 import type { Link, LinkStatus } from "./link.ts";
-import type { Quality } from "./wire/quality.ts";
 
 interface Look {
   status: LinkStatus;

@@ -1,10 +1,11 @@
 /** RFC 3626 §7: link sensing, between one of our interfaces and one of a neighbour's. */
 import type { Address } from "../net/address.ts";
+import type { Hello } from "../wire/hello.ts";
+import type { Port } from "../wire/port.ts";
+import { PERFECT, type Quality, quality, SURELY_USEFUL } from "../wire/quality.ts";
 import { type Arrival, DeliveryRatio } from "./delivery-ratio.ts";
 import { Hysteresis } from "./hysteresis.ts";
-import type { OlsrSettings, Port } from "./settings.ts";
-import type { Hello } from "./wire/hello.ts";
-import { PERFECT, type Quality, quality, SURELY_USEFUL } from "./wire/quality.ts";
+import type { OlsrSettings } from "./settings.ts";
 
 export type LinkStatus = "symmetric" | "asymmetric" | "lost" | "pending";
 

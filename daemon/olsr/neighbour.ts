@@ -1,7 +1,7 @@
 /** RFC 3626 §8: what we know of one neighbour, over all the links to it. */
 import type { Address } from "../net/address.ts";
+import type { Hello } from "../wire/hello.ts";
 import type { Link } from "./link.ts";
-import type { Hello } from "./wire/hello.ts";
 
 /** Relays are chosen again when a cost two hops away has moved by this factor. */
 const NOTABLE_FACTOR = 1.3;

@@ -1,12 +1,13 @@
 /** The link set and the neighbour set: what HELLOs teach us, and what ours must say. */
 import { isFull, type Log } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
+import type { Hello, HelloEntry, NeighbourType } from "../wire/hello.ts";
+import type { Message } from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
 import { Link } from "./link.ts";
 import { Neighbour } from "./neighbour.ts";
 import { type Candidate, chooseRelays } from "./relays.ts";
-import type { OlsrSettings, Port } from "./settings.ts";
-import type { Hello, HelloEntry, NeighbourType } from "./wire/hello.ts";
-import type { Message } from "./wire/packet.ts";
+import type { OlsrSettings } from "./settings.ts";
 
 const MAX_LINKS = 2048;
 

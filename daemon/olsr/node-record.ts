@@ -5,14 +5,15 @@
  * A braid node sends everything as an *edition*: a run of messages closed by a seal. A complete
  * edition replaces all that came before it, and can be handed to a neighbour that missed it.
  */
-import type { Notice, Traits } from "../extension/envelope.ts";
+
 import type { Address } from "../net/address.ts";
 import { hashBytes, hashText } from "../net/hash.ts";
+import type { Notice, Traits } from "../wire/envelope.ts";
+import type { Network } from "../wire/hna.ts";
+import type { Message } from "../wire/packet.ts";
+import type { Edge } from "../wire/tc.ts";
 import type { Advertisement } from "./content.ts";
 import { isNewer, type Stamp, sequenceDistance } from "./sequence.ts";
-import type { Network } from "./wire/hna.ts";
-import type { Message } from "./wire/packet.ts";
-import type { Edge } from "./wire/tc.ts";
 
 const MAX_MESSAGES_OF_NODE = 512;
 

@@ -1,17 +1,18 @@
 /** RFC 3626 §3.4: what becomes of a packet that arrives. */
-import { decodeEnvelope } from "../extension/envelope.ts";
+
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import { type Address, isLinkLocal, isRouterAddress } from "../net/address.ts";
+import { Malformed } from "../wire/cursor.ts";
+import { decodeEnvelope } from "../wire/envelope.ts";
+import { decodePacket, type Message, MessageType, type Packet } from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
+import type { ControlTraffic } from "../wire/traffic.ts";
 import { type Content, decodeContent, isNeighbourly } from "./content.ts";
 import { DuplicateSet, floodVerdict, identityOf, oneHopFurther } from "./flooding.ts";
 import type { Link } from "./link.ts";
 import type { Neighbourhood, Sender } from "./neighbourhood.ts";
-import type { Port } from "./settings.ts";
-import type { ControlTraffic } from "./traffic.ts";
 import { DIRECT_TTL, type Transmitter } from "./transmitter.ts";
-import { Malformed } from "./wire/cursor.ts";
-import { decodePacket, type Message, MessageType, type Packet } from "./wire/packet.ts";
 
 /** How a message reached us. */
 export type Way = { kind: "link"; sender: Sender } | { kind: "flood" } | { kind: "direct" };

@@ -1,6 +1,6 @@
 /** RFC 3626 §8.3.1 and §16: choosing multipoint relays (MPRs), with an eye on link quality. */
 import type { Address } from "../net/address.ts";
-import { WILL_ALWAYS, WILL_NEVER } from "./wire/hello.ts";
+import { WILL_ALWAYS, WILL_NEVER } from "../wire/hello.ts";
 
 /** A way to a node counts as cover if it costs at most this much more than the best. */
 const TOLERATED_FACTOR = 1.5;

@@ -1,5 +1,4 @@
-import type { Address } from "../net/address.ts";
-import type { QualityLayout } from "./wire/quality.ts";
+import type { QualityLayout } from "../wire/quality.ts";
 
 export const DIALECTS = ["auto", "etx", "etx_ffeth", "rfc3626"] as const;
 export type Dialect = (typeof DIALECTS)[number];
@@ -25,16 +24,4 @@ export interface OlsrSettings {
   tcRedundancy: number;
   relayCoverage: number;
   hysteresis: HysteresisSettings | undefined;
-}
-
-/** A local interface on which OLSR is spoken. */
-export interface Port {
-  name: string;
-  index: number;
-  address: Address;
-  mtu: number;
-  /** In a mesh with a key: routing from neighbours without it counts here. */
-  acceptsUnsigned: boolean;
-  /** Scales the measured quality of links, by the neighbour's address or under `default`. */
-  multipliers: Readonly<Record<string, number>>;
 }

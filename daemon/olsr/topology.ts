@@ -1,8 +1,8 @@
 /** The records of all nodes, our own among them. */
 import type { Address } from "../net/address.ts";
+import type { Message } from "../wire/packet.ts";
 import type { Advertisement } from "./content.ts";
 import { type Acceptance, MAX_BYTES_OF_NODE, NodeRecord } from "./node-record.ts";
-import type { Message } from "./wire/packet.ts";
 
 const MAX_NODES = 16_384;
 

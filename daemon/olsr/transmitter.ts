@@ -1,17 +1,12 @@
 /** Numbers our messages and gets them out: on one interface, on all, or to one node by IP. */
 
-import type { Signature } from "../extension/envelope.ts";
 import type { Host } from "../host/host.ts";
 import { WarnOnce } from "../host/log.ts";
 import type { LinkSocket, NodeSocket } from "../host/transport.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
 import { Guard, type Peer } from "../security/guard.ts";
 import type { Keyring } from "../security/keyring.ts";
-import type { Neighbour } from "./neighbour.ts";
-import { Numbering } from "./numbering.ts";
-import { Outbox } from "./outbox.ts";
-import type { Port } from "./settings.ts";
-import type { ControlTraffic } from "./traffic.ts";
+import type { Signature } from "../wire/envelope.ts";
 import {
   type Draft,
   encodeMessage,
@@ -23,7 +18,12 @@ import {
   messageHeaderBytes,
   packetRoom,
   SIGNATURE_BYTES,
-} from "./wire/packet.ts";
+} from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
+import type { ControlTraffic } from "../wire/traffic.ts";
+import type { Neighbour } from "./neighbour.ts";
+import { Numbering } from "./numbering.ts";
+import { Outbox } from "./outbox.ts";
 
 /** The TTL of a message that IP carries to one node. No OLSR node would process or repeat it. */
 export const DIRECT_TTL = 0;

@@ -1,10 +1,11 @@
 /** Which paths to pin. Pure. */
+
+import { disjointPair } from "../model/paths/disjoint.ts";
+import { costAlong } from "../model/paths/label-search.ts";
+import type { PathMetric } from "../model/paths/metric.ts";
 import type { Address } from "../net/address.ts";
-import type { PathMetric } from "../plugin/path-metric.ts";
 import { hopsAlong, type LiveGraph, type LiveHop } from "../routing/hop-graph.ts";
-import { costAlong } from "../routing/label-search.ts";
 import { nodesAlong, shortestPaths } from "../routing/shortest-paths.ts";
-import { disjointPair } from "./disjoint.ts";
 import { type Branch, WHOLE_SHARE } from "./messages.ts";
 
 /** A flow on a path that is much worse than the other, or than the route, would be better off there. */

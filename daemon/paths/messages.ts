@@ -1,15 +1,12 @@
 /** path.proto, as plain values. A message has at most 1,024 bytes. */
-import { whole } from "../extension/envelope.ts";
+import { MAX_PATH_HOPS } from "../config/bounds.ts";
 import type { Address, Family } from "../net/address.ts";
-import { Reader, Writer } from "../olsr/wire/cursor.ts";
-import { decoding } from "../radio/messages.ts";
+import { Reader, Writer } from "../wire/cursor.ts";
+import { decoding, whole } from "../wire/payload.ts";
 import { path } from "./generated/path.js";
 
 /** No plugin's topic can look like this. */
 export const PATH_TOPIC = "*path";
-
-/** Two such paths of IPv6 addresses fit a message; IPv4's end with a packet's usual TTL. */
-export const MAX_PATH_HOPS: Record<Family, number> = { 4: 63, 6: 30 };
 
 export const WHOLE_SHARE = 256;
 

@@ -3,37 +3,39 @@
  * plugin written for version 1 runs in every later release.
  */
 
-import type { Status, ViewRows } from "../control/documents.ts";
+import type { Status, ViewRows } from "../documents/views.ts";
 import type { Call, Reply, Request, ServerOptions } from "../host/servers.ts";
 import type { Demand, Mesh } from "../model/mesh.ts";
+import type { Metric, Tally } from "../model/paths/metric.ts";
 import type { Bookings } from "../radio/bookings.ts";
+import type { RadioLimits } from "../radio/limits.ts";
+import type { DatagramHandler, Datagrams, RouteSource, Routing } from "../routing/route-source.ts";
 import type { LinkState } from "./link-state.ts";
 import type { Overview } from "./overview.ts";
-import type { Metric, Tally } from "./path-metric.ts";
-import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-source.ts";
 import type { ServiceMaker, Services } from "./services.ts";
 import type { System } from "./system.ts";
 
 export { MAX_CONFIG_BYTES } from "../config/schema.ts";
-export { rounded } from "../control/documents.ts";
+export { rounded } from "../documents/views.ts";
 export { causeOf, isFull } from "../host/log.ts";
+export type * from "../model/paths/metric.ts";
 export {
   addressBytes,
   type Endpoint,
+  endpointText,
   familyOf,
   parseAddress,
   parseEndpoint,
 } from "../net/address.ts";
 export { hashText } from "../net/hash.ts";
 export { contains, hostPrefix, PrefixTable, parsePrefix } from "../net/prefix.ts";
+export type * from "../routing/route-source.ts";
 export { serially } from "../timing/serial.ts";
 export type * from "./link-state.ts";
 export type * from "./overview.ts";
-export type * from "./path-metric.ts";
-export type * from "./route-source.ts";
 export type * from "./services.ts";
 export type * from "./system.ts";
-export type { Bookings, Call, Reply, Request, Status, ViewRows };
+export type { Bookings, Call, RadioLimits, Reply, Request, Status, ViewRows };
 
 export const CONTRACT_VERSION = 1;
 
@@ -101,11 +103,6 @@ export interface RadioMove {
   channel: number;
   /** By default, the one that it has. */
   widthMhz?: number;
-}
-
-export interface RadioLimits {
-  lessPowerDb: number;
-  topRateMbit: number | undefined;
 }
 
 export interface PlannedPath {

@@ -1,16 +1,18 @@
 /** A plugin's own UDP port, on the interfaces where OLSR speaks IPv4. Only neighbours are heard. */
-import { checkPayload, MAX_PAYLOAD_BYTES } from "../extension/mail.ts";
+
 import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
 import type { LinkSocket, NodeSocket, SocketEvents } from "../host/transport.ts";
 import type { Address } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
-import type { Port } from "../olsr/settings.ts";
-import type { ControlTraffic } from "../olsr/traffic.ts";
+import { checkPayload } from "../olsr/mail.ts";
+import type { DatagramHandler, Datagrams } from "../routing/route-source.ts";
 import type { Covered } from "../security/keyring.ts";
 import { splitTrailer, withTrailer } from "../security/trailer.ts";
 import { Alarm } from "../timing/alarm.ts";
-import type { DatagramHandler, Datagrams } from "./route-source.ts";
+import { MAX_PAYLOAD_BYTES } from "../wire/payload.ts";
+import type { Port } from "../wire/port.ts";
+import type { ControlTraffic } from "../wire/traffic.ts";
 
 const REVIEW_MS = 2000;
 

@@ -1,18 +1,19 @@
 /** One running plugin: the context that it is given, and the guard around all that it does. */
 
 import { checkedDemands } from "../capacity/demand-meter.ts";
-import { type Addressee, checkPayload, type Mail } from "../extension/mail.ts";
 import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
 import { causeOf, type LogFields } from "../host/log.ts";
 import { type Address, parseAddress } from "../net/address.ts";
-import type { ControlTraffic } from "../olsr/traffic.ts";
-import { OLSR_PORT } from "../olsr/wire/packet.ts";
+import { type Addressee, checkPayload, type Mail } from "../olsr/mail.ts";
 import { NO_BOOKINGS } from "../radio/bookings.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { RadioControl } from "../router/radio-control.ts";
 import type { Surveyor } from "../router/surveyor.ts";
+import type { DatagramHandler, Datagrams, RouteSource, Routing } from "../routing/route-source.ts";
 import { shortened } from "../text/printable.ts";
+import { OLSR_PORT } from "../wire/packet.ts";
+import type { ControlTraffic } from "../wire/traffic.ts";
 import type {
   Channel,
   Codec,
@@ -27,7 +28,6 @@ import type {
 } from "./contract.ts";
 import { PluginDatagrams } from "./datagrams.ts";
 import { checkedLimits, meshRadios, moveRadios } from "./radios.ts";
-import type { DatagramHandler, Datagrams, RouteSource, Routing } from "./route-source.ts";
 import { PluginRouting } from "./routing.ts";
 import { PluginServer } from "./server.ts";
 import { checkedVerdict, StrategyRunner } from "./strategy.ts";

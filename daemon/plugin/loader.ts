@@ -6,7 +6,7 @@ import type { ConfigFile } from "../config/file.ts";
 import type { Config } from "../config/schema.ts";
 import * as setting from "../config/settings.ts";
 import { causeOf } from "../host/log.ts";
-import { PLUGGED_METRICS } from "../routing/metrics.ts";
+import { PLUGGED_METRICS } from "../model/paths/election.ts";
 import { CONTRACT_VERSION, type Plugin, type Setting } from "./contract.ts";
 import type { LoadedPlugin } from "./runner.ts";
 

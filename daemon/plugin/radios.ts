@@ -1,9 +1,10 @@
 /** The radios, as a channel strategy meets them. */
 
+import { isRest, REST } from "../model/channels.ts";
 import { parseAddress } from "../net/address.ts";
-import { isRest, REST } from "../radio/channels.ts";
+import type { RadioLimits } from "../radio/limits.ts";
 import type { RadioControl } from "../router/radio-control.ts";
-import type { MeshRadio, MoveResult, RadioLimits, RadioMove } from "./contract.ts";
+import type { MeshRadio, MoveResult, RadioMove } from "./contract.ts";
 
 export function meshRadios(control: RadioControl): MeshRadio[] {
   return [...control.map()].flatMap(([node, { radios }]) =>

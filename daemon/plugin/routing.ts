@@ -2,15 +2,15 @@
 
 import type { Clock } from "../host/clock.ts";
 import { sum } from "../model/lists.ts";
+import type { Metric, PathMetric, Tally } from "../model/paths/metric.ts";
 import { type Address, parseAddress } from "../net/address.ts";
 import { type Branch, WHOLE_SHARE } from "../paths/messages.ts";
 import type { FamilyRouter } from "../router/family-router.ts";
 import type { Source } from "../router/sourcing.ts";
 import { costsFrom, linksOf } from "../routing/graph.ts";
 import { type LinkFigures, MAX_FIGURE } from "../routing/link-figures.ts";
+import type { LinkCosts, RouteSource, Routing, SourcedRoute } from "../routing/route-source.ts";
 import type { PlannedPath } from "./contract.ts";
-import type { Metric, PathMetric, Tally } from "./path-metric.ts";
-import type { LinkCosts, RouteSource, Routing, SourcedRoute } from "./route-source.ts";
 
 export interface RoutingParts {
   name: string;

@@ -1,7 +1,8 @@
 /** Starts and stops the configured plugins, and passes things between them and the router. */
 
-import { BUILT_IN_VIEWS } from "../control/documents.ts";
+import { BUILT_IN_VIEWS } from "../documents/views.ts";
 import type { Host } from "../host/host.ts";
+import type { Metric } from "../model/paths/metric.ts";
 import type { Address } from "../net/address.ts";
 import type { Branch } from "../paths/messages.ts";
 import type { Source } from "../router/sourcing.ts";
@@ -9,7 +10,6 @@ import type { LinkFigures } from "../routing/link-figures.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { Plugin, ViewRow } from "./contract.ts";
 import { type Mesh, PluginInstance, type Supervisor } from "./instance.ts";
-import type { Metric } from "./path-metric.ts";
 
 const NOTICE_PACE: Pace = { delayMs: 20, gapMs: 250, burst: 8, sustainedGapMs: 2000 };
 const ROUTING_PACE: Pace = { delayMs: 1, gapMs: 20, burst: 20, sustainedGapMs: 250 };

@@ -6,8 +6,8 @@ import * as z from "zod/mini";
 import type { Host } from "../host/host.ts";
 import type { Tuning } from "../host/radios.ts";
 import { StoredJson } from "../host/stored-json.ts";
+import { isRest, isSameTuning } from "../model/channels.ts";
 import { parseAddress } from "../net/address.ts";
-import { isRest, isSameTuning } from "./channels.ts";
 import type { ManagedRadio } from "./settings.ts";
 
 const KEPT_CHANGES = 16;

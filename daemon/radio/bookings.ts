@@ -1,7 +1,7 @@
 /** What groups have booked, as it bears on this node's radios now (D'Elia, 2010). Pure. */
 import type { Tuning } from "../host/radios.ts";
+import { isRest, isSameTuning } from "../model/channels.ts";
 import { overlap } from "../model/spectrum.ts";
-import { isRest, isSameTuning } from "./channels.ts";
 import type { ManagedRadio } from "./settings.ts";
 
 export interface Bookings {

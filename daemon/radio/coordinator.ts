@@ -3,9 +3,10 @@
  * between the agreement and the switch. A change is kept only if every radio has verified its links,
  * and that decision is on file before anyone hears of it. Any change that is not, was dropped.
  */
-import { MAX_PAYLOAD_BYTES } from "../extension/mail.ts";
+
 import type { Address } from "../net/address.ts";
 import { Alarm } from "../timing/alarm.ts";
+import { MAX_PAYLOAD_BYTES } from "../wire/payload.ts";
 import { evaluate, type MeshMap, type Move, type Plan, Refusal } from "./evaluator.ts";
 import {
   type ChangeName,

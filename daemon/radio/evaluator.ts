@@ -4,8 +4,14 @@
  * Whether a channel is legal, only the radio's own node can say.
  */
 import type { Tuning } from "../host/radios.ts";
+import {
+  bandOf,
+  coveredChannels,
+  describeTuning,
+  isRest,
+  isSameTuning,
+} from "../model/channels.ts";
 import type { Address } from "../net/address.ts";
-import { bandOf, coveredChannels, describeTuning, isRest, isSameTuning } from "./channels.ts";
 import type { MappedRadio, NodeRadios, Part } from "./messages.ts";
 
 /** A link beyond this ETX may fail on any channel, so a change depends on it only if it must. */

@@ -9,12 +9,12 @@ import { Retrier } from "../forwarding/retrier.ts";
 import type { Host } from "../host/host.ts";
 import type { Fitting, Inventory, Tuning } from "../host/radios.ts";
 import { StoredJson } from "../host/stored-json.ts";
-import type { RadioLimits } from "../plugin/contract.ts";
+import { describeTuning, findChannel, isRest, whyIllegal } from "../model/channels.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { Rounds } from "../timing/rounds.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import type { Choice } from "./assignment.ts";
-import { describeTuning, findChannel, isRest, whyIllegal } from "./channels.ts";
+import type { RadioLimits } from "./limits.ts";
 import { limited } from "./limits.ts";
 import type { ManagedRadio } from "./settings.ts";
 

@@ -1,9 +1,13 @@
 /** A radio's power and rates, from its settings and a plan's limits. Pure. */
 
 import type { Rates } from "../host/radios.ts";
-import type { RadioLimits } from "../plugin/contract.ts";
-import { bandOf } from "./channels.ts";
+import { bandOf } from "../model/channels.ts";
 import type { ManagedRadio } from "./settings.ts";
+
+export interface RadioLimits {
+  lessPowerDb: number;
+  topRateMbit: number | undefined;
+}
 
 const OFDM_MBIT = [6, 9, 12, 18, 24, 36, 48, 54];
 

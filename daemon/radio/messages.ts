@@ -1,10 +1,9 @@
 /** radio.proto, as plain values. Both messages travel in at most 1,024 bytes. */
 
-import { whole } from "../extension/envelope.ts";
-import { MAX_PAYLOAD_BYTES } from "../extension/mail.ts";
 import type { Mac } from "../host/packet-path.ts";
 import type { Tuning } from "../host/radios.ts";
-import { type Address, addressBytes, compareAddresses, readAddress } from "../net/address.ts";
+import { type Address, addressBytes, compareAddresses } from "../net/address.ts";
+import { addressOf, decoding, MAX_PAYLOAD_BYTES, whole } from "../wire/payload.ts";
 import { radio } from "./generated/radio.js";
 
 /** No plugin's topic can look like these. */
@@ -98,11 +97,6 @@ export function reportOf(stage: Stage, more: Partial<Report> = {}): StepContent 
   return { kind: "report", stage, refusal: "", canAnnounce: false, verifyMs: 0, load: 0, ...more };
 }
 
-export function addressOf(bytes: Uint8Array | null | undefined): Address {
-  if (bytes?.length !== 4 && bytes?.length !== 16) throw new Error("not an address");
-  return readAddress(bytes, 0, bytes.length === 4 ? 4 : 6);
-}
-
 function macOf(bytes: Uint8Array | null | undefined): Mac {
   if (bytes?.length !== 6) throw new Error("not a MAC address");
   return Buffer.from(bytes)
@@ -133,15 +127,6 @@ function switchingOf({
 
 function tuningOf(fields: radio.Tuning.$Properties | null | undefined): Tuning {
   return { channel: fields?.channel ?? 0, widthMhz: fields?.widthMhz ?? 0 };
-}
-
-/** Undefined for what is too large or faulty. */
-export function decoding<Value>(payload: Uint8Array, read: () => Value): Value | undefined {
-  try {
-    return payload.length > MAX_PAYLOAD_BYTES ? undefined : read();
-  } catch {
-    return undefined;
-  }
 }
 
 export function encodeRadios(radios: readonly MappedRadio[]): Uint8Array {

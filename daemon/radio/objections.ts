@@ -1,8 +1,8 @@
 /** Why a node will not play its part in a change. It checks what it can see, and trusts no map. */
 
+import { describeTuning } from "../model/channels.ts";
 import type { Address } from "../net/address.ts";
 import { bookingAgainst } from "./bookings.ts";
-import { describeTuning } from "./channels.ts";
 import type { OwnMove, Proposal } from "./messages.ts";
 import type { Contact, Surroundings } from "./surroundings.ts";
 

@@ -4,11 +4,11 @@
  * safe period until probes have passed and the outcome is known. Without word, it goes back.
  */
 import { causeOf } from "../host/log.ts";
+import { describeTuning } from "../model/channels.ts";
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import { Alarm } from "../timing/alarm.ts";
 import type { Choice } from "./assignment.ts";
-import { describeTuning } from "./channels.ts";
 import { REPORTING_MS } from "./coordinator.ts";
 import {
   type ChangeName,

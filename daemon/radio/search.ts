@@ -5,8 +5,8 @@
  * Either stays where it reaches more nodes than before.
  */
 import type { Tuning } from "../host/radios.ts";
+import { isSameTuning, usableChannels } from "../model/channels.ts";
 import type { Choice } from "./assignment.ts";
-import { isSameTuning, usableChannels } from "./channels.ts";
 import { type ManagedRadio, patienceMs } from "./settings.ts";
 import type { Surroundings } from "./surroundings.ts";
 

@@ -1,8 +1,8 @@
 /** Which radios `braid channel set` means. Pure. */
 
 import * as z from "zod/mini";
+import { REST } from "../model/channels.ts";
 import type { Address } from "../net/address.ts";
-import { REST } from "./channels.ts";
 import { counterparts, type MeshMap, type Move, Refusal } from "./evaluator.ts";
 import type { MappedRadio } from "./messages.ts";
 

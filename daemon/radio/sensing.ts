@@ -3,8 +3,8 @@ import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
 import type { ChannelSurvey, Fitting, Network, Station } from "../host/radios.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import { usableChannels } from "../model/channels.ts";
 import { Alarm, jittered } from "../timing/alarm.ts";
-import { usableChannels } from "./channels.ts";
 
 const READ_EVERY_MS = 5000;
 

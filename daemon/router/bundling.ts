@@ -11,8 +11,8 @@ import type { Address } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
 import type { Neighbour } from "../olsr/neighbour.ts";
-import { PERFECT } from "../olsr/wire/quality.ts";
 import { dampedPace, encodePaces } from "../routing/paces.ts";
+import { PERFECT } from "../wire/quality.ts";
 
 /** By then the hook has seen several HELLOs, if it sees any. */
 const MAC_OVERDUE_MS = 5000;

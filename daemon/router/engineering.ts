@@ -1,12 +1,12 @@
 /** What one family does beyond OLSR's routes: pinned paths, a plugin's routes, and watching the traffic for both. */
 import { SELF } from "../capacity/report.ts";
+import { reportedTunings } from "../capacity/tunings.ts";
 import { bundleEtt } from "../forwarding/bundles.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
+import type { HopGraph, Metric } from "../model/paths/metric.ts";
 import type { Address } from "../net/address.ts";
 import { familyOf } from "../net/address.ts";
 import { Traffic } from "../paths/traffic.ts";
-import type { HopGraph, Metric } from "../plugin/path-metric.ts";
-import { reportedTunings } from "../routing/hop-graph.ts";
 import {
   encodeFigures,
   type LinkFigures,

@@ -9,7 +9,7 @@ import {
   isLinkLocal,
   isRouterAddress,
 } from "../net/address.ts";
-import type { Port } from "../olsr/settings.ts";
+import type { Port } from "../wire/port.ts";
 
 export interface Identity {
   main: Address;

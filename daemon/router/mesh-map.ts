@@ -2,11 +2,11 @@
 
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
-import { offersInternet } from "../olsr/wire/hna.ts";
 import type { MeshMap, MeshNode } from "../radio/evaluator.ts";
 import { decodeRadios, type MappedRadio, RADIOS_TOPIC, type Switching } from "../radio/messages.ts";
 import type { Contact, Surroundings } from "../radio/surroundings.ts";
 import { linksOf } from "../routing/graph.ts";
+import { offersInternet } from "../wire/hna.ts";
 import type { FamilyRouter } from "./family-router.ts";
 
 export function ownRadios(

@@ -1,19 +1,21 @@
 /** One family's paths as this node would have them: by its configuration, its metric and others' pleas. */
 
+import { MAX_PATH_HOPS } from "../config/bounds.ts";
 import type { Config } from "../config/schema.ts";
 import type { Clock } from "../host/clock.ts";
 import { isFull, type Log } from "../host/log.ts";
 import { sum } from "../model/lists.ts";
+import { linkMetricOf } from "../model/paths/election.ts";
+import { graphOf } from "../model/paths/graph.ts";
+import { additive, bestPaths, costAlong, type Way, wayOf } from "../model/paths/label-search.ts";
+import type { HopGraph, Metric } from "../model/paths/metric.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { pairTo, type Survey, single, throughStops, type Wish } from "../paths/choice.ts";
 import { Damping } from "../paths/damping.ts";
-import { type Branch, MAX_PATH_HOPS } from "../paths/messages.ts";
+import type { Branch } from "../paths/messages.ts";
 import { loadAt, type Traffic } from "../paths/traffic.ts";
-import type { HopGraph, Metric } from "../plugin/path-metric.ts";
-import { graphOf, hopsAlong, type LiveHop, liveHops, type Tunings } from "../routing/hop-graph.ts";
-import { additive, bestPaths, costAlong, type Way, wayOf } from "../routing/label-search.ts";
-import { linkMetricOf } from "../routing/metrics.ts";
+import { hopsAlong, type LiveHop, liveHops, type Tunings } from "../routing/hop-graph.ts";
 import type { RoutingTable } from "../routing/routing-table.ts";
 import { nodesAlong } from "../routing/shortest-paths.ts";
 

@@ -1,13 +1,13 @@
 /** One family's pinned paths: finds them, has them set up, and gives the kernel's tables. */
 
 import type { Config } from "../config/schema.ts";
-import type { Addressee } from "../extension/mail.ts";
 import type { Host } from "../host/host.ts";
 import { isFull } from "../host/log.ts";
 import type { KernelLabel } from "../host/packet-path.ts";
 import type { Bindings } from "../labels/bindings.ts";
 import type { Exit } from "../labels/tables.ts";
 import { type Address, familyOf } from "../net/address.ts";
+import type { Addressee } from "../olsr/mail.ts";
 import { reversed, type Wish } from "../paths/choice.ts";
 import {
   type Branch,

@@ -1,12 +1,11 @@
 /** Puts the parts of radio/ together, and joins them to the mesh. */
 
 import type { Config } from "../config/schema.ts";
-import type { Mail } from "../extension/mail.ts";
 import type { Host } from "../host/host.ts";
 import type { Prober } from "../measure/prober.ts";
 import type { Address } from "../net/address.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
-import type { RadioLimits } from "../plugin/contract.ts";
+import type { Mail } from "../olsr/mail.ts";
 import { Assignment } from "../radio/assignment.ts";
 import { type Bookings, holderOfRadio, NO_BOOKINGS } from "../radio/bookings.ts";
 import {
@@ -18,6 +17,7 @@ import {
 import { type MeshMap, type Move, Refusal } from "../radio/evaluator.ts";
 import { Inquiry } from "../radio/inquiry.ts";
 import { RadioKeeper } from "../radio/keeper.ts";
+import type { RadioLimits } from "../radio/limits.ts";
 import { encodeRadios, RADIOS_TOPIC } from "../radio/messages.ts";
 import { isWindowOpen } from "../radio/objections.ts";
 import { Participant } from "../radio/participant.ts";

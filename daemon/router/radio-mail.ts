@@ -1,5 +1,5 @@
-import type { Mail } from "../extension/mail.ts";
 import { type Address, familyOf } from "../net/address.ts";
+import type { Mail } from "../olsr/mail.ts";
 import type { Coordinator } from "../radio/coordinator.ts";
 import type { Inquiry } from "../radio/inquiry.ts";
 import {

@@ -8,7 +8,7 @@ import type { Host } from "../host/host.ts";
 import { causeOf } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
-import type { RouteSource, SourcedRoute } from "../plugin/route-source.ts";
+import type { RouteSource, SourcedRoute } from "../routing/route-source.ts";
 import type { Route } from "../routing/routes.ts";
 
 /** The kernel has dropped a packet by then. */

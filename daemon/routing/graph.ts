@@ -1,13 +1,14 @@
 /** The link graph that routes are computed on (RFC 3626 §10), read from one OLSR instance. */
 
 import { WEIGHT_OF_ETT } from "../model/links.ts";
+import type { LinkMetric } from "../model/paths/election.ts";
 import { type Address, isRouterAddress } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
-import { WILL_NEVER } from "../olsr/wire/hello.ts";
-import type { Edge } from "../olsr/wire/tc.ts";
+import { PACE_TOPIC } from "../wire/envelope.ts";
+import { WILL_NEVER } from "../wire/hello.ts";
+import type { Edge } from "../wire/tc.ts";
 import { decodeFigures, WEIGHT_TOPIC } from "./link-figures.ts";
-import type { LinkMetric } from "./metrics.ts";
-import { decodePaces, PACE_TOPIC, paceFactor } from "./paces.ts";
+import { decodePaces, paceFactor } from "./paces.ts";
 import type { Graph } from "./shortest-paths.ts";
 
 function ownEdges(olsr: OlsrInstance, nowMs: number): Edge[] {

@@ -1,14 +1,11 @@
-/** The link graph as metrics see it: with each hop's ETT, channels and load. */
-import { AIR_TOPIC, decodeReport } from "../capacity/report.ts";
 import type { Tuning } from "../host/radios.ts";
-import { hopsFrom } from "../model/mesh.ts";
+import type { LinkMetric } from "../model/paths/election.ts";
+import type { Hop, HopGraph } from "../model/paths/metric.ts";
 import { overlap } from "../model/spectrum.ts";
 import type { Address } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
-import type { Hop, HopGraph } from "../plugin/path-metric.ts";
 import { costsFrom, linksOf } from "./graph.ts";
 import { decodeFigures, LOAD_TOPIC } from "./link-figures.ts";
-import type { LinkMetric } from "./metrics.ts";
 
 /** Further channels share bits, and so seem to disturb each other. */
 const CHANNEL_BITS = 30;
@@ -25,20 +22,6 @@ export interface LiveGraph extends HopGraph {
 /** The channels on which a node sends to each of its neighbours. */
 export type Tunings = (node: Address) => ReadonlyMap<Address, readonly Tuning[]> | undefined;
 
-export function graphOf<Kind extends Hop>(
-  hops: ReadonlyMap<Address, readonly Kind[]>,
-  interferenceHops: number,
-): HopGraph & { hops: typeof hops } {
-  const known = new Map<Address, ReadonlySet<Address>>();
-  const next = (node: Address): Address[] => (hops.get(node) ?? []).map(({ to }) => to);
-  const near = (node: Address): ReadonlySet<Address> => {
-    const nodes = known.get(node) ?? new Set(hopsFrom([node], next, interferenceHops).keys());
-    known.set(node, nodes);
-    return nodes;
-  };
-  return { hops, interferenceHops, near };
-}
-
 /** Undefined if one of them is missing. `nodes` begin with the first hop's far end. */
 export function hopsAlong<Kind extends Hop>(
   graph: { hops: ReadonlyMap<Address, readonly Kind[]> },
@@ -50,42 +33,6 @@ export function hopsAlong<Kind extends Hop>(
       graph.hops.get(nodes[place - 1] ?? source)?.find(({ to }) => to === node) ?? [],
   );
   return hops.length === nodes.length ? hops : undefined;
-}
-
-const tuningsByPayload = new WeakMap<Uint8Array, Map<Address, Tuning[]>>();
-
-function tuningsIn(payload: Uint8Array): Map<Address, Tuning[]> {
-  const known = tuningsByPayload.get(payload);
-  if (known !== undefined) return known;
-  const tunings = new Map<Address, Tuning[]>();
-  for (const { channel, widthMhz, role, links } of decodeReport(payload)?.radios ?? [])
-    for (const { neighbour } of channel && role !== "exclusive control" ? links : [])
-      tunings.set(neighbour, [
-        ...(tunings.get(neighbour) ?? []),
-        { channel: channel ?? 0, widthMhz },
-      ]);
-  tuningsByPayload.set(payload, tunings);
-  return tunings;
-}
-
-/** Only the first family carries reports, and they name a node's address in the second. */
-export function reportedTunings({ topology }: OlsrInstance, isForSecondFamily: boolean): Tunings {
-  const payloadOf = (node: Address): Uint8Array | undefined =>
-    topology.records.get(node)?.notice(AIR_TOPIC)?.payload;
-  const tuningsOf: Tunings = (node) => {
-    const payload = payloadOf(node);
-    return payload && tuningsIn(payload);
-  };
-  if (!isForSecondFamily) return tuningsOf;
-  const aliasOf = (node: Address): Address => {
-    const payload = payloadOf(node);
-    return (payload && decodeReport(payload)?.alias) ?? node;
-  };
-  const mains = new Map([...topology.records.keys()].map((node) => [aliasOf(node), node]));
-  return (alias) =>
-    new Map(
-      [...(tuningsOf(mains.get(alias) ?? alias) ?? [])].map(([to, list]) => [aliasOf(to), list]),
-    );
 }
 
 class ChannelBits {

@@ -2,9 +2,10 @@
  * Two notices with a figure for each of a node's neighbours: the weights that a plugin has given its
  * links, and their loads. Each entry is an address and two bytes; at most 1,024 bytes are sent.
  */
-import { MAX_PAYLOAD_BYTES } from "../extension/mail.ts";
+
 import { type Address, addressSize, compareAddresses, type Family } from "../net/address.ts";
-import { Reader, Writer } from "../olsr/wire/cursor.ts";
+import { Reader, Writer } from "../wire/cursor.ts";
+import { MAX_PAYLOAD_BYTES } from "../wire/payload.ts";
 
 /** No plugin's topic can look like these. */
 export const WEIGHT_TOPIC = "*weights";

@@ -4,10 +4,7 @@
  * 54 Mbit/s links, of olsrd nodes or of nodes without the packet path needs no notice at all.
  */
 import { type Address, addressSize, compareAddresses, type Family } from "../net/address.ts";
-import { Reader, Writer } from "../olsr/wire/cursor.ts";
-
-/** No plugin's topic can look like this. */
-export const PACE_TOPIC = "*";
+import { Reader, Writer } from "../wire/cursor.ts";
 
 const STEPS_IN_OCTAVE = 8;
 

@@ -2,7 +2,7 @@
 import { type Address, isRouterAddress } from "../net/address.ts";
 import { hostPrefix, isInternet, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
-import type { Bandwidth } from "../olsr/wire/hna.ts";
+import type { Bandwidth } from "../wire/hna.ts";
 import { isBetter, type Path } from "./shortest-paths.ts";
 
 /** To aliases and networks. With those to nodes, both families' then fit the packet path's table. */

@@ -1,18 +1,18 @@
 /** Keeps one family's paths and routes up to date, and works out whom we share the mesh with. */
 
 import type { Config } from "../config/schema.ts";
-import { chooseGateway, type Gateway, gatewaysAlong } from "../gateway/choice.ts";
 import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
 import { isFull, WarnOnce } from "../host/log.ts";
+import { electedBy, type LinkMetric, linkMetricOf } from "../model/paths/election.ts";
 import type { Address } from "../net/address.ts";
 import { INTERNET_PREFIXES, isInternet, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
 import { type Filter, filterOf } from "./filter.ts";
+import { chooseGateway, type Gateway, gatewaysAlong } from "./gateways.ts";
 import { linkGraph } from "./graph.ts";
-import { electedBy, type LinkMetric, linkMetricOf } from "./metrics.ts";
 import { MAX_OTHER_ROUTES, type Route, routesAlong } from "./routes.ts";
 import { MAX_PATHS, nodesAlong, type Path, reusing, shortestPaths } from "./shortest-paths.ts";
 

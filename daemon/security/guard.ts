@@ -2,14 +2,15 @@
  * One address family's door: signs what leaves, and admits only what is signed and fresh. A
  * broadcast is signed by its last sender; a packet to one node, and a letter, by their origin.
  */
-import type { Letter, Origin, Signature } from "../extension/envelope.ts";
+
 import type { Host } from "../host/host.ts";
 import { isFull, WarnOnce } from "../host/log.ts";
 import { type Address, addressBytes } from "../net/address.ts";
-import type { Port } from "../olsr/settings.ts";
-import type { ControlTraffic } from "../olsr/traffic.ts";
-import type { Packet } from "../olsr/wire/packet.ts";
 import { Alarm } from "../timing/alarm.ts";
+import type { Letter, Origin, Signature } from "../wire/envelope.ts";
+import type { Packet } from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
+import type { ControlTraffic } from "../wire/traffic.ts";
 import { type Count, REPEAT_AFTER_MS, SenderRecord } from "./freshness.ts";
 import type { Covered, Keyring } from "./keyring.ts";
 import { type Ends, readSignature, signPacket } from "./signature.ts";

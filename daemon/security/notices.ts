@@ -1,6 +1,7 @@
 /** Notices cross nodes that do not sign, and are handed on later, so each has MACs of its origin. */
-import type { Notice } from "../extension/envelope.ts";
+
 import type { Address } from "../net/address.ts";
+import type { Notice } from "../wire/envelope.ts";
 import type { Keyring } from "./keyring.ts";
 
 const verdicts = new WeakMap<Notice, { generation: number; isGenuine: boolean }>();

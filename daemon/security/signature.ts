@@ -3,8 +3,9 @@
  * from the unspecified address: olsrd neither reads nor repeats such a one. Its MACs cover every
  * other byte of the packet, the sender's address and, for a packet to one node, that node's.
  */
-import { decodeEnvelope, encodeEnvelope, type Signature } from "../extension/envelope.ts";
+
 import { type Address, type Family, familyOf } from "../net/address.ts";
+import { decodeEnvelope, encodeEnvelope, type Signature } from "../wire/envelope.ts";
 import {
   encodeMessage,
   encodePacket,
@@ -12,7 +13,7 @@ import {
   MessageType,
   messageHeaderBytes,
   type Packet,
-} from "../olsr/wire/packet.ts";
+} from "../wire/packet.ts";
 import { type Covered, type Keyring, MAC_BYTES } from "./keyring.ts";
 
 const NOBODY: Record<Family, Address> = { 4: "0.0.0.0", 6: "::" };

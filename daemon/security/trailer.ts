@@ -2,7 +2,7 @@
  * The signature at the end of a plugin's datagram: a type, a length, and then the index, the count, the
  * MACs and that length again, by which it is found from the end. RFC 3561's extensions have this form.
  */
-import type { Origin } from "../extension/envelope.ts";
+import type { Origin } from "../wire/envelope.ts";
 import { INDEX_BYTES } from "./guard.ts";
 
 const TYPE = 101;

@@ -1,6 +1,6 @@
 /** Which radios a first configuration uses, and on what. Pure. */
 import type { CellMode, Inventory, Radio, RadioInterface } from "../host/radios.ts";
-import { bandFor, findChannel, whyIllegal } from "../radio/channels.ts";
+import { bandFor, findChannel, whyIllegal } from "../model/channels.ts";
 import type { InvitedCell } from "./invitation.ts";
 
 /** Far apart first: two radios in one box disturb each other even on channels that do not overlap. */

@@ -4,9 +4,8 @@ import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process"
 import * as fs from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { stringify } from "smol-toml";
-import { pluginSources } from "../../daemon/cli/configuration.ts";
-import type { Status, ViewRows } from "../../daemon/control/documents.ts";
 import { isServed } from "../../daemon/control/listener.ts";
+import type { Status, ViewRows } from "../../daemon/documents/views.ts";
 import { causeOf } from "../../daemon/host/log.ts";
 import { ask } from "../../daemon/linux/control-client.ts";
 import { mayAdministerNetwork } from "../../daemon/linux/lock.ts";
@@ -15,6 +14,7 @@ import { at } from "../../daemon/model/lists.ts";
 import { familyOf } from "../../daemon/net/address.ts";
 import { printable } from "../../daemon/text/printable.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
+import { pluginSources } from "../../plugins/sources.ts";
 import { startingState } from "../radios/virtual-radios.ts";
 import { unknownNode } from "../scenario/actions.ts";
 import { configurationOf } from "../scenario/configuration.ts";

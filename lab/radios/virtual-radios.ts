@@ -5,9 +5,9 @@
  */
 
 import type * as port from "../../daemon/host/radios.ts";
+import { frequencyOf, isSameTuning, whyIllegal } from "../../daemon/model/channels.ts";
 import { signalAtDbm } from "../../daemon/model/interference.ts";
 import { at } from "../../daemon/model/lists.ts";
-import { frequencyOf, isSameTuning, whyIllegal } from "../../daemon/radio/channels.ts";
 import { distance } from "../scenario/generate.ts";
 import type { Radio, Scenario } from "../scenario/scenario.ts";
 

@@ -1,7 +1,8 @@
 /** A scenario's mesh, with the channels that its radios may move to. */
+
+import { bandOf, coveredChannels } from "../../daemon/model/channels.ts";
 import type { Mesh, Radio } from "../../daemon/model/mesh.ts";
 import { spacedOut } from "../../daemon/model/spectrum.ts";
-import { bandOf, coveredChannels } from "../../daemon/radio/channels.ts";
 import { scenarioMesh } from "./mesh.ts";
 import type { Scenario } from "./scenario.ts";
 

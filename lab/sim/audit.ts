@@ -1,7 +1,7 @@
 /** Follows the kernels' routes between every two nodes, as packets would. */
 
 import { at } from "../../daemon/model/lists.ts";
-import { LEAST_USEFUL, PERFECT } from "../../daemon/olsr/wire/quality.ts";
+import { LEAST_USEFUL, PERFECT } from "../../daemon/wire/quality.ts";
 import type { RadioLink } from "../scenario/scenario.ts";
 import type { Machine } from "./machine.ts";
 import type { Simulation } from "./simulation.ts";

@@ -1,6 +1,6 @@
 /** Where a simulation's radios are, and whether its strategy is done with them. */
 
-import { rounded } from "../../daemon/control/documents.ts";
+import { rounded } from "../../daemon/documents/views.ts";
 import { capacityOf } from "../../daemon/model/capacity.ts";
 import { at } from "../../daemon/model/lists.ts";
 import { isAtWork } from "../../daemon/plugin/strategy.ts";

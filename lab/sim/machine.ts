@@ -1,5 +1,6 @@
 /** One simulated router: the real core, on ports that live in memory. */
 
+import { inspectionOf } from "../../daemon/control/inspection.ts";
 import type { Clock, Random } from "../../daemon/host/clock.ts";
 import { EventLog } from "../../daemon/host/events.ts";
 import type { Host } from "../../daemon/host/host.ts";
@@ -12,17 +13,17 @@ import { at } from "../../daemon/model/lists.ts";
 import type { Endpoint } from "../../daemon/net/address.ts";
 import { type Address, type Family, familyOf } from "../../daemon/net/address.ts";
 import { hostPrefix, splitPrefix } from "../../daemon/net/prefix.ts";
+import { Router } from "../../daemon/node/router.ts";
+import { runJob } from "../../daemon/plugin/jobs.ts";
+import { loadBuiltIn, type PluginSources } from "../../daemon/plugin/loader.ts";
+import type { LoadedPlugin, PluginHost } from "../../daemon/plugin/runner.ts";
 import {
   decodePacket,
   encodeMessage,
   encodePacket,
   MessageType,
   OLSR_PORT,
-} from "../../daemon/olsr/wire/packet.ts";
-import { runJob } from "../../daemon/plugin/jobs.ts";
-import { loadBuiltIn, type PluginSources } from "../../daemon/plugin/loader.ts";
-import type { LoadedPlugin, PluginHost } from "../../daemon/plugin/runner.ts";
-import { Router } from "../../daemon/router/router.ts";
+} from "../../daemon/wire/packet.ts";
 import { startingState, VirtualRadios } from "../radios/virtual-radios.ts";
 import { configurationOf } from "../scenario/configuration.ts";
 import { KEY_FILE, type Radio, type Scenario, type ScenarioNode } from "../scenario/scenario.ts";
@@ -121,7 +122,7 @@ export class Machine {
       config,
       () => START_MS + this.clockErrorMs + this.#world.clock.nowMs(),
     );
-    this.router = new Router({ ...this.#host(plugins), calendar }, config, plugins);
+    this.router = new Router({ ...this.#host(plugins), calendar }, config, plugins, inspectionOf);
     await this.router.start();
   }
 

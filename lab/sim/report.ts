@@ -1,6 +1,6 @@
 /** Runs a simulation until its routes settle, and says how it went. */
 
-import { rounded } from "../../daemon/control/documents.ts";
+import { rounded } from "../../daemon/documents/views.ts";
 import { type Audit, audit } from "./audit.ts";
 import { areStrategiesDone, type ChannelReport, channelReport } from "./channels.ts";
 import type { Simulation } from "./simulation.ts";

@@ -7,8 +7,8 @@ import type { Random } from "../../daemon/host/clock.ts";
 import type { LinkEnds } from "../../daemon/host/packet-path.ts";
 import { at } from "../../daemon/model/lists.ts";
 import type { Address } from "../../daemon/net/address.ts";
-import { OLSR_PORT } from "../../daemon/olsr/wire/packet.ts";
 import type { PluginSources } from "../../daemon/plugin/loader.ts";
+import { OLSR_PORT } from "../../daemon/wire/packet.ts";
 import { configurationOf } from "../scenario/configuration.ts";
 import { seededRandom } from "../scenario/random.ts";
 import {

@@ -2,7 +2,7 @@
 import * as z from "zod/mini";
 import { familyOf, parseAddress } from "../../daemon/plugin/contract.ts";
 
-export const MAX_ENDPOINTS = 1000;
+const MAX_ENDPOINTS = 1000;
 
 type Code = "E_SYNTAX" | "E_MISSING_FIELD" | "E_INVALID_FIELD_TYPE" | "E_INVALID_FIELD_VALUE";
 

@@ -11,7 +11,7 @@ import type {
   PluginContext,
   ViewRow,
 } from "../../daemon/plugin/contract.ts";
-import { isFull, rounded } from "../../daemon/plugin/contract.ts";
+import { familyOf, isFull, rounded } from "../../daemon/plugin/contract.ts";
 import { AODV_PORT, decode, encode } from "./messages.ts";
 import { Aodv } from "./protocol.ts";
 import { Readiness } from "./readiness.ts";
@@ -30,7 +30,7 @@ interface Settings {
   route_timeout_s: number;
 }
 
-const isIpv4 = (node: NodeAddress): boolean => !node.includes(":");
+const isIpv4 = (node: NodeAddress): boolean => familyOf(node) === 4;
 
 function rowsOf({ table }: Aodv, nowMs: number): ViewRow[] {
   return [...table.entries].map(([destination, entry]) => ({

@@ -1,6 +1,7 @@
 /** This node among the others: the transfers that it has under way, and what it serves and relays for them. */
 import {
   causeOf,
+  endpointText,
   type Guide,
   type Item,
   isFull,
@@ -130,7 +131,7 @@ export class Exchange {
     const { addresses, serve, settings } = this.#context;
     for (const address of addresses().filter((each) => !this.#served.has(each))) {
       this.#served.add(address);
-      const listen = `${address.includes(":") ? `[${address}]` : address}:${settings.port}`;
+      const listen = endpointText({ address, port: settings.port });
       serve({ listen, accept: undefined }, ({ path }) => this.#piece(path));
     }
   }

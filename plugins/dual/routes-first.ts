@@ -2,10 +2,12 @@
  * Zhou's (2010) DA-1. Each access point chooses two link-disjoint routes to its gateway, whatever the channels,
  * and publishes them. The channels then follow from all routes, in the order of their access points' loads.
  */
+
 import type { NodeId } from "../../daemon/model/mesh.ts";
 import { channelsForRoutes, inOrderOfLoad } from "../../daemon/model/planners/dual-channels.ts";
 import { dualRouter, loadsOf, type Route } from "../../daemon/model/planners/dual-routes.ts";
 import type { Plugin } from "../../daemon/plugin/contract.ts";
+import { familyOf } from "../../daemon/plugin/contract.ts";
 import { dual } from "./generated/dual.js";
 import { gatewayInUse, pin, siteFor, stepOf } from "./strategy.ts";
 
@@ -23,7 +25,7 @@ const plugin: Plugin = {
       if (site === undefined) return undefined;
       const loads = loadsOf(site);
       const found = loads.has(self) ? dualRouter(site)(self, gatewayInUse(context, site.mesh)) : [];
-      const own = found.filter(({ nodes }) => nodes.length <= MAX_HOPS[self.includes(":") ? 6 : 4]);
+      const own = found.filter(({ nodes }) => nodes.length <= MAX_HOPS[familyOf(self)]);
       const message = new dual.Routes({
         routes: own.map(({ nodes }) => ({ nodes: nodes.slice(1) })),
       });

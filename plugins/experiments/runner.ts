@@ -1,6 +1,7 @@
 /** The node that runs a test: each step is one iperf3 client for each stream, with a ping beside it. */
+
 import { sum } from "../../daemon/model/lists.ts";
-import { causeOf, type PluginContext } from "../../daemon/plugin/contract.ts";
+import { causeOf, familyOf, type PluginContext } from "../../daemon/plugin/contract.ts";
 import { figuresOf, intervalsIn, roundTripsIn } from "./reports.ts";
 import type { Measurement, Report, Run, Stream } from "./terms.ts";
 
@@ -11,7 +12,7 @@ const GRACE_S = 15;
 const PAUSE_MS = 700;
 
 /** Of a 1,500-byte packet. */
-const UDP_PAYLOAD_BYTES = { ipv4: 1472, ipv6: 1452 };
+const UDP_PAYLOAD_BYTES = { 4: 1472, 6: 1452 };
 
 /** Of a stream's bytes, what its link must have carried. */
 const ON_ITS_LINK = 0.8;
@@ -89,7 +90,7 @@ export class Runner {
 
   async #iperf({ peer, port, receives, mbit }: Stream) {
     const { seconds } = this.#run;
-    const payload = UDP_PAYLOAD_BYTES[peer.includes(":") ? "ipv6" : "ipv4"];
+    const payload = UDP_PAYLOAD_BYTES[familyOf(peer)];
     const command = [
       ...["iperf3", "--json", "--client", peer, "--port", `${port}`, "--time", `${seconds}`],
       ...["--connect-timeout", "8000", receives ? "--reverse" : "--get-server-output"],

@@ -7,7 +7,7 @@
 import { RATE_METHODS } from "../../daemon/model/flow-rates.ts";
 import { byId } from "../../daemon/model/mesh.ts";
 import type { NodeAddress, Plugin, PluginContext, ViewRow } from "../../daemon/plugin/contract.ts";
-import { hashText, isFull } from "../../daemon/plugin/contract.ts";
+import { familyOf, hashText, isFull } from "../../daemon/plugin/contract.ts";
 import { weights } from "./generated/weights.js";
 import { plan } from "./plan.ts";
 import { Planner, type Settings } from "./planner.ts";
@@ -65,7 +65,7 @@ function start(context: PluginContext<Settings>): void {
     const [members, nowMs] = [held.published(), context.nowMs()];
     for (const [node, atMs] of sentAtMs) if (nowMs - atMs >= RESEND_MS) sentAtMs.delete(node);
     for (const node of context.mesh()?.nodes.keys() ?? []) {
-      const most = MAX_LINKS[node.includes(":") ? 6 : 4];
+      const most = MAX_LINKS[familyOf(node)];
       const links = (byNode.get(node) ?? []).filter(
         (_, count) => !isFull(context.log, "a node's planned weights", count, most),
       );

@@ -2,12 +2,13 @@
 // An input is a way, a topic and a newline, and a payload.
 
 import { answer } from "../../daemon/control/api.ts";
-import { BUILT_IN_VIEWS } from "../../daemon/control/documents.ts";
-import { encodeEnvelope } from "../../daemon/extension/envelope.ts";
-import { MAX_PAYLOAD_BYTES, Mail } from "../../daemon/extension/mail.ts";
+import { BUILT_IN_VIEWS } from "../../daemon/documents/views.ts";
+import { Mail } from "../../daemon/olsr/mail.ts";
 import { Transmitter } from "../../daemon/olsr/transmitter.ts";
 import { PluginDatagrams } from "../../daemon/plugin/datagrams.ts";
 import { FamilyRouter } from "../../daemon/router/family-router.ts";
+import { encodeEnvelope } from "../../daemon/wire/envelope.ts";
+import { MAX_PAYLOAD_BYTES } from "../../daemon/wire/payload.ts";
 import { ring, simulate } from "../support/meshes.js";
 
 const Way = { flood: 0, greeting: 1, letter: 2, notice: 3, datagram: 4 };

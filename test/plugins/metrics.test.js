@@ -7,7 +7,7 @@ import {
   costAlong,
   rankedPaths,
   wayOf,
-} from "../../daemon/routing/label-search.ts";
+} from "../../daemon/model/paths/label-search.ts";
 import { ibam } from "../../plugins/ibam/plugin.ts";
 import { mic } from "../../plugins/mic/plugin.ts";
 import { wcett } from "../../plugins/wcett/plugin.ts";

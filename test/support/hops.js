@@ -1,4 +1,4 @@
-import { graphOf } from "../../daemon/routing/hop-graph.ts";
+import { graphOf } from "../../daemon/model/paths/graph.ts";
 
 export function hop(from, to, ett, channel, load = 0) {
   const channels = [channel].flat().reduce((bits, each) => bits | (each ? 1 << each : 0), 0);

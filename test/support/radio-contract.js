@@ -1,7 +1,7 @@
 // What the core relies on from any radios. It uses no test runner, as it also runs inside the VM.
 // Each case gets two bare radios within range of each other, and the state that the last one left.
 import assert from "node:assert/strict";
-import { findChannel, whyIllegal } from "../../daemon/radio/channels.ts";
+import { findChannel, whyIllegal } from "../../daemon/model/channels.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 
 const MESH = { mode: "mesh", network: "contract", bssid: "02:ca:fe:00:00:01", supplicant: "" };

@@ -2,7 +2,7 @@ import { expect } from "vitest";
 import { VIEWS } from "../../daemon/control/views.ts";
 import { familyOf } from "../../daemon/net/address.ts";
 import { decodeContent } from "../../daemon/olsr/content.ts";
-import { decodePacket } from "../../daemon/olsr/wire/packet.ts";
+import { decodePacket } from "../../daemon/wire/packet.ts";
 import { audit } from "../../lab/sim/audit.ts";
 
 export { chain, grid, ring, simulate } from "./meshes.js";

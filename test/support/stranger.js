@@ -1,8 +1,8 @@
 import { familyOf } from "../../daemon/net/address.ts";
-import { encodeHello } from "../../daemon/olsr/wire/hello.ts";
-import { encodeMessage, encodePacket } from "../../daemon/olsr/wire/packet.ts";
-import { quality } from "../../daemon/olsr/wire/quality.ts";
-import { encodeTc } from "../../daemon/olsr/wire/tc.ts";
+import { encodeHello } from "../../daemon/wire/hello.ts";
+import { encodeMessage, encodePacket } from "../../daemon/wire/packet.ts";
+import { quality } from "../../daemon/wire/quality.ts";
+import { encodeTc } from "../../daemon/wire/tc.ts";
 import { chain, simulate } from "./meshes.js";
 
 const PERFECT = quality(255, 255);

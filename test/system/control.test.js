@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { BUILT_IN_VIEWS } from "../../daemon/control/documents.ts";
+import { BUILT_IN_VIEWS } from "../../daemon/documents/views.ts";
 import { ask } from "../../daemon/linux/control-client.ts";
 import { execute, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";

@@ -1,6 +1,6 @@
 /** `braid test`: Zhou's (2010) three procedures, for a path, a link, and the radios of one box. */
 import type { Measurement } from "../../../plugins/experiments/terms.ts";
-import { type LinkRow, rounded, type ViewRows } from "../../control/documents.ts";
+import { type LinkRow, rounded, type ViewRows } from "../../documents/views.ts";
 import { overlap } from "../../model/spectrum.ts";
 import { printable } from "../../text/printable.ts";
 import { UserError } from "../../text/user-error.ts";

@@ -14,7 +14,7 @@ import type {
   Station,
   Tuning,
 } from "../../host/radios.ts";
-import { bandFor, bandOf, centreOf, frequencyOf } from "../../radio/channels.ts";
+import { bandFor, bandOf, centreOf, frequencyOf } from "../../model/channels.ts";
 import { ignoring } from "../errors.ts";
 import { setDown, setUp } from "../interfaces.ts";
 import {

@@ -9,7 +9,7 @@ import type {
   RadioInterface,
   Station,
 } from "../../host/radios.ts";
-import { channelAt } from "../../radio/channels.ts";
+import { channelAt } from "../../model/channels.ts";
 import { type Attributes, readAttributes, readMac, readText, readU32 } from "../netlink/codec.ts";
 import { Attribute, Command, Mode, WIDTH_CODES } from "./nl80211.ts";
 

@@ -5,7 +5,7 @@
 import { causeOf } from "../../host/log.ts";
 import type { Cell, Tuning } from "../../host/radios.ts";
 import type { ControlLine } from "../../host/sidelines.ts";
-import { frequencyOf } from "../../radio/channels.ts";
+import { frequencyOf } from "../../model/channels.ts";
 import { openControlLine } from "./control-line.ts";
 
 const MESH_MODE = "5";

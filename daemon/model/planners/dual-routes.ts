@@ -1,12 +1,13 @@
 /** The two link-disjoint routes from an access point to its gateway, which both of Zhou's (2010) heuristics use. */
-import { disjointPair } from "../../paths/disjoint.ts";
-import type { Hop, PathMetric } from "../../plugin/path-metric.ts";
-import { graphOf } from "../../routing/hop-graph.ts";
-import { additive, bestPaths, wayOf } from "../../routing/label-search.ts";
+
 import { aetd } from "../aetd.ts";
 import { REFERENCE_MBIT } from "../links.ts";
 import { at, least, sum } from "../lists.ts";
 import { GATEWAY, type NodeId } from "../mesh.ts";
+import { disjointPair } from "../paths/disjoint.ts";
+import { graphOf } from "../paths/graph.ts";
+import { additive, bestPaths, wayOf } from "../paths/label-search.ts";
+import type { Hop, PathMetric } from "../paths/metric.ts";
 import { type Flow, hopsOf, rootsOf } from "../routes.ts";
 import { demandsOn } from "./planner.ts";
 import { bitsOf, otherEnd, type Sets, type Site } from "./site.ts";

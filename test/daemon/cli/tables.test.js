@@ -2,8 +2,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { renderStatus } from "../../../daemon/cli/status.ts";
 import { renderView } from "../../../daemon/cli/view-tables.ts";
-import { BUILT_IN_VIEWS } from "../../../daemon/control/documents.ts";
 import { statusOf } from "../../../daemon/control/status.ts";
+import { BUILT_IN_VIEWS } from "../../../daemon/documents/views.ts";
 import { chain, simulate, view } from "../../support/sim.js";
 
 const widest = (text) => Math.max(...text.split("\n").map((line) => line.length));

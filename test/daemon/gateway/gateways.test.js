@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { statusOf } from "../../../daemon/control/status.ts";
-import { chooseGateway } from "../../../daemon/gateway/choice.ts";
+import { chooseGateway } from "../../../daemon/routing/gateways.ts";
 import { chain, nextHop, overhear, simulate, view } from "../../support/sim.js";
 import { Stranger } from "../../support/stranger.js";
 

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { encodeHna } from "../../../daemon/olsr/wire/hna.ts";
-import { encodeMessage, encodePacket } from "../../../daemon/olsr/wire/packet.ts";
+import { encodeHna } from "../../../daemon/wire/hna.ts";
+import { encodeMessage, encodePacket } from "../../../daemon/wire/packet.ts";
 import {
   chain,
   expectWhole,

@@ -5,8 +5,8 @@ import { explain } from "../../../daemon/control/why.ts";
 import { decodeContent } from "../../../daemon/olsr/content.ts";
 import { MAX_BYTES_OF_NODE } from "../../../daemon/olsr/node-record.ts";
 import { BUDGET_BYTES, Topology } from "../../../daemon/olsr/topology.ts";
-import { encodeHna } from "../../../daemon/olsr/wire/hna.ts";
 import { MAX_OTHER_ROUTES } from "../../../daemon/routing/routes.ts";
+import { encodeHna } from "../../../daemon/wire/hna.ts";
 import { chain, expectWhole, nextHop, simulate } from "../../support/sim.js";
 import { behindStranger } from "../../support/stranger.js";
 

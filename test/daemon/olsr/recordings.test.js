@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { decodeContent } from "../../../daemon/olsr/content.ts";
-import { decodePacket, encodeMessage, encodePacket } from "../../../daemon/olsr/wire/packet.ts";
+import { decodePacket, encodeMessage, encodePacket } from "../../../daemon/wire/packet.ts";
 import { scratchFile } from "../../support/cli.js";
 import { onPath } from "../../support/lab.js";
 import { captureOf, readCapture } from "../../support/pcap.js";

@@ -10,7 +10,7 @@ import {
   coveredChannels,
   frequencyOf,
   usableChannels,
-} from "../../../daemon/radio/channels.ts";
+} from "../../../daemon/model/channels.ts";
 import {
   decodeRadios,
   decodeStep,

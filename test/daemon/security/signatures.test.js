@@ -2,10 +2,10 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { statusOf } from "../../../daemon/control/status.ts";
 import { VIEWS } from "../../../daemon/control/views.ts";
-import { encodeEnvelope } from "../../../daemon/extension/envelope.ts";
 import { linuxCrypto } from "../../../daemon/linux/crypto.ts";
 import { CHANNELS_TOPIC, encodeStep } from "../../../daemon/radio/messages.ts";
 import { SenderRecord } from "../../../daemon/security/freshness.ts";
+import { encodeEnvelope } from "../../../daemon/wire/envelope.ts";
 import { KEY_FILE } from "../../../lab/scenario/scenario.ts";
 import { channels, tunable } from "../../support/radios.js";
 import {

@@ -1,5 +1,5 @@
-import { decodeEnvelope, encodeEnvelope } from "../../../daemon/extension/envelope.ts";
-import { Malformed } from "../../../daemon/olsr/wire/cursor.ts";
+import { Malformed } from "../../../daemon/wire/cursor.ts";
+import { decodeEnvelope, encodeEnvelope } from "../../../daemon/wire/envelope.ts";
 import { refusing } from "../refusing.js";
 
 const SOME = Uint8Array.of(1, 2, 3, 4);

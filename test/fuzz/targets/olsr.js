@@ -1,11 +1,11 @@
 import { decodeContent } from "../../../daemon/olsr/content.ts";
-import { Malformed } from "../../../daemon/olsr/wire/cursor.ts";
-import { encodeHello } from "../../../daemon/olsr/wire/hello.ts";
-import { encodeHna } from "../../../daemon/olsr/wire/hna.ts";
-import { encodeMid } from "../../../daemon/olsr/wire/mid.ts";
-import { decodePacket, encodeMessage, encodePacket } from "../../../daemon/olsr/wire/packet.ts";
-import { quality } from "../../../daemon/olsr/wire/quality.ts";
-import { encodeTc } from "../../../daemon/olsr/wire/tc.ts";
+import { Malformed } from "../../../daemon/wire/cursor.ts";
+import { encodeHello } from "../../../daemon/wire/hello.ts";
+import { encodeHna } from "../../../daemon/wire/hna.ts";
+import { encodeMid } from "../../../daemon/wire/mid.ts";
+import { decodePacket, encodeMessage, encodePacket } from "../../../daemon/wire/packet.ts";
+import { quality } from "../../../daemon/wire/quality.ts";
+import { encodeTc } from "../../../daemon/wire/tc.ts";
 import { refusing } from "../refusing.js";
 
 const FAMILIES = [4, 6];

@@ -3,12 +3,13 @@
  * again, by IP, to each addressee that has not returned a receipt. Each arrives at most once, as long as
  * it is among the latest that this node remembers.
  */
+
 import type { Host } from "../host/host.ts";
 import { type Address, familyOf } from "../net/address.ts";
-import type { Transmitter } from "../olsr/transmitter.ts";
-import { type Extension, encodeEnvelope, type Letter } from "./envelope.ts";
+import { type Extension, encodeEnvelope, type Letter } from "../wire/envelope.ts";
+import { MAX_PAYLOAD_BYTES } from "../wire/payload.ts";
+import type { Transmitter } from "./transmitter.ts";
 
-export const MAX_PAYLOAD_BYTES = 1024;
 const MAX_AWAITED = 256;
 const MAX_REMEMBERED = 8192;
 const RETRY_DELAYS_MS = [500, 500, 1000, 1000, 2000, 2000, 4000, 4000];

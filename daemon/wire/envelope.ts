@@ -2,9 +2,11 @@
  * The body of braid's private message type: one byte of version and padding count, a protobuf
  * Envelope, and zeros up to the multiple of four bytes that olsrd insists on.
  */
-import { Malformed } from "../olsr/wire/cursor.ts";
-import { type Draft, MessageType } from "../olsr/wire/packet.ts";
+
+import { Malformed } from "./cursor.ts";
 import { braid } from "./generated/envelope.js";
+import { type Draft, MessageType } from "./packet.ts";
+import { whole } from "./payload.ts";
 
 const VERSION = 1;
 const EMPTY = new Uint8Array(0);
@@ -82,13 +84,6 @@ function own(bytes: Uint8Array): Uint8Array {
   return bytes.length === 0 ? EMPTY : new Uint8Array(bytes);
 }
 
-/** Decoded messages give every absent field its default, which their declared types do not say. */
-type Whole<Fields> = { [Key in keyof Fields]-?: NonNullable<Fields[Key]> };
-
-export function whole<Fields>(message: Fields): Whole<Fields> {
-  return message as Whole<Fields>;
-}
-
 function originOf(fields: braid.Origin.$Properties): Origin {
   const { index, counter, macs } = whole(fields);
   return { index: own(index), counter, macs: own(macs) };
@@ -158,3 +153,6 @@ export function decodeEnvelope(body: Uint8Array): Extension {
     throw new Malformed("an extension message is not valid protobuf");
   }
 }
+
+/** No plugin's topic can look like this. */
+export const PACE_TOPIC = "*";

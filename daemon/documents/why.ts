@@ -1,5 +1,5 @@
 /** What `braid why --json` prints. Add fields, and never change one. */
-import type { BundleRow, PathRow, RouteRow } from "./documents.ts";
+import type { BundleRow, PathRow, RouteRow } from "./views.ts";
 
 export interface WhyDocument {
   address: string;

@@ -8,8 +8,8 @@
  * Salani, 2008). The result is exact unless a limit below is reached.
  */
 import TinyQueue from "tinyqueue";
-import type { Address } from "../net/address.ts";
-import type { Hop, HopGraph, PathMetric, Tally } from "../plugin/path-metric.ts";
+import type { Address } from "../../net/address.ts";
+import type { Hop, HopGraph, PathMetric, Tally } from "./metric.ts";
 
 const LABELS_OF_NODE = 8;
 

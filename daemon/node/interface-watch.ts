@@ -3,7 +3,7 @@ import type { Config } from "../config/schema.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
 import type { Log } from "../host/log.ts";
 import type { Address } from "../net/address.ts";
-import type { Port } from "../olsr/settings.ts";
+import type { Port } from "../wire/port.ts";
 
 export interface InterfaceState {
   name: string;

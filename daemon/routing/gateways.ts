@@ -6,12 +6,12 @@
  * before, and plain IP packets cannot loop between nodes that choose differently.
  */
 
-import { FULL_SIZE_BYTES, REFERENCE_MS } from "../measure/airtime.ts";
+import { FULL_SIZE_BYTES, REFERENCE_MS } from "../model/airtime.ts";
 import type { Address } from "../net/address.ts";
 import type { Prefix } from "../net/prefix.ts";
 import type { Topology } from "../olsr/topology.ts";
-import { type Bandwidth, offersInternet } from "../olsr/wire/hna.ts";
-import { isBetter, type Path } from "../routing/shortest-paths.ts";
+import { type Bandwidth, offersInternet } from "../wire/hna.ts";
+import { isBetter, type Path } from "./shortest-paths.ts";
 
 const ASSUMED_KBIT = 10_000;
 const LOYALTY_SHARE = 0.75;

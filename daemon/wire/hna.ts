@@ -2,7 +2,7 @@
  * RFC 3626 §12.1: networks behind a node. olsrd's SmartGateway hides its bandwidth in the
  * netmask of a route to the Internet, after the prefix: a zero byte, flags, up, down.
  */
-import { addressSize, type Family } from "../../net/address.ts";
+import { addressSize, type Family } from "../net/address.ts";
 import {
   isInternet,
   isRoutable,
@@ -10,7 +10,7 @@ import {
   networkOf,
   type Prefix,
   splitPrefix,
-} from "../../net/prefix.ts";
+} from "../net/prefix.ts";
 import { inParts, Reader, Writer } from "./cursor.ts";
 import { type Draft, MessageType } from "./packet.ts";
 

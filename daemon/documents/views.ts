@@ -1,6 +1,6 @@
 /** The JSON that the control socket serves. Scripts rely on it: add fields, and never change one. */
-import type { CapacityRow } from "./capacity-documents.ts";
-import type { ChannelRow, RadioRow, SurveyRow } from "./radio-documents.ts";
+import type { CapacityRow } from "./capacity.ts";
+import type { ChannelRow, RadioRow, SurveyRow } from "./radio.ts";
 
 export const BUILT_IN_VIEWS = [
   "neighbours",

@@ -7,19 +7,18 @@
 import type { Host } from "../host/host.ts";
 import { isFull } from "../host/log.ts";
 import { addressBytes } from "../net/address.ts";
-import { type Content, decodeContent } from "../olsr/content.ts";
-import type { Neighbour } from "../olsr/neighbour.ts";
-
-import type { Acceptance } from "../olsr/node-record.ts";
-import { isNewer } from "../olsr/sequence.ts";
-import type { Port } from "../olsr/settings.ts";
-import type { Topology } from "../olsr/topology.ts";
-import type { Transmitter } from "../olsr/transmitter.ts";
-import { Reader } from "../olsr/wire/cursor.ts";
-import { type Draft, encodeMessage, type Message, readMessage } from "../olsr/wire/packet.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
+import { Reader } from "../wire/cursor.ts";
+import { type Copy, encodeEnvelope } from "../wire/envelope.ts";
+import { type Draft, encodeMessage, type Message, readMessage } from "../wire/packet.ts";
+import type { Port } from "../wire/port.ts";
+import { type Content, decodeContent } from "./content.ts";
 import { bucketHashes, currentEditions, digestOf } from "./digest.ts";
-import { type Copy, encodeEnvelope } from "./envelope.ts";
+import type { Neighbour } from "./neighbour.ts";
+import type { Acceptance } from "./node-record.ts";
+import { isNewer } from "./sequence.ts";
+import type { Topology } from "./topology.ts";
+import type { Transmitter } from "./transmitter.ts";
 
 /** The delay lets a flood that is under way arrive first. */
 const ASKING_PACE: Pace = { delayMs: 120, gapMs: 150, burst: 16, sustainedGapMs: 2000 };

@@ -1,14 +1,14 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { decodeEnvelope, encodeEnvelope } from "../../../daemon/extension/envelope.ts";
 import { decodeContent } from "../../../daemon/olsr/content.ts";
-import { Malformed, Reader, Writer } from "../../../daemon/olsr/wire/cursor.ts";
-import { decodeHello, encodeHello } from "../../../daemon/olsr/wire/hello.ts";
-import { decodeHna, encodeHna } from "../../../daemon/olsr/wire/hna.ts";
-import { decodeMid, encodeMid } from "../../../daemon/olsr/wire/mid.ts";
-import * as packet from "../../../daemon/olsr/wire/packet.ts";
-import { quality, readQuality, writeQuality } from "../../../daemon/olsr/wire/quality.ts";
-import { decodeTc, encodeTc } from "../../../daemon/olsr/wire/tc.ts";
+import { Malformed, Reader, Writer } from "../../../daemon/wire/cursor.ts";
+import { decodeEnvelope, encodeEnvelope } from "../../../daemon/wire/envelope.ts";
+import { decodeHello, encodeHello } from "../../../daemon/wire/hello.ts";
+import { decodeHna, encodeHna } from "../../../daemon/wire/hna.ts";
+import { decodeMid, encodeMid } from "../../../daemon/wire/mid.ts";
+import * as packet from "../../../daemon/wire/packet.ts";
+import { quality, readQuality, writeQuality } from "../../../daemon/wire/quality.ts";
+import { decodeTc, encodeTc } from "../../../daemon/wire/tc.ts";
 
 const hex = (text) => Buffer.from(text.replaceAll(" ", ""), "hex");
 const address = (family) =>

@@ -5,7 +5,7 @@ import {
   addressSize,
   compareAddresses,
   type Family,
-} from "../../net/address.ts";
+} from "../net/address.ts";
 import { inParts, Reader, Writer } from "./cursor.ts";
 import { type Draft, MessageType } from "./packet.ts";
 import {

@@ -2,18 +2,18 @@
 
 import { appendFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
-import { reportingErrors } from "../daemon/cli/errors.ts";
-import { sim } from "../daemon/cli/sim.ts";
-import { renderView } from "../daemon/cli/view-tables.ts";
-import { mayAdministerNetwork } from "../daemon/linux/lock.ts";
-import { counted } from "../daemon/text/printable.ts";
-import { UserError } from "../daemon/text/user-error.ts";
-import { downloadTimes } from "./netns/downloads.ts";
-import type { Lab } from "./netns/lab.ts";
-import { withLab } from "./netns/session.ts";
-import { channelsOf, waitForChoice } from "./netns/strategies.ts";
-import { throughputMbit, waitForBundles, waitForRoutes } from "./netns/traffic.ts";
-import { loadScenario, scenarioOf } from "./scenario/load.ts";
+import { downloadTimes } from "../../lab/netns/downloads.ts";
+import type { Lab } from "../../lab/netns/lab.ts";
+import { withLab } from "../../lab/netns/session.ts";
+import { channelsOf, waitForChoice } from "../../lab/netns/strategies.ts";
+import { throughputMbit, waitForBundles, waitForRoutes } from "../../lab/netns/traffic.ts";
+import { loadScenario, scenarioOf } from "../../lab/scenario/load.ts";
+import { mayAdministerNetwork } from "../linux/lock.ts";
+import { counted } from "../text/printable.ts";
+import { UserError } from "../text/user-error.ts";
+import { reportingErrors } from "./errors.ts";
+import { sim } from "./sim.ts";
+import { renderView } from "./view-tables.ts";
 
 const SECONDS = 5;
 const DOWNLOAD_MB = 3;

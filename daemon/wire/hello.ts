@@ -1,5 +1,5 @@
 /** RFC 3626 §6.1, and olsrd's link-quality HELLO, which adds a quality to each address. */
-import { type Address, addressSize, type Family } from "../../net/address.ts";
+import { type Address, addressSize, type Family } from "../net/address.ts";
 import { Reader, Writer } from "./cursor.ts";
 import { type Draft, decodeTime, encodeTime, MessageType } from "./packet.ts";
 import {

@@ -1,6 +1,6 @@
 /** The cheapest pair of paths that share no link, by Bhandari's (1999) form of Suurballe's algorithm. */
-import type { Address } from "../net/address.ts";
-import type { Hop } from "../plugin/path-metric.ts";
+import type { Address } from "../../net/address.ts";
+import type { Hop } from "./metric.ts";
 
 const EPSILON = 1e-9;
 

@@ -5,7 +5,7 @@ import {
   addressSize,
   type Family,
   readAddress,
-} from "../../net/address.ts";
+} from "../net/address.ts";
 
 export class Malformed extends Error {}
 

@@ -5,7 +5,7 @@
  * two, one less than their value, as it keeps 255 for cables. So by writing both pairs, one
  * message suits all four. Only etx_ffeth_nl80211 minds: it reads the first two as penalties.
  */
-import { memoised } from "../../net/memo.ts";
+import { memoised } from "../net/memo.ts";
 import type { Reader, Writer } from "./cursor.ts";
 
 export const QUALITY_BYTES = 4;

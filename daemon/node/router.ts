@@ -3,11 +3,6 @@
 import { AIR_TOPIC } from "../capacity/report.ts";
 import { probingSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
-import { linkStateOf } from "../control/olsr-tables.ts";
-import { overviewOf } from "../control/overview.ts";
-import { statusOf } from "../control/status.ts";
-import { VIEWS } from "../control/views.ts";
-import { Mail } from "../extension/mail.ts";
 import type { Bundle } from "../forwarding/bundles.ts";
 import { KernelSync } from "../forwarding/kernel-sync.ts";
 import { Steering } from "../forwarding/steering.ts";
@@ -15,17 +10,19 @@ import type { NetworkInterface } from "../host/kernel.ts";
 import { Prober } from "../measure/prober.ts";
 import { nearness } from "../model/interference.ts";
 import { type Address, FAMILIES, type Family, familyOf } from "../net/address.ts";
-import { ControlTraffic } from "../olsr/traffic.ts";
+import { Mail } from "../olsr/mail.ts";
 import { decodePathMessage, PATH_TOPIC } from "../paths/messages.ts";
+import type { Inspection } from "../plugin/contract.ts";
 import { type LoadedPlugin, type PluginHost, PluginRunner } from "../plugin/runner.ts";
 import { RADIOS_TOPIC } from "../radio/messages.ts";
+import type { EngineeringInputs } from "../router/engineering.ts";
+import { FamilyRouter } from "../router/family-router.ts";
+import { chooseIdentity, type Identity, isAssigned } from "../router/identity.ts";
+import { RadioControl } from "../router/radio-control.ts";
+import { Surveyor } from "../router/surveyor.ts";
 import { Keyring } from "../security/keyring.ts";
-import type { EngineeringInputs } from "./engineering.ts";
-import { FamilyRouter } from "./family-router.ts";
-import { chooseIdentity, type Identity, isAssigned } from "./identity.ts";
+import { ControlTraffic } from "../wire/traffic.ts";
 import { InterfaceWatch } from "./interface-watch.ts";
-import { RadioControl } from "./radio-control.ts";
-import { Surveyor } from "./surveyor.ts";
 
 /** `restart` leaves the kernel forwarding, and the neighbours none the wiser. */
 export type StopReason = "stop" | "restart";
@@ -52,11 +49,12 @@ export class Router {
   #pluginNotices: ReadonlyMap<string, Uint8Array> = new Map();
   #interfaceIndexes = "";
 
-  /** `earlier` is the one that this replaces in a reload. */
+  /** `inspect` gives what plugins may look at. `earlier` is the one that this replaces in a reload. */
   constructor(
     host: PluginHost,
     config: Config,
     plugins: readonly LoadedPlugin[],
+    inspect: (router: Router) => Inspection,
     earlier?: Router,
   ) {
     this.host = host;
@@ -147,12 +145,7 @@ export class Router {
           for (const { engineering } of this.families) engineering.review();
           this.sync.request();
         },
-        inspection: {
-          ...overviewOf(this),
-          status: () => statusOf(this),
-          view: async (name) => (await VIEWS[name](this)) as never,
-          linkState: (family) => linkStateOf(this, family),
-        },
+        inspection: inspect(this),
         setNotices: (notices) => {
           this.#pluginNotices = notices;
           this.#publishNotices();

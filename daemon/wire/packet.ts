@@ -1,5 +1,5 @@
 /** RFC 3626 §3.3: packets, and the header that all messages share. */
-import { type Address, addressSize, type Family, familyOf } from "../../net/address.ts";
+import { type Address, addressSize, type Family, familyOf } from "../net/address.ts";
 import { Malformed, Reader, Writer } from "./cursor.ts";
 
 export const OLSR_PORT = 698;
@@ -9,7 +9,7 @@ export const MAX_PACKET_BYTES = 1500;
 
 /** What a signature may add: its message, with four keys and IPv6's header. */
 export const SIGNATURE_BYTES = 112;
-export const PACKET_HEADER_BYTES = 4;
+const PACKET_HEADER_BYTES = 4;
 export const MAX_TTL = 255;
 
 export const MessageType = {
@@ -48,7 +48,7 @@ export function decodeTime(byte: number): number {
 }
 
 export const SHORTEST_TIME_MS = decodeTime(0x00);
-export const LONGEST_TIME_MS = decodeTime(0xff);
+const LONGEST_TIME_MS = decodeTime(0xff);
 
 /** Rounds up, so that nothing expires before its sender meant it to. */
 export function encodeTime(timeMs: number): number {

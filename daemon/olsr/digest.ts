@@ -1,7 +1,7 @@
 /** Hashes by which two neighbours find the editions that they disagree on. */
 import { hashText } from "../net/hash.ts";
-import type { Edition } from "../olsr/node-record.ts";
-import type { Topology } from "../olsr/topology.ts";
+import type { Edition } from "./node-record.ts";
+import type { Topology } from "./topology.ts";
 
 /** An edition about to expire is left out, since it will not expire everywhere at once. */
 const LAST_MOMENTS_MS = 5000;

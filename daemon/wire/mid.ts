@@ -1,5 +1,5 @@
 /** RFC 3626 §5.1: a node's other addresses. */
-import { type Address, addressSize, type Family } from "../../net/address.ts";
+import { type Address, addressSize, type Family } from "../net/address.ts";
 import { inParts, Reader, Writer } from "./cursor.ts";
 import { type Draft, MessageType } from "./packet.ts";
 
