@@ -3,6 +3,7 @@
  * each packet all the way, so its time is the sum over all hops. The machine's speed drifts, so
  * the chains that are compared are up together, and take short turns.
  */
+
 import { once } from "node:events";
 import { setTimeout } from "node:timers/promises";
 import { at } from "../daemon/model/lists.ts";
@@ -10,7 +11,7 @@ import type { Lab } from "../lab/netns/lab.ts";
 import { execute } from "../lab/netns/traffic.ts";
 import { layWires, wiredChain } from "../lab/netns/wires.ts";
 import type { Row } from "./figure.ts";
-import { type Document, median, onStage, route } from "./stage.ts";
+import { type Document, median, nodeScript, onStage, route } from "./stage.ts";
 
 const HOPS = 16;
 const ROUNDS = 60;
@@ -55,10 +56,9 @@ async function withSender<Result>(
 ): Promise<Result> {
   const { nodes } = lab.scenario;
   const [first, last] = [at(nodes, 0), at(nodes, nodes.length - 1)];
-  const script = [process.execPath, "--input-type=commonjs", "-e"];
   const [sink, { stdin, stdout }] = [
-    lab.spawn(last, [...script, SINK]),
-    lab.spawn(first, [...script, SENDER, last.address]),
+    lab.spawn(last, nodeScript(SINK)),
+    lab.spawn(first, nodeScript(SENDER, last.address)),
   ];
   if (!sink.stdout || !stdin || !stdout) throw new Error("the sender has no pipes");
   await once(sink.stdout, "data");

@@ -1,4 +1,5 @@
 /** Half an hour of traffic and faults, in which nothing may leak. Real daemons in the lab. */
+
 import { setTimeout } from "node:timers/promises";
 import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
@@ -8,7 +9,7 @@ import { seededRandom } from "../lab/scenario/random.ts";
 import type { ScenarioNode } from "../lab/scenario/scenario.ts";
 import type { Action } from "../lab/scenario/schema.ts";
 import type { Row } from "./figure.ts";
-import { median, onRoutedStage } from "./stage.ts";
+import { median, nodeScript, onRoutedStage } from "./stage.ts";
 import { descriptors, residentMb } from "./usage.ts";
 
 const [SOAK_MS, FAULT_MS, CALM_MS, PATIENCE_MS] = [1_800_000, 10_000, 5000, 300_000];
@@ -88,13 +89,7 @@ async function endure(lab: Lab): Promise<Look[]> {
     ["n9", "n1"],
     ["n3", "n7"],
   ] as const)
-    lab.spawn(lab.node(from), [
-      process.execPath,
-      "--input-type=commonjs",
-      "-e",
-      SENDER,
-      lab.node(to).address,
-    ]);
+    lab.spawn(lab.node(from), nodeScript(SENDER, lab.node(to).address));
   const [random, startMs, looks] = [seededRandom(1), performance.now(), [] as Look[]];
   while (performance.now() - startMs < SOAK_MS) {
     const faults = faultsOn(at(MORTAL, Math.floor(random() * MORTAL.length)));

@@ -121,3 +121,8 @@ export function meansOf(runs: readonly Record<string, number>[]): Record<string,
     Object.keys(runs[0] ?? {}).map((name) => [name, mean(runs.map((run) => run[name] ?? 0))]),
   );
 }
+
+/** The command that runs a script which may `require`. */
+export function nodeScript(source: string, ...words: string[]): string[] {
+  return [process.execPath, "--input-type=commonjs", "-e", source, ...words];
+}

@@ -37,6 +37,7 @@ async function bundle() {
       demo: "daemon/cli/demo.ts",
       bench: "bench/main.ts",
       "settling-worker": "bench/settling-worker.ts",
+      "chaos-worker": "bench/chaos-worker.ts",
       "chatter-worker": "bench/chatter-worker.ts",
       "city-voice": "bench/city/voice.ts",
       "city-stopwatch": "bench/city/stopwatch.ts",

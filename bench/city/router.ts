@@ -1,4 +1,5 @@
 /** One real daemon, on the real kernel, at the edge of a made-up city. */
+
 import { readFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { builtFile } from "../../daemon/linux/native.ts";
@@ -7,7 +8,7 @@ import { ip } from "../../lab/netns/namespaces.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { layWires, wiredChain } from "../../lab/netns/wires.ts";
 import type { Row } from "../figure.ts";
-import { mean, onStage } from "../stage.ts";
+import { mean, nodeScript, onStage } from "../stage.ts";
 import { bareNodeMb, cpuS, residentMb } from "../usage.ts";
 import { type CitySize, member } from "./map.ts";
 
@@ -82,15 +83,7 @@ async function measure(lab: Lab, size: CitySize): Promise<Costs> {
   await learn();
   const learningMs = 1000 * (cpuS(pid) - startS);
   const addresses = Array.from({ length: size.nodes }, (_, index) => member(index).address);
-  if (size.flows > 0)
-    lab.spawn(router, [
-      process.execPath,
-      "--input-type=commonjs",
-      "-e",
-      SENDER,
-      String(size.flows),
-      ...addresses,
-    ]);
+  if (size.flows > 0) lab.spawn(router, nodeScript(SENDER, String(size.flows), ...addresses));
   await setTimeout(STEADY_MS / 4);
 
   const [steadyMs, steadyS] = [Date.now(), cpuS(pid)];

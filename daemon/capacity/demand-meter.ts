@@ -3,6 +3,7 @@
 import { MAX_DEMANDS } from "../config/model-schema.ts";
 import type { Config } from "../config/schema.ts";
 import type { Flow } from "../host/packet-path.ts";
+import type { Slices } from "../host/slices.ts";
 import { type Demand, GATEWAY, type NodeId } from "../model/mesh.ts";
 import { type Address, parseAddress } from "../net/address.ts";
 import { FlowGrowth } from "./flow-growth.ts";
@@ -41,11 +42,13 @@ export function checkedDemands(demands: readonly Demand[]): Report["demands"] {
 export class DemandMeter {
   readonly ofPlugins = new Map<string, Report["demands"]>();
   readonly #config: Config;
+  readonly #slices: Slices;
   readonly #rates = new Map<string, Rate>();
   readonly #growth = new FlowGrowth();
   #atMs = 0;
 
-  constructor(config: Config) {
+  constructor(config: Config, slices: Slices) {
+    this.#slices = slices;
     this.#config = config;
   }
 
@@ -62,20 +65,22 @@ export class DemandMeter {
    * `flows` is undefined if no data has passed. `ownerOf` gives the node behind an address, SELF, or
    * GATEWAY for the Internet; only a gateway lets that in.
    */
-  note(
+  async note(
     flows: readonly Flow[] | undefined,
     ownerOf: (address: Address) => NodeId,
     isGateway: boolean,
     nowMs: number,
-  ): void {
+  ): Promise<void> {
     const spanS = (nowMs - this.#atMs) / 1000;
     const kept = Math.exp(-spanS / this.#config.model.demand_smoothing_s);
     this.#atMs = nowMs;
     for (const rate of this.#rates.values()) rate.mbit *= kept;
-    const data = flows?.filter(
-      ({ protocol, bytes, packets }) => protocol !== TCP || bytes > LARGEST_ACK_BYTES * packets,
-    );
-    for (const [flow, bytes] of data ? this.#growth.since(data) : []) {
+    if (flows !== undefined) this.#growth.beginLook();
+    for (const flow of flows ?? []) {
+      if (this.#slices.isOver()) await this.#slices.next();
+      const isData = flow.protocol !== TCP || flow.bytes > LARGEST_ACK_BYTES * flow.packets;
+      const bytes = isData ? this.#growth.of(flow) : 0;
+      if (bytes === 0) continue;
       const [from, to] = [ownerOf(flow.source), ownerOf(flow.destination)];
       if (from === to || !(from === SELF || (from === GATEWAY && isGateway))) continue;
       const rate = this.#rates.get(`${from} ${to}`) ?? { from, to, mbit: 0, reportedMbit: 0 };

@@ -41,6 +41,8 @@ export interface Decider {
   useInterfaces(interfaces: readonly NetworkInterface[]): Promise<Family[]>;
   /** Those that are to live on, whether or not an interface still has them. */
   mainAddresses(interfaces: readonly NetworkInterface[]): Address[];
+  /** Comes before `decisions`, and may take its time. */
+  catchUp(): Promise<void>;
   decisions(): Decisions[];
   meters(): LinkMeter[];
   shares(bundle: Bundle): number[];
@@ -77,7 +79,7 @@ export class KernelSync {
     this.#ledger = new Ledger(host);
     this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
     this.tables = new KernelTables(kernel, this.retrier, config.routing);
-    this.#rules = new Reconciler(kernel.rules, RULE_KIND, this.retrier, kernel);
+    this.#rules = new Reconciler(kernel.rules, RULE_KIND, this.retrier, kernel.slices);
     this.#throttle = new Throttle(clock, PACE, () => void this.#rounds.run());
     this.#audit = new Alarm(clock, () => this.request("devices"));
   }
@@ -174,6 +176,7 @@ export class KernelSync {
   }
 
   async #write(): Promise<void> {
+    await this.#decider.catchUp();
     const wishes = {
       device: this.keeper.device,
       decisions: this.#decider.decisions(),

@@ -1,9 +1,7 @@
 /** Brings one kind of kernel object in line with what is wanted, by the fewest calls. */
-import type { Kernel } from "../host/kernel.ts";
+import type { Slices } from "../host/slices.ts";
 import type { KernelTable } from "../host/table.ts";
 import type { Retrier } from "./retrier.ts";
-
-const ITEMS_IN_A_RUN = 128;
 
 type Key = string | number;
 
@@ -37,23 +35,18 @@ export class Reconciler<Item> {
   readonly #kind: Kind<Item>;
   readonly #keyOf: (item: Item) => Key;
   readonly #retrier: Retrier;
-  readonly #kernel: Pick<Kernel, "giveWay">;
+  readonly #slices: Slices;
   readonly #slots = new Map<Key, Slot<Item>>();
   #putRound = 0;
   #readRound = 0;
   #inheritedCount = 0;
 
-  constructor(
-    table: KernelTable<Item>,
-    kind: Kind<Item>,
-    retrier: Retrier,
-    kernel: Pick<Kernel, "giveWay">,
-  ) {
+  constructor(table: KernelTable<Item>, kind: Kind<Item>, retrier: Retrier, slices: Slices) {
     this.#table = table;
     this.#kind = kind;
     this.#keyOf = kind.key ?? kind.name;
     this.#retrier = retrier;
-    this.#kernel = kernel;
+    this.#slices = slices;
   }
 
   get hasInherited(): boolean {
@@ -93,7 +86,7 @@ export class Reconciler<Item> {
   async read(): Promise<number> {
     const items = await this.#table.list();
     const round = ++this.#readRound;
-    let [count, disturbed] = [0, 0];
+    let disturbed = 0;
     for (const item of items) {
       const slot = this.#slotOf(item);
       slot.readRound = round;
@@ -103,7 +96,7 @@ export class Reconciler<Item> {
         slot.present = item;
       }
       // What is inherited is judged all at once.
-      if (round > 1 && ++count % ITEMS_IN_A_RUN === 0) await this.#kernel.giveWay();
+      if (round > 1 && this.#slices.isOver()) await this.#slices.next();
     }
     for (const slot of this.#slots.values()) {
       if (slot.readRound === round || slot.present === undefined) continue;
@@ -116,9 +109,8 @@ export class Reconciler<Item> {
   /** Adds and replaces, in the given order. */
   async put(wanted: Iterable<Item>, inheritance: Inheritance): Promise<void> {
     const round = ++this.#putRound;
-    let count = 0;
     for (const item of wanted) {
-      if (++count % ITEMS_IN_A_RUN === 0) await this.#kernel.giveWay();
+      if (this.#slices.isOver()) await this.#slices.next();
       const slot = this.#slotOf(item);
       const { present } = slot;
       const isThere = present !== undefined && this.#kind.same(present, item);
@@ -133,14 +125,13 @@ export class Reconciler<Item> {
 
   /** Removes what the last `put` did not ask for. */
   async prune(inheritance: Inheritance): Promise<void> {
-    let count = 0;
     for (const slot of this.#slots.values()) {
       if (inheritance === "disowned") this.#setInherited(slot, false);
       if (slot.putRound === this.#putRound) continue;
       const { present } = slot;
       slot.wanted = undefined;
       if (slot.isInherited) continue;
-      if (++count % ITEMS_IN_A_RUN === 0) await this.#kernel.giveWay();
+      if (this.#slices.isOver()) await this.#slices.next();
       if (
         present === undefined ||
         (await this.#attempt("remove", present, () => this.#table.remove(present)))

@@ -30,11 +30,11 @@ export class KernelTables {
   constructor(kernel: Kernel, retrier: Retrier, routing: Config["routing"]) {
     const { packetPath } = kernel;
     this.#kernel = kernel;
-    this.routes = new Reconciler(kernel.routes, routeKind(routing), retrier, kernel);
-    this.labels = new Reconciler(packetPath.labels, LABEL_KIND, retrier, kernel);
-    this.#bundles = new Reconciler(packetPath.bundles, BUNDLE_KIND, retrier, kernel);
-    this.#links = new Reconciler(packetPath.links, LINK_KIND, retrier, kernel);
-    this.prefixes = new Reconciler(packetPath.prefixes, PREFIX_KIND, retrier, kernel);
+    this.routes = new Reconciler(kernel.routes, routeKind(routing), retrier, kernel.slices);
+    this.labels = new Reconciler(packetPath.labels, LABEL_KIND, retrier, kernel.slices);
+    this.#bundles = new Reconciler(packetPath.bundles, BUNDLE_KIND, retrier, kernel.slices);
+    this.#links = new Reconciler(packetPath.links, LINK_KIND, retrier, kernel.slices);
+    this.prefixes = new Reconciler(packetPath.prefixes, PREFIX_KIND, retrier, kernel.slices);
   }
 
   get hasInherited(): boolean {

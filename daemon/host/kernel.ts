@@ -4,6 +4,7 @@ import type { Address, Family } from "../net/address.ts";
 import type { AddressWithLength, Prefix } from "../net/prefix.ts";
 import type { Mac, PacketPath } from "./packet-path.ts";
 import type { Shaper } from "./shaper.ts";
+import type { Slices } from "./slices.ts";
 import type { Switchboard } from "./switchboard.ts";
 import type { KernelTable } from "./table.ts";
 
@@ -75,8 +76,7 @@ export interface Kernel {
   uplinks(): Promise<Uplink[]>;
   /** Whether the host answered the last ARP or ND request; undefined while that is open. It is then asked again. */
   askNeighbour(interfaceIndex: number, address: Address): Promise<boolean | undefined>;
-  /** Long work on the tables calls this often, so that it holds up nothing else. */
-  giveWay(): Promise<void>;
+  slices: Slices;
   /** Replaces any earlier watch. Someone else's route with `routeMetric` may have taken the place of one of ours. */
   watch(changed: (change: KernelChange) => void, routeMetric: number): void;
 }

@@ -48,13 +48,18 @@ const within = (least: number, most: number) => (text: string) =>
   text && Number(text) >= least && Number(text) <= most ? Number(text) : undefined;
 
 /** olsrd listens everywhere, and then answers only whom `accept` names; by default, loopback. */
-function serverTable(name: string, given: Parameters, isIpv6: boolean): DraftTable {
+function serverTable(
+  name: string,
+  usualPort: number,
+  given: Parameters,
+  isIpv6: boolean,
+): DraftTable {
   const isAny = (address: string | undefined): boolean => address === "0.0.0.0" || address === "::";
   const [accept, bound] = [given.take("accept", parseAddress), given.take("listen", parseAddress)];
   const isPrivate = accept === undefined || accept === "::1" || accept.startsWith("127.");
   const [loopback, any] = isIpv6 ? ["::1", "::"] : ["127.0.0.1", "0.0.0.0"];
   const address = isPrivate ? loopback : (bound ?? any);
-  const port = given.take("port", within(1, 65_535)) ?? PORTS[name];
+  const port = given.take("port", within(1, 65_535)) ?? usualPort;
   return {
     name: `plugins.${name}`,
     comment: isAny(accept) ? "As under olsrd, whoever reaches this port can read it." : undefined,
@@ -118,9 +123,9 @@ export function pluginsOf(
 ): Plugins {
   const blocksOf = (...names: string[]): Statement[] =>
     all(statements, "LoadPlugin").filter((block) => names.includes(pluginName(block)));
-  const tables = Object.keys(PORTS).flatMap((name) =>
+  const tables = Object.entries(PORTS).flatMap(([name, port]) =>
     blocksOf(name).length > 0
-      ? serverTable(name, new Parameters(sheet, blocksOf(name)), isIpv6)
+      ? serverTable(name, port, new Parameters(sheet, blocksOf(name)), isIpv6)
       : [],
   );
   const [names, gateways] = [blocksOf("nameservice"), blocksOf("dyn_gw", "dyn_gw_plain")];

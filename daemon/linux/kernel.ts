@@ -3,7 +3,6 @@
 import type { FoundRoute, Kernel, KernelChange, NetworkInterface, Uplink } from "../host/kernel.ts";
 import type { Address } from "../net/address.ts";
 import { type AddressWithLength, isInternet } from "../net/prefix.ts";
-import { giveWay } from "./giving-way.ts";
 import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.ts";
 import type { NetlinkMessage } from "./netlink/codec.ts";
 import { Rtm } from "./netlink/rtnetlink.ts";
@@ -13,6 +12,7 @@ import { LinuxPacketPath } from "./packet-path.ts";
 import { LinuxRoutes, readRoute } from "./routes.ts";
 import { linuxRules } from "./rules.ts";
 import { LinuxShaper } from "./shaper.ts";
+import { slices } from "./slices.ts";
 import { LinuxSwitchboard } from "./switchboard.ts";
 import { readSysctl, writeSysctl } from "./sysctl.ts";
 
@@ -39,7 +39,7 @@ export class LinuxKernel implements Kernel {
   readonly packetPath = new LinuxPacketPath(this.#netlink);
   readonly shaper = new LinuxShaper(this.#shaperNetlink, () => this.packetPath.classifier);
   readonly switchboard = new LinuxSwitchboard(this.#shaperNetlink);
-  readonly giveWay = giveWay;
+  readonly slices = slices;
   readonly readSysctl = readSysctl;
   readonly writeSysctl = writeSysctl;
   #subscription: { close(): void } | undefined;

@@ -16,7 +16,6 @@ import type { Address } from "../net/address.ts";
 import * as layout from "./bpf-maps.ts";
 import { type BpfMap, BpfProgram } from "./bpf-program.ts";
 import { ensurePair, findPair, holdsPackets, removePair } from "./device.ts";
-import { readInSlices } from "./giving-way.ts";
 import { attachedProgram, attachProgram, detachProgram } from "./hooks.ts";
 import { type LinuxLink, listLinks } from "./interfaces.ts";
 import { type SocketsAddon, socketsAddon } from "./native.ts";
@@ -25,6 +24,7 @@ import type { NetlinkClient } from "./netlink/socket.ts";
 import { listNextHops, putNextHop, releaseHeld, removeNextHop } from "./next-hops.ts";
 import { loneProbe, readReport, trainFrames } from "./probe-frames.ts";
 import type { Classifier } from "./shaper.ts";
+import { readInSlices } from "./slices.ts";
 import { keepDescriptors, keptDescriptors } from "./systemd.ts";
 
 export class LinuxPacketPath implements PacketPath {

@@ -5,10 +5,10 @@ import type { KernelTable } from "../host/table.ts";
 import { type Address, addressBytes, familyOf } from "../net/address.ts";
 import { isInternet, splitPrefix } from "../net/prefix.ts";
 import { codeOf, ignoring } from "./errors.ts";
-import { readInSlices } from "./giving-way.ts";
 import { attribute, Flag, nested, readAttributes, readU32, u32 } from "./netlink/codec.ts";
 import { addressFrom, familyFrom, Rtm, socketFamily } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
+import { readInSlices } from "./slices.ts";
 
 export const ROUTE_PROTOCOL = 69;
 

@@ -74,6 +74,9 @@ export class Router {
         : new Keyring(host, keyFile, () => this.#keysChanged(), earlier?.keyring);
     this.sync = new KernelSync(host, config, {
       useInterfaces: (interfaces) => this.#useInterfaces(interfaces),
+      catchUp: async () => {
+        for (const family of this.families) await family.catchUp();
+      },
       decisions: () => this.families.map((family) => family.decide()),
       mainAddresses: (interfaces) => this.#mainAddresses(interfaces),
       meters: () => this.prober.meters,

@@ -54,15 +54,16 @@ export class Traffic {
     }
     const endOf = (address: Address): Address | undefined =>
       ownerOf(address) === GATEWAY ? gateway : ownerOf(address);
-    const growth = new Map(flows.length > 0 ? this.#growth.since(flows) : []);
+    if (flows.length > 0) this.#growth.beginLook();
     const used = new Map<Address, boolean>();
     for (const flow of flows) {
+      const bytes = this.#growth.of(flow);
       const to = flow.idleMs <= spanMs ? endOf(flow.destination) : undefined;
       if (to === undefined || to === SELF) continue;
       const entersHere = endOf(flow.source) === SELF;
       if (ownerOf(flow.destination) !== GATEWAY)
         used.set(to, entersHere || (used.get(to) ?? false));
-      const mbit = (this.entering.get(to)?.mbit ?? 0) + mbitOf(growth.get(flow) ?? 0);
+      const mbit = (this.entering.get(to)?.mbit ?? 0) + mbitOf(bytes);
       if (entersHere) this.entering.set(to, { mbit, seenAtMs: nowMs });
     }
 

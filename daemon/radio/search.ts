@@ -1,17 +1,23 @@
 /**
  * Finds the mesh again, as after it changed channels while this node was off. A node that is alone
  * goes back to its configured channels, and from there tries the others. A node in an island, which
- * has about half or less of the mesh that it knew, tries them too, but seldom, as its neighbours feel it.
+ * has about half or less of the mesh that it knew, tries them too, but seldom, as its neighbours feel it:
+ * with the radios that it can spare, and with the others chiefly where it has lost a neighbour.
  * Either stays where it reaches more nodes than before.
  */
+
 import type { Tuning } from "../host/radios.ts";
 import { isSameTuning, usableChannels } from "../model/channels.ts";
 import type { Choice } from "./assignment.ts";
+import { Company, spareAmong } from "./company.ts";
 import { type ManagedRadio, patienceMs } from "./settings.ts";
 import type { Surroundings } from "./surroundings.ts";
 
 const HOUR_MS = 3_600_000;
 const FIRST_REST_MS = 60_000;
+
+/** An island's inner node that can spare no radio takes only one in so many of its turns to look. */
+const INNER_PATIENCE = 12;
 
 /** By then the smaller mesh is the mesh. */
 const RESIGNING_MS = 24 * HOUR_MS;
@@ -39,9 +45,11 @@ interface Step {
 export class Search {
   readonly #around: Surroundings;
   readonly #census: () => Census;
+  readonly #company = new Company();
   #plight: "alone" | "island" | undefined;
   #step: Step | undefined;
   #tries = 0;
+  #turnsPassed = 0;
   #restMs = FIRST_REST_MS;
   #size = { nodes: 0, sinceMs: 0 };
   #wholeAtMs: number;
@@ -107,6 +115,7 @@ export class Search {
     const { assignment, trustsMesh } = this.#around;
     if (nodes !== this.#size.nodes) this.#size = { nodes, sinceMs: nowMs };
     if (nodes * NOTABLE_GROWTH > assignment.meshSize) this.#wholeAtMs = nowMs;
+    if (this.#wholeAtMs === nowMs) this.#company.noteWhole(this.#around.contacts(), nowMs);
     const hasGrown =
       nodes > assignment.meshSize * NOTABLE_GROWTH &&
       nodes > 1 &&
@@ -170,11 +179,24 @@ export class Search {
   #explorers({ hasGateway }: Census, nowMs: number): ManagedRadio[] {
     const contacts = this.#around.contacts();
     const sparesLinks = hasGateway && nowMs - this.#movedAtMs > HOUR_MS;
-    return this.#around.radios.filter(
+    const free = this.#around.radios.filter(
       ({ name, isControl }) =>
         !isControl &&
         !contacts.some(({ link, isPeer }) => link.port.name === name && (sparesLinks || !isPeer)),
     );
+    const channelOf = (radio: ManagedRadio): number =>
+      this.#around.assignment.lastGood(radio).tuning.channel;
+    const names = spareAmong(
+      free.toSorted((a, b) => channelOf(a) - channelOf(b)).map(({ name }) => name),
+      contacts,
+    );
+    const spare = free.filter(({ name }) => names.includes(name));
+    if (spare.length === free.length) return spare;
+    // A spare radio may lack the band that the mesh has gone to, so it has only the first round to itself.
+    const isBorder = this.#company.isOnBorder(contacts);
+    const isFirstRound = this.#restMs === FIRST_REST_MS;
+    if (spare.length > 0 && (isFirstRound || !isBorder)) return spare;
+    return isBorder || ++this.#turnsPassed % INNER_PATIENCE === 0 ? free : [];
   }
 
   #tryNext(census: Census, nowMs: number): void {
@@ -190,7 +212,7 @@ export class Search {
       if (tuning !== undefined) choices.set(radio.name, { tuning, reason: "looking for the mesh" });
     }
     if (choices.size === 0) {
-      this.#goHome(nowMs);
+      this.#goHome(nowMs, false);
       return;
     }
     if (this.#tries++ === 0) this.#around.host.log.warn({}, this.problem ?? "");
@@ -206,11 +228,11 @@ export class Search {
       Object.assign(step, { isExtended: true, untilMs: nowMs + this.#dwellMs });
       return;
     }
-    this.#goHome(nowMs);
+    this.#goHome(nowMs, true);
   }
 
   /** For a time of chance, or two who search could miss each other for ever. */
-  #goHome(nowMs: number): void {
+  #goHome(nowMs: number, hasTried: boolean): void {
     const { radios, host } = this.#around;
     const stayMs = this.#dwellMs * (1 + host.random());
     if (this.#plight === "alone") {
@@ -222,7 +244,7 @@ export class Search {
       return;
     }
     const sweep = Math.max(...radios.map((radio) => this.#candidates(radio).length));
-    const isSweepOver = this.#tries > 0 && this.#tries % sweep === 0;
+    const isSweepOver = hasTried && this.#tries % sweep === 0;
     this.#go(new Map(), nowMs + 2 * stayMs + (isSweepOver ? this.#restMs : 0));
     if (isSweepOver) this.#restMs = Math.min(2 * this.#restMs, HOUR_MS);
   }

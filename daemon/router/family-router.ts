@@ -136,10 +136,15 @@ export class FamilyRouter implements Postbox {
     ].filter((each) => each !== undefined);
   }
 
+  /** Spares `decide` a long computation, unless more changes meanwhile. */
+  async catchUp(): Promise<void> {
+    if (!this.#isOutOfStep) return;
+    this.bundling.review();
+    await this.table.computeIfLarge();
+  }
+
   decide(): Decisions {
-    // Routes and bundles are renewed at their own pace. Were they out of step, a route that has
-    // another way to go would be absent for a moment.
-    if ([...this.table.paths.values()].some(({ nextHop }) => !this.bundling.bundles.has(nextHop))) {
+    if (this.#isOutOfStep) {
       this.bundling.review();
       this.table.compute();
     }
@@ -244,6 +249,12 @@ export class FamilyRouter implements Postbox {
     ])
       part?.stop();
     await this.olsr.stop(manner);
+  }
+
+  /** Routes and bundles are renewed at their own pace. Written so, a route that has another way to go would be absent for a moment. */
+  get #isOutOfStep(): boolean {
+    const { bundles } = this.bundling;
+    return [...this.table.paths.values()].some(({ nextHop }) => !bundles.has(nextHop));
   }
 
   #offer(): void {

@@ -58,7 +58,7 @@ export class Reporter {
 
   constructor(parts: ReporterParts) {
     this.#parts = parts;
-    this.#meter = new DemandMeter(parts.config);
+    this.#meter = new DemandMeter(parts.config, parts.host.kernel.slices);
     this.#demands = this.#meter.demands;
     this.#warnings = new WarnOnce(parts.host);
     this.#alarm = new Alarm(parts.host.clock, () => this.#round());
@@ -127,7 +127,7 @@ export class Reporter {
     );
     const ownerOf = (address: Address): Address =>
       owners.get(familyOf(address))?.(address) ?? address;
-    this.#meter.note(flows, ownerOf, this.#uplink !== undefined, nowMs);
+    await this.#meter.note(flows, ownerOf, this.#uplink !== undefined, nowMs);
   }
 
   get #uplink() {

@@ -1,7 +1,6 @@
 /** Keeps one family's paths and routes up to date, and works out whom we share the mesh with. */
 
 import type { Config } from "../config/schema.ts";
-import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
 import { isFull, WarnOnce } from "../host/log.ts";
 import { electedBy, type LinkMetric, linkMetricOf } from "../model/paths/election.ts";
@@ -53,7 +52,9 @@ export class RoutingTable {
   readonly #warnings: WarnOnce;
   readonly #throttle: Throttle;
   readonly #strangerAlarm: Alarm;
-  #secondStep: Timer | undefined;
+  readonly #secondStep: Alarm;
+  /** Found, and not yet routed along. */
+  #found: ReadonlyMap<Address, Path> | undefined;
   #local: ReadonlySet<Prefix> = new Set();
   #unsealedSinceMs = new Map<Address, number>();
 
@@ -68,6 +69,7 @@ export class RoutingTable {
     this.#events = events;
     this.#warnings = new WarnOnce(host);
     this.#throttle = new Throttle(host.clock, PACE, () => this.#computeInSteps());
+    this.#secondStep = new Alarm(host.clock, () => this.#throttle.charging(() => this.#finish()));
     this.#strangerAlarm = new Alarm(host.clock, () => this.computeSoon());
   }
 
@@ -98,23 +100,42 @@ export class RoutingTable {
   stop(): void {
     this.#throttle.stop();
     this.#strangerAlarm.stop();
-    this.#secondStep?.cancel();
+    this.#secondStep.stop();
   }
 
   compute(): void {
-    this.#routeAlong(this.#findPaths());
+    this.#findPaths();
+    this.#finish();
+  }
+
+  /** In a large mesh, as `compute`, with turns for other events between. In a small one it does nothing. */
+  async computeIfLarge(): Promise<void> {
+    const pause = () =>
+      new Promise<void>((resolve) => this.#host.clock.after(STEP_GAP_MS, resolve));
+    if (this.paths.size < MANY_NODES) return;
+    await pause();
+    this.#findPaths();
+    await pause();
+    this.#finish();
+    await pause();
   }
 
   #computeInSteps(): void {
-    const paths = this.#findPaths();
-    if (paths.size < MANY_NODES) this.#routeAlong(paths);
-    else this.#secondStep = this.#host.clock.after(STEP_GAP_MS, () => this.#routeAlong(paths));
+    if (this.#findPaths() < MANY_NODES) this.#finish();
+    else this.#secondStep.set(STEP_GAP_MS);
   }
 
-  #findPaths(): Map<Address, Path> {
-    this.#secondStep?.cancel();
+  /** Gives their number. */
+  #findPaths(): number {
     const graph = linkGraph(this.#olsr, this.metric, this.#host.clock.nowMs());
-    return reusing(this.paths, shortestPaths(this.#olsr.address, graph));
+    this.#found = reusing(this.paths, shortestPaths(this.#olsr.address, graph));
+    return this.#found.size;
+  }
+
+  #finish(): void {
+    const paths = this.#found;
+    this.#found = undefined;
+    if (paths !== undefined) this.#routeAlong(paths);
   }
 
   #routeAlong(paths: ReadonlyMap<Address, Path>): void {

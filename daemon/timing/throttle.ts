@@ -39,6 +39,19 @@ export class Throttle {
     this.#timer = this.#clock.after(dueMs - nowMs, () => this.#run());
   }
 
+  /** Runs a part of the action that it has put off, and lengthens the rest by it. */
+  charging(part: () => void): void {
+    const startMs = this.#clock.nowMs();
+    part();
+    const nowMs = this.#clock.nowMs();
+    this.#restedAtMs =
+      Math.max(this.#restedAtMs, nowMs) + (this.#pace.restFactor ?? 0) * (nowMs - startMs);
+    if (this.#timer === undefined || nowMs === startMs) return;
+    this.#timer.cancel();
+    this.#timer = undefined;
+    this.request();
+  }
+
   stop(): void {
     this.#stopped = true;
     this.#timer?.cancel();
@@ -48,8 +61,6 @@ export class Throttle {
     this.#timer = undefined;
     this.#lastRunMs = this.#clock.nowMs();
     this.#refilledAtMs = Math.max(this.#refilledAtMs, this.#lastRunMs) + this.#pace.sustainedGapMs;
-    this.#action();
-    const nowMs = this.#clock.nowMs();
-    this.#restedAtMs = nowMs + (this.#pace.restFactor ?? 0) * (nowMs - this.#lastRunMs);
+    this.charging(this.#action);
   }
 }

@@ -98,7 +98,7 @@ export class SimulatedKernel implements Kernel {
     device.addresses = device.addresses.filter((own) => own.address !== address);
   }
 
-  async giveWay(): Promise<void> {}
+  readonly slices = { isOver: () => false, async next() {} };
 
   async uplinks(): Promise<Uplink[]> {
     if (!this.devices.some(({ index }) => index === UPLINK_INDEX)) return [];

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { localTime, momentOf } from "../../daemon/cli/times.ts";
 import { setChannel } from "../../daemon/control/radio-views.ts";
+import { statusOf } from "../../daemon/control/status.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
 import { clash, merged } from "../../plugins/reservations/booking.ts";
 import { hasKeygen, newOperator, remoteOn } from "../support/operator.js";
@@ -55,7 +56,8 @@ async function booking({ braid, ...more } = {}, seconds = 10) {
       )
     ).cause;
   const channels = () => mesh.air.tuners.states.map(({ tuning }) => tuning?.channel);
-  return { mesh, book, states, move, channels };
+  const cancel = (node, id) => remoteOn(mesh, node, alice).order(node, "cancel", { id });
+  return { mesh, book, cancel, states, move, channels };
 }
 
 describe.skipIf(!hasKeygen)("a booking", () => {
@@ -119,6 +121,33 @@ describe.skipIf(!hasKeygen)("a booking", () => {
     ]);
     await mesh.advance(40_000);
     expect([states("n1"), n1.router.radios.bookings.radios]).toEqual(["red booked", []]);
+  });
+
+  test("made on a clock that was a year ahead can be cancelled, and then does no harm", async () => {
+    const { mesh, book, states, cancel } = await booking({ defaults: { signed: true } });
+    const n1 = mesh.machine("n1");
+    n1.clockErrorMs = YEARS_MS / 40;
+    const { result } = await book("n1", "red", { channels: [44] });
+    n1.clockErrorMs = 0;
+    await mesh.advance(10_000);
+    expect((await cancel("n3", result.id)).state).toBe("done");
+    await mesh.advance(10_000);
+    expect((await book("n3", "blue", { channels: [44] })).state).toBe("done");
+    await mesh.advance(10_000);
+    expect(states("n4")).toBe("blue holds,red cancelled");
+  });
+
+  test("that a node has forgotten, as its clock leapt ahead, is learnt again", async () => {
+    const { mesh, book, states } = await booking({ defaults: { signed: true } });
+    await book("n1", "red", { channels: [44] });
+    const n4 = mesh.machine("n4");
+    n4.clockErrorMs = YEARS_MS / 40;
+    await mesh.advance(20_000);
+    expect(states("n4")).toBe("");
+    expect(statusOf(n4.router).problems.join()).toMatch(/s apart; set both by NTP/);
+    n4.clockErrorMs = 0;
+    await mesh.advance(310_000);
+    expect([states("n4"), statusOf(n4.router).problems]).toEqual(["red holds", []]);
   });
 
   test.each(["auto", "priority", "cluster", "common"])(

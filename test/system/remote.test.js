@@ -28,7 +28,9 @@ async function managedChain(plugins, { defaults, braid, ...more } = {}) {
   async function whole() {
     await waitForRoutes(lab);
     for (const node of ["n1", "n4"])
-      await eventually("the names", async () => (await rows(node, "names")).length === 4);
+      await eventually("the names", async () => {
+        return new Set((await rows(node, "names")).map(({ name }) => name)).size === 4;
+      });
   }
   await whole();
   const run = braidOn(lab, "n1", alice);
@@ -96,8 +98,8 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
 
     await whole();
     editConfig(lab, "n4", (config) => Object.assign(config, { routing: { metric: "etx" } }));
-    // At a terminal over SSH, it waits for a key.
-    const typed = `SSH_CONNECTION=far braid on n4 reload --identity ${alice.file}`;
+    // At a terminal, it waits for a key.
+    const typed = `braid on n4 reload --identity ${alice.file}`;
     const session = lab.spawn(lab.node("n1"), ["script", "-qec", typed, "/dev/null"]);
     let screen = "";
     session.stdout.on("data", (more) => {
@@ -125,6 +127,10 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
       ["n4", "silent", undefined],
     ]);
     expect([status, stderr]).toEqual([1, "done on 3 of 4 nodes; silent: n4\n"]);
+    expect(await run("on all reload")).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/^nothing is changed on any node; silent: n4/),
+    });
   });
 
   test("pushes a configuration, and one that cuts a node off is undone", async () => {
@@ -172,11 +178,52 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
         "a pushed configuration was not confirmed, so the one before it runs",
       ),
     );
+    expect(fs.readFileSync(`${pathOf("n4")}.before-push`, "utf8")).toBe(first);
+  });
+
+  test("changes several nodes together, or none of them", async () => {
+    const { lab, run, done, whole } = await managedChain({}, { defaults: { tunable: true } });
+    const names = ["n1", "n2", "n3", "n4"];
+    const statuses = () => Promise.all(names.map((node) => lab.status(lab.node(node))));
+    const isCalm = async () =>
+      (await statuses()).every(({ problems }) => !/on trial/.test(problems));
+    const tune = (nodes, channel) => {
+      for (const node of nodes)
+        editConfig(lab, node, (config) => Object.assign(config.interface[0], { channel }));
+    };
+
+    // Each order must pass the relays before they leave.
+    tune(names, 149);
+    expect((await done("on all reload")).match(/confirmed/g)).toHaveLength(4);
+    expect(channelsOf(lab).join()).toBe("149,149,149,149");
+
+    // Those that change keep each other, and lose one that does not.
+    await whole();
+    tune(["n1", "n2", "n3"], 44);
+    expect(await run("on n1,n2,n3 reload --confirm-within 12s")).toMatchObject({
+      status: 1,
+      stdout: expect.not.stringMatching(/^confirmed/m),
+    });
+    await eventually("their return", () => channelsOf(lab).join() === "149,149,149,149");
+    await reaches(lab, "n1", N4, 120_000);
+    await eventually("the trials' end", isCalm);
+    await whole();
+
+    // One would refuse the confirmation, so the other must not get it.
+    tune(["n1", "n2", "n3"], 149);
+    editConfig(lab, "n3", (config) => Object.assign(config, { routing: { metric: "etx" } }));
+    editConfig(lab, "n4", ({ security }) =>
+      Object.assign(security, { operators: [newOperator("bob").line] }),
+    );
+    expect((await run("on n3,n4 reload")).stdout).toMatch(
+      /^n3: refused: it is not confirmed, .* n4 would no longer have your key/,
+    );
+    expect(await done("on n3 confirm")).toBe("confirmed\n");
   });
 
   test("pushes a package past a crash and a corrupt copy, and not onto a full disk", async () => {
     const [out, small] = [scratchFolder(), scratchFolder()];
-    const hook = scratchFile("hook", `#!/bin/sh\ncp "$1" ${out}/"$2"\n`);
+    const hook = scratchFile("hook", `#!/bin/sh\n[ "$2" != bad.deb ] && cp "$1" ${out}/"$2"\n`);
     fs.chmodSync(hook, 0o755);
     const { lab, run, done, rows } = await managedChain(
       { push: {}, content: { max_mbit: 50 } },
@@ -231,13 +278,22 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
       ),
     });
     expect(await rows("n3", "content")).toMatchObject([{ hash, state: "stored" }]);
+    expect(await run(`push ${large} --to n2,n3 --partial`)).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/^n2: stored: .*\nn3: refused: its disk is full/),
+    });
+
+    // This node comes last, so a hook that fails elsewhere spares it.
+    expect((await run(`push ${scratchFile("bad.deb", "bad")} --to n1,n4`)).stdout).toMatch(
+      /^n4: refused: its hook exited with 1.*\nn1: refused: it is not installed, as n4 has failed/,
+    );
   });
 
   test("measures a path, each link of a bundle, and radios that disturb each other", async () => {
     const { lab, run, done } = await managedChain(
       { experiments: {} },
       {
-        defaults: { channels: [36, 44], rate_mbit: 12 },
+        defaults: { channels: [36, 44], rate_mbit: 12, ipv6: true },
         node: [{ name: "n2", leaky: true }],
         link: [{ between: ["n3", "n4"], channel: 44, rate_mbit: 6 }],
       },
@@ -254,6 +310,13 @@ describe.skipIf(!hasRoot || !hasKeygen)("three hops away, an operator", () => {
       expect(seconds.length).toBeGreaterThan(0);
     }
     expect(udp.jitter_ms).toBeGreaterThan(0);
+    const overIpv6 = JSON.parse(await done("on n1 test 2001:db8::4 --time 1 --rate 1 --json"));
+    expect(overIpv6.series.at(-1)).toMatchObject({
+      from_name: "n1",
+      to: "2001:db8::4",
+      step: "udp",
+    });
+    expect(overIpv6.series.at(-1).mbit).toBeGreaterThan(0);
 
     // A stall of this machine can make a link look slow for a while, and its bundle then leaves it out.
     const withBothLinks = (words) =>

@@ -185,9 +185,10 @@ describe("the running mesh's model", () => {
   });
 });
 
-test("measured demand is smoothed, counts where traffic enters, and fades", () => {
+test("measured demand is smoothed, counts where traffic enters, and fades", async () => {
   const meter = new DemandMeter(
     checkConfig({ interface: [{ name: "wlan0" }], model: { demand_smoothing_s: 100 } }).value,
+    { isOver: () => false },
   );
   const owners = { here: "self", there: "198.18.0.2", passing: "198.18.0.3", internet: "gateway" };
   const flows = (bytes) => [
@@ -202,13 +203,13 @@ test("measured demand is smoothed, counts where traffic enters, and fades", () =
   ];
   const note = (seconds, bytes) =>
     meter.note(bytes && flows(1e9 + bytes), (address) => owners[address], false, 1000 * seconds);
-  note(0, 1);
-  note(10, 12.5e6);
+  await note(0, 1);
+  await note(10, 12.5e6);
   expect(meter.demands).toMatchObject([
     { from: "self", to: "198.18.0.2", mbit: expect.closeTo(0.95, 1) },
   ]);
-  for (let seconds = 20; seconds <= 600; seconds += 10) note(seconds, 1.25e6 * seconds);
+  for (let seconds = 20; seconds <= 600; seconds += 10) await note(seconds, 1.25e6 * seconds);
   expect(meter.demands[0].mbit).toBeGreaterThan(10 / 1.3);
-  note(1200, undefined);
+  await note(1200, undefined);
   expect(meter.demands).toEqual([]);
 });

@@ -386,6 +386,29 @@ describe("a node", () => {
     await expectChannels(mesh, "157 157 157 157 157", 400);
   });
 
+  test.each([
+    ["one radio", SINGLE, 0.2],
+    ["two", DUAL, 0],
+  ])(
+    "with %s, well inside an island, keeps its links while that looks",
+    async (_, radios, most) => {
+      const mesh = await simulate(chain(6, radios), 20);
+      await mesh.act({ action: "cut", between: ["n3", "n4"] });
+      let apartS = 0;
+      const tried = new Set();
+      for (let second = 0; second < 180; second++) {
+        await mesh.advance(1000);
+        const [first, next, border] = channels(mesh)
+          .split(" ")
+          .map((each) => each.split(","));
+        apartS += Number(!first.some((channel) => next.includes(channel)));
+        for (const channel of border) tried.add(channel);
+      }
+      expect(tried.size).toBeGreaterThan(4);
+      expect(apartS / 180).toBeLessThanOrEqual(most);
+    },
+  );
+
   test("that missed an outcome does not follow it once the mesh has moved back", async () => {
     const mesh = await simulate(chain(3, SINGLE), 15);
     const changing = startChange(mesh, "n1", { channel: 44 });
