@@ -117,7 +117,7 @@ async function compareClocks(client: RemoteClient, list: List, clerk: Node): Pro
   const others = list.keepers.filter((address) => address !== clerk.address).slice(0, WITNESSES);
   const witnesses = clerk.state === "self" ? others.map((each) => client.node(each)) : [clerk];
   const gaps = (await client.askAll<List>(witnesses, "bookings")).flatMap((answer) =>
-    answer.state === "done" && answer.result.now_s !== null
+    answer.state === "done" && answer.result.knows_time && answer.result.now_s !== null
       ? { node: answer.node, apartS: Math.abs(answer.result.now_s - (list.now_s ?? 0)) }
       : [],
   );

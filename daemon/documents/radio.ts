@@ -1,4 +1,4 @@
-/** The JSON about radios. Like documents.ts, scripts rely on it. */
+/** The JSON about radios. Like views.ts, scripts rely on it. */
 export interface RadioRow {
   radio: string;
   mac: string | null;

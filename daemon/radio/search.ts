@@ -16,7 +16,7 @@ import type { Surroundings } from "./surroundings.ts";
 const HOUR_MS = 3_600_000;
 const FIRST_REST_MS = 60_000;
 
-/** An island's inner node that can spare no radio takes only one in so many of its turns to look. */
+/** An island's inner node leaves its neighbours at only one in so many of its turns to look. */
 const INNER_PATIENCE = 12;
 
 /** By then the smaller mesh is the mesh. */
@@ -49,6 +49,8 @@ export class Search {
   #plight: "alone" | "island" | undefined;
   #step: Step | undefined;
   #tries = 0;
+  /** By radio, as not all take part in each try. */
+  readonly #triesOf = new Map<string, number>();
   #turnsPassed = 0;
   #restMs = FIRST_REST_MS;
   #size = { nodes: 0, sinceMs: 0 };
@@ -89,7 +91,7 @@ export class Search {
       if (nowMs >= step.untilMs) this.#endTry(step, nowMs);
     } else if (this.#plight === "alone" && this.#hasCompanyAtHome(step)) {
       // An olsrd neighbour may be the operator's way in, but its word stores no channel.
-      this.#tries = 0;
+      this.#forgetTries();
     } else {
       this.#noteSize(census.nodes, nowMs);
       const plight = this.#plightOf(census, nowMs);
@@ -115,7 +117,10 @@ export class Search {
     const { assignment, trustsMesh } = this.#around;
     if (nodes !== this.#size.nodes) this.#size = { nodes, sinceMs: nowMs };
     if (nodes * NOTABLE_GROWTH > assignment.meshSize) this.#wholeAtMs = nowMs;
-    if (this.#wholeAtMs === nowMs) this.#company.noteWhole(this.#around.contacts(), nowMs);
+    if (this.#wholeAtMs === nowMs) {
+      this.#company.noteWhole(this.#around.contacts(), nowMs);
+      this.#restMs = FIRST_REST_MS;
+    }
     const hasGrown =
       nodes > assignment.meshSize * NOTABLE_GROWTH &&
       nodes > 1 &&
@@ -129,8 +134,7 @@ export class Search {
     const patience =
       1000 * settings.alone_after_s * (plight === "island" ? 1.5 + host.random() : 0);
     this.#plight = plight;
-    this.#tries = 0;
-    if (plight === undefined && this.#wholeAtMs === nowMs) this.#restMs = FIRST_REST_MS;
+    this.#forgetTries();
     this.#step = plight && {
       choices: new Map(),
       untilMs: nowMs + patience,
@@ -138,6 +142,11 @@ export class Search {
       isExtended: false,
     };
     assignment.setExcursion("search", undefined);
+  }
+
+  #forgetTries(): void {
+    this.#tries = 0;
+    this.#triesOf.clear();
   }
 
   #go(choices: Map<string, Choice>, untilMs: number, nodesBefore?: number): void {
@@ -180,9 +189,12 @@ export class Search {
     const contacts = this.#around.contacts();
     const sparesLinks = hasGateway && nowMs - this.#movedAtMs > HOUR_MS;
     const free = this.#around.radios.filter(
-      ({ name, isControl }) =>
-        !isControl &&
-        !contacts.some(({ link, isPeer }) => link.port.name === name && (sparesLinks || !isPeer)),
+      (radio) =>
+        !radio.isControl &&
+        this.#candidates(radio).length > 0 &&
+        !contacts.some(
+          ({ link, isPeer }) => link.port.name === radio.name && (sparesLinks || !isPeer),
+        ),
     );
     const channelOf = (radio: ManagedRadio): number =>
       this.#around.assignment.lastGood(radio).tuning.channel;
@@ -193,10 +205,10 @@ export class Search {
     const spare = free.filter(({ name }) => names.includes(name));
     if (spare.length === free.length) return spare;
     // A spare radio may lack the band that the mesh has gone to, so it has only the first round to itself.
-    const isBorder = this.#company.isOnBorder(contacts);
-    const isFirstRound = this.#restMs === FIRST_REST_MS;
-    if (spare.length > 0 && (isFirstRound || !isBorder)) return spare;
-    return isBorder || ++this.#turnsPassed % INNER_PATIENCE === 0 ? free : [];
+    if (spare.length > 0 && this.#restMs === FIRST_REST_MS) return spare;
+    const isItsTurn =
+      this.#company.isOnBorder(contacts) || ++this.#turnsPassed % INNER_PATIENCE === 0;
+    return isItsTurn ? free : spare;
   }
 
   #tryNext(census: Census, nowMs: number): void {
@@ -205,8 +217,10 @@ export class Search {
     for (const radio of isHome && this.#around.trustsMesh ? this.#explorers(census, nowMs) : []) {
       const candidates = this.#candidates(radio);
       const taken = [...choices.values()].map(({ tuning }) => tuning.channel);
+      const tries = this.#triesOf.get(radio.name) ?? 0;
+      this.#triesOf.set(radio.name, tries + 1);
       const inTurn = candidates.map(
-        (_, offset) => candidates[(this.#tries + offset) % candidates.length],
+        (_, offset) => candidates[(tries + offset) % candidates.length],
       );
       const tuning = inTurn.find((each) => each && !taken.includes(each.channel));
       if (tuning !== undefined) choices.set(radio.name, { tuning, reason: "looking for the mesh" });

@@ -140,7 +140,7 @@ export class FamilyRouter implements Postbox {
   async catchUp(): Promise<void> {
     if (!this.#isOutOfStep) return;
     this.bundling.review();
-    await this.table.computeIfLarge();
+    if (this.#isOutOfStep) await this.table.computeIfLarge();
   }
 
   decide(): Decisions {

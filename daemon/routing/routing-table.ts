@@ -110,14 +110,13 @@ export class RoutingTable {
 
   /** In a large mesh, as `compute`, with turns for other events between. In a small one it does nothing. */
   async computeIfLarge(): Promise<void> {
-    const pause = () =>
-      new Promise<void>((resolve) => this.#host.clock.after(STEP_GAP_MS, resolve));
+    const { slices } = this.#host.kernel;
     if (this.paths.size < MANY_NODES) return;
-    await pause();
-    this.#findPaths();
-    await pause();
-    this.#finish();
-    await pause();
+    for (const step of [() => this.#findPaths(), () => this.#finish()]) {
+      await slices.next();
+      this.#throttle.charging(step);
+    }
+    await slices.next();
   }
 
   #computeInSteps(): void {

@@ -21,11 +21,15 @@ const RETRY_MS = 20_000;
 
 const listSchema = z.object({ now_s: z.nullable(z.number()), bookings: bookingsSchema });
 
+type Told = z.infer<typeof listSchema>;
+
 /** The answer to the verb `bookings`. */
-export interface List extends z.infer<typeof listSchema> {
+export interface List extends Told {
   /** The nodes within reach that keep bookings, and the one that makes them. */
   keepers: string[];
   clerk: string | null;
+  /** `now_s` is by its own clock, and not borrowed. */
+  knows_time: boolean;
 }
 
 export class Keeper {
@@ -53,6 +57,7 @@ export class Keeper {
     const keepers = this.#keepers;
     return {
       now_s: this.#ledger.nowS ?? null,
+      knows_time: this.#ledger.hasOwnTime,
       bookings: [...this.#ledger.bookings],
       keepers: keepers.map(([node]) => node),
       clerk: keepers.find(([, { knowsTime }]) => knowsTime)?.[0] ?? null,
@@ -178,20 +183,15 @@ export class Keeper {
     const { nowMs, nextHop, addresses } = this.#context;
     const others = this.#keepers.filter(([node]) => !addresses().includes(node));
     const isFar = (node: string): number => Number(nextHop(node) !== node);
-    const heard = new Set<number>();
+    const heard = new Map<number, number>();
     for (const [node, standing] of others.toSorted(([a], [b]) => isFar(a) - isFar(b))) {
       const [digest, last] = [standing.digest ?? 0, this.#asked.get(node)];
       const isNews =
         last?.digest !== digest || last.own !== this.#ledger.digest || nowMs() >= last.againAtMs;
       if (digest === this.#ledger.digest || !isNews) continue;
-      const isHeard = heard.has(digest) || (await this.#ask(node));
-      if (isHeard) heard.add(digest);
-      this.#asked.set(node, {
-        digest,
-        own: this.#ledger.digest,
-        // A clock that was ahead has made us forget what it had, and may be right by then.
-        againAtMs: isHeard ? nowMs() + ASK_AGAIN_MS : nowMs() + RETRY_MS,
-      });
+      const restMs = heard.get(digest) ?? this.#restAfter(await this.#ask(node));
+      if (restMs !== RETRY_MS) heard.set(digest, restMs);
+      this.#asked.set(node, { digest, own: this.#ledger.digest, againAtMs: nowMs() + restMs });
     }
     for (const node of this.#asked.keys())
       if (!others.some(([each]) => each === node)) this.#asked.delete(node);
@@ -199,15 +199,24 @@ export class Keeper {
     if (!hasBookings) this.#clockProblem = undefined;
     const [timekeeper] = others.find(([, { knowsTime }]) => knowsTime) ?? [];
     if (timekeeper === undefined || nowMs() < this.#compareAtMs || !hasBookings) return;
-    const isHeard = await this.#ask(timekeeper, true);
+    const isHeard = (await this.#ask(timekeeper, true)) !== undefined;
     const restMs = this.#clockProblem === undefined ? COMPARE_CLOCKS_MS : ASK_AGAIN_MS;
     this.#compareAtMs = nowMs() + (isHeard ? restMs : RETRY_MS);
   }
 
-  async #ask(node: string, isTimekeeper = false): Promise<boolean> {
+  /** A clock that is ahead makes us forget what holds by theirs, and may be put right. */
+  #restAfter(theirs: Told | undefined): number {
+    if (theirs === undefined) return RETRY_MS;
+    const known = new Set(this.#ledger.bookings.map(({ id }) => id));
+    const isMissed = ({ id, until_s }: Booking): boolean =>
+      !known.has(id) && until_s > (theirs.now_s ?? until_s);
+    return theirs.bookings.some(isMissed) ? ASK_AGAIN_MS : Number.POSITIVE_INFINITY;
+  }
+
+  async #ask(node: string, isTimekeeper = false): Promise<Told | undefined> {
     const outcome = await this.#remote.ask(node, "bookings", {});
     const { data } = listSchema.safeParse(outcome.state === "done" && outcome.result);
-    if (data === undefined) return false;
+    if (data === undefined) return undefined;
     if (isTimekeeper && data.now_s !== null) {
       this.#ledger.borrowTime(data.now_s);
       const apartS = Math.round(Math.abs((this.#ledger.nowS ?? 0) - data.now_s));
@@ -218,6 +227,6 @@ export class Keeper {
     }
     this.#ledger.merge(data.bookings);
     this.#tell();
-    return true;
+    return data;
   }
 }

@@ -35,13 +35,13 @@ async function overhearing(notes, job) {
   return heard;
 }
 
-async function begin(document, seconds) {
-  const life = { inputs: 0, notices: new Map() };
+async function begin(document, modules) {
+  const life = { inputs: 0, said: [], notices: new Map() };
   const sockets = function () {
     return [this];
   };
   life.sockets = await overhearing([[PluginDatagrams, "broadcast", sockets]], async () => {
-    life.mesh = await simulate(ring(3, document), seconds);
+    life.mesh = await simulate(ring(3, document), 8, modules);
   });
   return life;
 }
@@ -67,8 +67,8 @@ function say({ mesh, sockets, inputs, notices }, bytes) {
   ][(bytes[0] ?? 0) % Object.keys(Way).length]();
 }
 
-async function check({ mesh, inputs }) {
-  const { router, logs } = mesh.machine("n2");
+async function check({ mesh, inputs }, node) {
+  const { router, logs } = mesh.machine(node);
   for (const view of inputs % INPUTS_BETWEEN_LOOKS === 0
     ? ["status", "model", ...BUILT_IN_VIEWS, ...router.plugins.viewNames]
     : [])
@@ -105,15 +105,22 @@ async function seedsOf(document, seconds) {
   return [...kinds.values()];
 }
 
-export function targetAmong(document, { seconds = 20, datagrams = [] } = {}) {
+export function targetAmong(document, { seconds = 20, datagrams = [], modules } = {}) {
   let life;
   return {
     async fuzz(bytes) {
-      if (life === undefined || life.inputs >= INPUTS_IN_A_LIFE) life = await begin(document, 8);
+      if (life === undefined || life.inputs >= INPUTS_IN_A_LIFE)
+        life = await begin(document, modules);
       life.inputs++;
-      say(life, bytes);
-      await life.mesh.advance(STEP_MS);
-      await check(life);
+      life.said.push(bytes.toString("hex"));
+      try {
+        say(life, bytes);
+        await life.mesh.advance(STEP_MS);
+        for (const node of ["n2", "n3"]) await check(life, node);
+      } catch (error) {
+        console.error(`after these inputs, from a new mesh: ${life.said.join(" ")}`);
+        throw error;
+      }
       return true;
     },
     seeds: async () => [

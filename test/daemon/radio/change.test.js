@@ -409,6 +409,20 @@ describe("a node", () => {
     },
   );
 
+  test("in an island, with one radio unplugged, looks with the other", async () => {
+    const mesh = await simulate(chain(4, DUAL), 20);
+    const { tuners } = mesh.air;
+    const [first, second] = mesh.scenario.nodes[1].radios;
+    tuners.set(second, { ...tuners.states[second.id], isGone: true, tuning: undefined });
+    await mesh.act({ action: "cut", between: ["n2", "n3"] });
+    const tried = new Set();
+    for (let second = 0; second < 150; second++) {
+      await mesh.advance(1000);
+      tried.add(tuners.states[first.id].tuning?.channel);
+    }
+    expect(tried.size).toBeGreaterThan(3);
+  });
+
   test("that missed an outcome does not follow it once the mesh has moved back", async () => {
     const mesh = await simulate(chain(3, SINGLE), 15);
     const changing = startChange(mesh, "n1", { channel: 44 });
