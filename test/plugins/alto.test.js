@@ -99,6 +99,7 @@ describe("the server", () => {
       meta,
       "network-map": { far: { ipv6: ["2001:db8:5::/48"] } },
     });
+    expect(await ask("filtered-network-map", { pids: ["none"] })).toEqual(await ask("network-map"));
     const filter = {
       "cost-type": ROUTING,
       constraints: ["gt 0", "le 2"],

@@ -111,6 +111,17 @@ test("clients that refuse, come back or lack 802.11v stay, and are not pestered"
   expect(told.map(({ mac }) => mac)).not.toContain(clients[2].mac);
 });
 
+test.each([
+  ["FAIL", "hostapd could not ask it"],
+  ["UNKNOWN COMMAND", "hostapd lacks 802.11v"],
+])("on one link of an access point, hostapd's %s is told as that", async (reply, state) => {
+  const clients = twins(2, { reply });
+  const { placesAfter, rows, probe } = await town(clients, { interfaces: ["ap0_link1"] });
+  for (const each of clients) probe(each);
+  expect(await placesAfter(90)).toBe("n1,n1");
+  expect(rows("n1").map((row) => row.state)).toContain(state);
+});
+
 test("no client is sent to a router that only advises", async () => {
   const { placesAfter } = await town(twins(2), {}, { n3: { steer: false } });
   expect(await placesAfter(90)).toBe("n1,n1");

@@ -2,7 +2,7 @@
 
 export const bssidOf = (node) => `02:00:00:00:01:0${node.slice(1)}`;
 
-/** A client has `on`, its `signals` by node, and perhaps `lacks` 802.11v or `refuses`. */
+/** A client has `on`, its `signals` by node, and perhaps `lacks` 802.11v or `refuses`; `reply` is what hostapd says to requests for it. */
 export function equip(mesh, nodes, clients) {
   const probes = new Map();
   const told = [];
@@ -37,6 +37,7 @@ export function equip(mesh, nodes, clients) {
     }
     const client = listed[place];
     told.push({ node, verb, mac });
+    if (client.reply) return client.reply;
     if (verb === "REQ_BEACON") probe(client);
     if (verb === "BSS_TM_REQ" && !client.refuses)
       connect(
@@ -47,9 +48,10 @@ export function equip(mesh, nodes, clients) {
   }
 
   for (const node of nodes)
-    mesh.machine(node).controls.set("/var/run/hostapd/ap0", () => ({
-      ask: async (command) => answer(node, command),
-      close() {},
-    }));
+    for (const socket of ["ap0", "ap0_link1"])
+      mesh.machine(node).controls.set(`/var/run/hostapd/${socket}`, () => ({
+        ask: async (command) => answer(node, command),
+        close() {},
+      }));
   return { told, probe, connect, moves: () => told.filter(({ verb }) => verb === "BSS_TM_REQ") };
 }

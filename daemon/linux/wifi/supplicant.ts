@@ -53,7 +53,7 @@ async function insist(ask: Ask, command: string): Promise<void> {
 }
 
 /** The list comes in pages, and ends without a sign. */
-async function allNetworks(ask: Ask): Promise<string> {
+export async function allNetworks(ask: Ask): Promise<string> {
   let listing = await ask("LIST_NETWORKS");
   for (let page = listing, pages = 1; pages < MAX_PAGES; pages++) {
     const lastId = /\n(\d{1,9})\t.*$/.exec(page)?.[1];

@@ -1,7 +1,8 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { runProgram } from "../../../daemon/linux/programs.ts";
 import { waitFor } from "../../../lab/netns/wait.ts";
+import { scratchFolder } from "../../support/cli.js";
 
 const { signal } = new AbortController();
 
@@ -26,4 +27,23 @@ test("one whose time is up ends with all that it has started", async () => {
     "its child to end",
     () => !existsSync(stat) || / Z /.test(readFileSync(stat, "utf8")),
   );
+});
+
+test("the manual's hook for OpenWrt lets the installer finish, though the hook is ended", async () => {
+  const recipe = /#!\/bin\/sh\nln [^`]*/.exec(readFileSync("docs/remote.md", "utf8"))[0];
+  const folder = scratchFolder();
+  const opkg = `touch ${folder}/begun; until [ -e ${folder}/go ]; do sleep 0.05; done; cp "$2" ${folder}/done`;
+  writeFileSync(`${folder}/opkg`, `#!/bin/sh\n${opkg}\n`, { mode: 0o755 });
+  const hook = `PATH=${folder}:$PATH\n${recipe.replaceAll("/tmp/", `${folder}/`)}`;
+  const end = new AbortController();
+  const running = runProgram(
+    ["sh", "-c", hook, "hook", `${folder}/opkg`, "a.ipk"],
+    60_000,
+    end.signal,
+  );
+  await waitFor("the installer", () => existsSync(`${folder}/begun`));
+  end.abort();
+  expect((await running).status).toBeNull();
+  writeFileSync(`${folder}/go`, "");
+  await waitFor("its end", () => existsSync(`${folder}/done`));
 });

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { WIDTHS_MHZ } from "../../../daemon/host/radios.ts";
 import { attribute, nested, readAttributes, u32 } from "../../../daemon/linux/netlink/codec.ts";
 import * as replies from "../../../daemon/linux/wifi/replies.ts";
-import { networksNamed } from "../../../daemon/linux/wifi/supplicant.ts";
+import { allNetworks, networksNamed } from "../../../daemon/linux/wifi/supplicant.ts";
 import {
   centreOf,
   channelAt,
@@ -221,6 +221,15 @@ test("of wpa_supplicant's listing, only a network's number reaches a command", (
       expect(found).toEqual(ids.filter((id) => /^\d{1,9}$/.test(id)));
     }),
   );
+});
+
+test("wpa_supplicant's listing is read to its last page", async () => {
+  const rows = Array.from({ length: 250 }, (_, id) => `${id}\tnet${id}\tany`);
+  const ask = async (command) => {
+    const first = Number(/LAST_ID=(\d+)/.exec(command)?.[1] ?? -1) + 1;
+    return ["network id / ssid / bssid / flags", ...rows.slice(first, first + 100)].join("\n");
+  };
+  expect(networksNamed(await allNetworks(ask), "net249")).toEqual(["249"]);
 });
 
 test("a channel that may not widen to one side is not offered at 40 MHz, if that is its side", () => {
