@@ -102,7 +102,7 @@ async function pathsBetween(router: Router, from: Address, to: Address): Promise
   const ofPlugins = router.plugins.instances.filter(({ routing }) => routing.metric);
   const rows: MetricPath[] = [];
   for (const metric of [...LINK_METRICS, ...ofPlugins.map(({ name }) => name)]) {
-    await new Promise<void>((resolve) => router.host.clock.after(0, resolve));
+    await router.host.kernel.slices.next();
     const way = wayBy(router, from, to, metric);
     rows.push({
       metric,
