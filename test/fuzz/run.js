@@ -33,7 +33,8 @@ async function prepare(name) {
 
 /** It runs until it finds a fault, so the time is kept here, from its first input on. */
 async function fuzz(name) {
-  const words = ["--yes", "jsfuzz@1", `${name}.cjs`, name, "--timeout", "120"];
+  // Its versifier makes text of any size, and soon fills the memory.
+  const words = ["--yes", "jsfuzz@1", `${name}.cjs`, name, "--timeout", "120", "--no-versifier"];
   const fuzzer = spawn("npx", words, {
     cwd: FOLDER,
     detached: true,
