@@ -4,6 +4,8 @@ import { causeOf, WarnOnce } from "./log.ts";
 
 /** A small versioned file that braid can do without: a full disk or a corrupt file is a warning. */
 export class StoredJson<Value> {
+  /** The last reading found a file, and could make nothing of it. */
+  isDamaged = false;
   readonly #files: Host["files"];
   readonly #path: string;
   readonly #schema: z.ZodMiniType<Value>;
@@ -22,10 +24,13 @@ export class StoredJson<Value> {
 
   read(): Value | undefined {
     return this.#attempt("read", () => {
+      this.isDamaged = true;
       const text = this.#files.read(this.#path);
+      this.isDamaged = text !== undefined;
       if (text === undefined) return undefined;
       const result = this.#schema.safeParse(JSON.parse(text));
       if (!result.success) throw new Error("it is damaged, or from a later version");
+      this.isDamaged = false;
       return result.data;
     });
   }

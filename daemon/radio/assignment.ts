@@ -39,6 +39,8 @@ const schema = z.object({
   kept: z.array(z.int()),
   /** How many nodes with radios the mesh has had. */
   meshSize: z.int(),
+  /** An earlier file was damaged, and the search has yet to make up for it. */
+  hasForgotten: z.optional(z.boolean()),
 });
 
 type Stored = z.infer<typeof schema>;
@@ -76,6 +78,7 @@ export class Assignment {
       return isSameTuning(radio?.configured, configured) && !radio?.isControl;
     };
     this.#stored = { ...stored, radios: stored.radios.filter(stillHolds) };
+    if (this.#file.isDamaged) this.#stored.hasForgotten = true;
     if (this.#stored.radios.length < stored.radios.length) this.#store({ doubt: undefined });
   }
 
@@ -85,6 +88,10 @@ export class Assignment {
 
   get meshSize(): number {
     return this.#stored.meshSize;
+  }
+
+  get hasForgotten(): boolean {
+    return this.#stored.hasForgotten ?? false;
   }
 
   get excursion(): Excursion | undefined {
@@ -141,6 +148,10 @@ export class Assignment {
 
   setDoubt(doubt: Doubt | undefined): void {
     if (doubt !== this.#stored.doubt) this.#store({ doubt });
+  }
+
+  endForgetting(): void {
+    if (this.hasForgotten) this.#store({ hasForgotten: undefined });
   }
 
   setMeshSize(meshSize: number): void {

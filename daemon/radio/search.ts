@@ -3,7 +3,8 @@
  * goes back to its configured channels, and from there tries the others. A node in an island, which
  * has about half or less of the mesh that it knew, tries them too, but seldom, as its neighbours feel it:
  * with the radios that it can spare, and with the others chiefly where it has lost a neighbour.
- * Either stays where it reaches more nodes than before.
+ * So does, for a while, a node whose file was damaged: it cannot tell whether its company is the mesh.
+ * Each stays where it reaches more nodes than before.
  */
 
 import type { Tuning } from "../host/radios.ts";
@@ -18,6 +19,9 @@ const FIRST_REST_MS = 60_000;
 
 /** An island's inner node leaves its neighbours at only one in so many of its turns to look. */
 const INNER_PATIENCE = 12;
+
+/** After a damaged file: time for two rounds, and the company that is worth too much to leave on a mere doubt. */
+const FORGOTTEN = { ms: 900_000, manyNodes: 6 };
 
 /** By then the smaller mesh is the mesh. */
 const RESIGNING_MS = 24 * HOUR_MS;
@@ -68,6 +72,8 @@ export class Search {
 
   get problem(): string | undefined {
     if (this.#plight === undefined || this.#tries === 0) return undefined;
+    if (this.#plight === "island" && this.#around.assignment.hasForgotten)
+      return "its file of channels was damaged; looking for more of the mesh for a while";
     return this.#plight === "alone"
       ? "no neighbour is in range; looking on other channels"
       : "most of the mesh is out of reach; looking on other channels now and then";
@@ -110,13 +116,16 @@ export class Search {
     if (nowMs - this.#accompaniedAtMs >= 1000 * settings.alone_after_s) return "alone";
     if (isHearsay) return undefined;
     // The mesh may have been that much larger than is written down, and one of two parts must look.
-    return trustsMesh && 2 * nodes <= assignment.meshSize * NOTABLE_GROWTH ? "island" : undefined;
+    const isSmall = 2 * nodes <= assignment.meshSize * NOTABLE_GROWTH;
+    return trustsMesh && (isSmall || assignment.hasForgotten) ? "island" : undefined;
   }
 
   #noteSize(nodes: number, nowMs: number): void {
     const { assignment, trustsMesh } = this.#around;
     if (nodes !== this.#size.nodes) this.#size = { nodes, sinceMs: nowMs };
-    if (nodes * NOTABLE_GROWTH > assignment.meshSize) this.#wholeAtMs = nowMs;
+    if (nowMs - this.#wholeAtMs > FORGOTTEN.ms) assignment.endForgetting();
+    if (nodes * NOTABLE_GROWTH > assignment.meshSize && !assignment.hasForgotten)
+      this.#wholeAtMs = nowMs;
     if (this.#wholeAtMs === nowMs) {
       this.#company.noteWhole(this.#around.contacts(), nowMs);
       this.#restMs = FIRST_REST_MS;
@@ -185,7 +194,7 @@ export class Search {
   }
 
   /** A radio with an olsrd neighbour never leaves it, nor does one whose users have their Internet. */
-  #explorers({ hasGateway }: Census, nowMs: number): ManagedRadio[] {
+  #explorers({ hasGateway, nodes }: Census, nowMs: number): ManagedRadio[] {
     const contacts = this.#around.contacts();
     const sparesLinks = hasGateway && nowMs - this.#movedAtMs > HOUR_MS;
     const free = this.#around.radios.filter(
@@ -204,6 +213,7 @@ export class Search {
     );
     const spare = free.filter(({ name }) => names.includes(name));
     if (spare.length === free.length) return spare;
+    if (this.#around.assignment.hasForgotten && nodes >= FORGOTTEN.manyNodes) return spare;
     // A spare radio may lack the band that the mesh has gone to, so it has only the first round to itself.
     if (spare.length > 0 && this.#restMs === FIRST_REST_MS) return spare;
     const isItsTurn =
@@ -313,6 +323,9 @@ export class Search {
     }
     host.log.info({ interface: finders.join() }, "found the mesh");
     assignment.keep(kept);
+    // On the configured channels it may have met only another who has forgotten.
+    if (radios.some((radio) => !isSameTuning(assignment.lastGood(radio).tuning, radio.configured)))
+      assignment.endForgetting();
     this.interrupt(nowMs);
   }
 }

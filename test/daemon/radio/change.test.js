@@ -366,6 +366,13 @@ describe("a node", () => {
     expect(view(mesh, "n3", "channels")[0].reason).toBe("found the mesh here");
   });
 
+  test("whose neighbour's file is damaged too does not take the two of them for the mesh", async () => {
+    const mesh = await moved(chain(5, SINGLE));
+    for (const node of ["n4", "n5"]) mesh.machine(node).files.set("/state/channels.json", "");
+    await reboot(mesh, "n4", "n5");
+    await expectChannels(mesh, "44 44 44 44 44", 400);
+  });
+
   test("that is alone returns to its configured channel", async () => {
     const mesh = await moved(chain(2, SINGLE));
     await mesh.act({ action: "power_off", node: "n2" });
