@@ -157,8 +157,9 @@ export class RemoteClient {
     // The key that most of them list is tried first.
     const lines = orders.flatMap((each) => each.operators).map(String);
     const keyOf = (line: string): string | undefined => line.split(/\s+/)[1];
-    const votesFor = (line: string): number =>
-      lines.filter((each) => keyOf(each) === keyOf(line)).length;
+    const votes = new Map<string | undefined, number>();
+    for (const key of lines.map(keyOf)) votes.set(key, (votes.get(key) ?? 0) + 1);
+    const votesFor = (line: string): number => votes.get(keyOf(line)) ?? 0;
     const operators = [...new Set(lines)]
       .filter((line) => parseOperator(line))
       .sort((a, b) => votesFor(b) - votesFor(a));

@@ -4,6 +4,7 @@ import { AIR_TOPIC } from "../capacity/report.ts";
 import { rounded } from "../documents/views.ts";
 import { LINK_METRICS } from "../model/paths/election.ts";
 import { bestPaths, wayOf } from "../model/paths/label-search.ts";
+import type { HopGraph } from "../model/paths/metric.ts";
 import { type Address, compareAddresses, familyOf } from "../net/address.ts";
 import { isInternet } from "../net/prefix.ts";
 import type { Router } from "../node/router.ts";
@@ -66,11 +67,16 @@ function routesOf(router: Router, node: Address): PredictedRoute[] {
   );
 }
 
+function surveyedGraph({ engineering }: FamilyRouter): HopGraph {
+  return engineering.finder.survey().graph;
+}
+
 /** `paths` for a metric of links, `labels` for one of whole paths, and neither for an unknown one. */
 function searchBy(
   router: Router,
   from: Address,
   name: string,
+  graphOf = surveyedGraph,
 ): { paths?: Map<Address, Path>; labels?: ReturnType<typeof bestPaths> } {
   const family = familyFor(router, from);
   const byLinks = LINK_METRICS.find((each) => each === name);
@@ -80,17 +86,14 @@ function searchBy(
       paths: shortestPaths(from, linkGraph(family.olsr, byLinks, router.host.clock.nowMs())),
     };
   if (family === undefined || metric === undefined) return {};
-  const { graph } = family.engineering.finder.survey();
+  const graph = graphOf(family);
   return { labels: bestPaths(from, graph, metric.over(graph)) };
 }
 
-function wayBy(
-  router: Router,
-  from: Address,
+function wayTo(
   to: Address,
-  metric: string,
+  found: ReturnType<typeof searchBy>,
 ): { nodes: Address[]; cost: number } | undefined {
-  const found = searchBy(router, from, metric);
   const [path, label] = [found.paths?.get(to), found.labels?.get(to)];
   if (path) return { nodes: nodesAlong(path), cost: path.cost };
   return label && { nodes: nodesOf(wayOf(label)), cost: label.tally.cost };
@@ -101,9 +104,14 @@ async function pathsBetween(router: Router, from: Address, to: Address): Promise
   if (familyFor(router, from) === undefined) return [];
   const ofPlugins = router.plugins.instances.filter(({ routing }) => routing.metric);
   const rows: MetricPath[] = [];
+  let graph: HopGraph | undefined;
+  const sameGraph = (family: FamilyRouter): HopGraph => {
+    graph ??= surveyedGraph(family);
+    return graph;
+  };
   for (const metric of [...LINK_METRICS, ...ofPlugins.map(({ name }) => name)]) {
     await router.host.kernel.slices.next();
-    const way = wayBy(router, from, to, metric);
+    const way = wayTo(to, searchBy(router, from, metric, sameGraph));
     rows.push({
       metric,
       nodes: way ? [from, ...way.nodes] : [],

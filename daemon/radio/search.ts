@@ -124,9 +124,8 @@ export class Search {
     const { assignment, trustsMesh } = this.#around;
     if (nodes !== this.#size.nodes) this.#size = { nodes, sinceMs: nowMs };
     if (nowMs - this.#wholeAtMs > FORGOTTEN.ms) assignment.endForgetting();
-    if (nodes * NOTABLE_GROWTH > assignment.meshSize && !assignment.hasForgotten)
+    if (nodes * NOTABLE_GROWTH > assignment.meshSize && !assignment.hasForgotten) {
       this.#wholeAtMs = nowMs;
-    if (this.#wholeAtMs === nowMs) {
       this.#company.noteWhole(this.#around.contacts(), nowMs);
       this.#restMs = FIRST_REST_MS;
     }

@@ -251,7 +251,7 @@ export class FamilyRouter implements Postbox {
     await this.olsr.stop(manner);
   }
 
-  /** Routes and bundles are renewed at their own pace. Written so, a route that has another way to go would be absent for a moment. */
+  /** Routes and bundles are renewed at their own pace. Were they written out of step, a route that has another way to go would be absent for a moment. */
   get #isOutOfStep(): boolean {
     const { bundles } = this.bundling;
     return [...this.table.paths.values()].some(({ nextHop }) => !bundles.has(nextHop));
