@@ -11,7 +11,7 @@ all: dist/sockets.node dist/bpf.node dist/packet-path.o dist/switchboard.o dist/
 dist/sockets.node: native/addon/sockets.c native/addon/heap.h native/addon/values.h
 	$(ADDON) -o $@ $<
 
-dist/bpf.node: native/addon/bpf.c native/addon/values.h
+dist/bpf.node: native/addon/bpf.c native/addon/bell.h native/addon/values.h
 	$(ADDON) -o $@ $< -lbpf
 
 # libbpf reads the maps' shapes from the debug information; the kernel needs none of it.

@@ -1,6 +1,7 @@
 /** report.proto, as plain values. It travels in at most 1,024 bytes. */
 
 import { WIDTHS_MHZ } from "../host/radios.ts";
+import { MAX_CHANNEL } from "../model/channels.ts";
 import { type Demand, GATEWAY, type Occupancy, type Radio, ROLES } from "../model/mesh.ts";
 import { type Address, addressBytes } from "../net/address.ts";
 import { addressOf, decoding, MAX_PAYLOAD_BYTES, whole } from "../wire/payload.ts";
@@ -14,7 +15,6 @@ export const SELF = "self";
 
 const STEPS_IN_OCTAVE = 8;
 const STEP_OF_ONE_MBIT = 40;
-const MAX_CHANNEL = 233;
 
 export interface Heard {
   neighbour: Address;

@@ -25,7 +25,7 @@ const word = (describe: string) => ({ type: "string", describe }) as const;
 
 const TEST_OPTIONS = {
   time: number("Seconds for each step; by default 10"),
-  rate: number("Send UDP at so many Mbit/s; a path's test is by TCP without it"),
+  rate: number("Send UDP at so many Mbit/s; without it, a path's test is by TCP and then UDP"),
   rounds: number("Repeat a link's test so often, up to 10"),
   csv: flag("Print each second as CSV"),
 } as const;

@@ -36,7 +36,10 @@ async function meshFor({
     return meshToPlan(loadScenario({ scenario, radios, gateway, seed }), channelsIn(channels));
   if ([radios, gateway, seed, channels].some((each) => each !== undefined))
     throw new UserError("--radios, --gateway, --seed and --channels are for a file; name one");
-  return withBackground(fromPortable(await ask<PortableMesh>(socket, "model")));
+  const model = await ask<PortableMesh>(socket, "model");
+  if (model.version !== 1)
+    throw new UserError("the daemon is of a later release than this command; use its own `braid`");
+  return withBackground(fromPortable(model));
 }
 
 function paceFor(algorithm: string): Pace & { end(): void } {

@@ -338,9 +338,15 @@ const log = section({
   ),
 });
 
+/** Also of what a plugin names. */
+export const PLUGIN_NAME = {
+  pattern: /^[a-z][a-z0-9_-]{0,31}$/,
+  expected: "up to 32 lower-case letters, digits, - and _",
+};
+
 const plugins = z.prefault(
   z.record(
-    setting.text(/^[a-z][a-z0-9_-]{0,31}$/, "up to 32 lower-case letters, digits, - and _"),
+    setting.text(PLUGIN_NAME.pattern, PLUGIN_NAME.expected),
     z.looseObject(
       { path: z.optional(setting.text(/./, "the path of a JavaScript module")) },
       { error: "turn a plugin on with a table of its own, such as [plugins.names]" },

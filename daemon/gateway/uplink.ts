@@ -7,6 +7,7 @@ import { Alarm } from "../timing/alarm.ts";
 
 const INTERVAL_MS = 1000;
 const UNDECIDED_INTERVAL_MS = 100;
+const REMEMBERED_HOPS = 64;
 
 /** Checks in a row that change our mind. Each change moves flows between gateways. */
 const FAILURES_NEEDED = 3;
@@ -53,6 +54,7 @@ export class UplinkWatch {
     );
     const isSame = JSON.stringify(live) === JSON.stringify(this.#uplinks) && this.#round > 0;
     this.#uplinks = live;
+    for (const hop of [...this.#pingable].slice(0, -REMEMBERED_HOPS)) this.#pingable.delete(hop);
     this.#hasCarrier = all.length === 0 || live.length > 0;
     if (!isSame) this.#alarm.set(0);
   }

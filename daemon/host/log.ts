@@ -19,10 +19,10 @@ const REMEMBERED_MS = 86_400_000;
 /** Warns once a day for each subject, so that a faulty neighbour cannot fill the log. */
 export class WarnOnce {
   readonly #warned = new Set<string>();
-  readonly #host: { log: Log; clock: Clock };
+  readonly #host: { log: Log; clock: Pick<Clock, "nowMs"> };
   #firstAtMs = 0;
 
-  constructor(host: { log: Log; clock: Clock }) {
+  constructor(host: { log: Log; clock: Pick<Clock, "nowMs"> }) {
     this.#host = host;
   }
 

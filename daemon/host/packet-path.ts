@@ -151,6 +151,8 @@ export interface PacketPath {
   macOf(interfaceIndex: number, address: Address): Mac | undefined;
   /** Whether any data has passed since the last call. */
   wasBusy(): boolean;
+  /** Calls `wake` when data next passes, and maybe without cause. False if it will not: data has just passed, or it cannot tell. */
+  wakeOnData(wake: () => void): boolean;
   report(link: LinkEnds): LinkReport | undefined;
   sendProbes(link: ProbedLink, count: number): void;
   sendTrain(link: ProbedLink, serial: number, parts: readonly TrainPart[]): void;

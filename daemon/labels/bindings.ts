@@ -9,7 +9,7 @@ import { type Address, type Family, familyOf } from "../net/address.ts";
 import { hashText } from "../net/hash.ts";
 
 export const LABELS_IN_FAMILY = 1919;
-const MAX_LENT = 900;
+export const MAX_LENT = 900;
 
 /** A label is given to another endpoint only when no flow can still be using it. */
 const RESERVED_MS = 660_000;
@@ -55,8 +55,8 @@ export class Bindings {
       if (!binding && isDynamicLabel(label, family)) this.#lent.set(label, nowMs + RESERVED_MS);
   }
 
-  get hasLent(): boolean {
-    return this.#lent.size > 0;
+  get lentCount(): number {
+    return this.#lent.size;
   }
 
   /** Renews a loan, or makes one for a path of that name. Undefined if too few labels are left. */

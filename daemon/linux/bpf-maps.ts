@@ -16,7 +16,8 @@ import { splitPrefix } from "../net/prefix.ts";
 import { macBytes, readMac, u16, u32 } from "./netlink/codec.ts";
 
 export const SETTINGS_KEY = u32(0);
-export const BUSY_OFFSET = 12;
+export const ACTIVITY_OFFSET = 12;
+export const Activity = { idle: 0, busy: 1, asleep: 2 };
 const LINK_BYTES = 216;
 export const LEADS_BYTES = 4 * MAX_BUNDLE_LINKS;
 export const LABEL_PACKETS_OFFSET = 8;
@@ -47,12 +48,23 @@ function padded(address: Address): Buffer {
   return Buffer.concat([addressBytes(address)], ADDRESS_BYTES);
 }
 
-export function settingsValue(device: number, peer: number, settings: PacketPathSettings): Buffer {
+/** Keeps the activity of `before`. */
+export function settingsValue(
+  device: number,
+  peer: number,
+  settings: PacketPathSettings,
+  before: Buffer | undefined,
+): Buffer {
   const features = FEATURES.reduce(
     (bits, name, place) => bits | (Number(settings[name]) << place),
     0,
   );
-  return Buffer.concat([u32(device), u32(peer), u32(features), u32(1)]);
+  return Buffer.concat([
+    u32(device),
+    u32(peer),
+    u32(features),
+    before?.subarray(ACTIVITY_OFFSET) ?? u32(Activity.idle),
+  ]);
 }
 
 export function linkKey({ interfaceIndex, remoteMac }: LinkEnds): Buffer {

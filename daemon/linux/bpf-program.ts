@@ -1,4 +1,5 @@
 /** A loaded BPF object: its programs, and its maps as bytes. */
+import { Socket } from "node:net";
 import { causeOf } from "../host/log.ts";
 import { codeOf } from "./errors.ts";
 import { type BpfAddon, bpfAddon, builtFile } from "./native.ts";
@@ -76,6 +77,17 @@ export class BpfProgram {
 
   id(name: string): number {
     return this.#addon.programId(this.descriptor(name));
+  }
+
+  /** Calls `rung` for the records of that ring buffer, from now on. False if it cannot. */
+  listenTo(name: string, rung: () => void): boolean {
+    try {
+      const fd = this.#addon.openBell(this.descriptor(name));
+      new Socket({ fd, writable: false }).on("data", rung).on("error", rung).unref();
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   map(name: string): BpfMap {

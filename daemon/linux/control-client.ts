@@ -1,10 +1,13 @@
 /** Asks a running daemon. */
+
 import { request as send } from "node:http";
 import { printable } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
+import { bodyOf } from "./body.ts";
 
 const TIMEOUT_MS = 10_000;
 const COMMAND_TIMEOUT_MS = 300_000;
+const MAX_ANSWER_BYTES = 256 * 2 ** 20;
 
 function explain(error: NodeJS.ErrnoException, socket: string): string {
   if (error.code === "ENOENT" || error.code === "ECONNREFUSED") {
@@ -32,11 +35,12 @@ export function ask<Document>(
     };
     const request = send(target, async (response) => {
       try {
-        const body = JSON.parse(Buffer.concat(await response.toArray()).toString());
+        const body = JSON.parse((await bodyOf(response, MAX_ANSWER_BYTES)) ?? "");
         if (response.statusCode === 200) resolve(body);
         else fail(...(body.faults ?? [body.error]).map(String));
       } catch {
-        fail(`the answer on ${socket} is cut short, or not braid's`);
+        fail(`the answer on ${socket} is cut short, over 256 MiB, or not braid's`);
+        request.destroy();
       }
     });
     request.on("timeout", () => request.destroy(new Error("it does not answer")));

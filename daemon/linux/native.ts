@@ -27,6 +27,7 @@ export interface BpfAddon {
   entries(map: number, noKey: Uint8Array): Buffer;
   update(map: number, key: Uint8Array, value: Uint8Array): void;
   remove(map: number, key: Uint8Array): void;
+  openBell(ringBuffer: number): number;
 }
 
 export const requireLate: NodeJS.Require = createRequire(import.meta.url);

@@ -32,6 +32,9 @@ export class LinuxPacketPath implements PacketPath {
   device = 0;
   #canHold = false;
   #held: (gateway: Address) => void = () => {};
+  #wake: () => void = () => {};
+  /** Undefined until it is first needed. */
+  #hasBell: boolean | undefined;
   readonly #netlink: NetlinkClient;
   #program: BpfProgram | undefined;
   #frames: { addon: SocketsAddon; descriptor: number } | undefined;
@@ -88,10 +91,9 @@ export class LinuxPacketPath implements PacketPath {
     const links = await listLinks(this.#netlink);
     this.#program ??= await this.#load(links);
     const { device, peer } = await ensurePair(this.#netlink, links, settings.mtu);
-    this.#map("settings").set(
-      layout.SETTINGS_KEY,
-      layout.settingsValue(device.index, peer.index, settings),
-    );
+    const before = this.#settings;
+    const wanted = layout.settingsValue(device.index, peer.index, settings, before);
+    if (!before?.equals(wanted)) this.#map("settings").set(layout.SETTINGS_KEY, wanted);
     await this.#hook(peer.index, "from_stack");
     this.device = device.index;
     this.#canHold = holdsPackets();
@@ -158,11 +160,15 @@ export class LinuxPacketPath implements PacketPath {
   }
 
   wasBusy(): boolean {
-    const value = this.#program?.map("settings").get(layout.SETTINGS_KEY);
-    if (!value?.readUInt32LE(layout.BUSY_OFFSET)) return false;
-    value.writeUInt32LE(0, layout.BUSY_OFFSET);
-    this.#map("settings").set(layout.SETTINGS_KEY, value);
-    return true;
+    return this.#changeActivity(layout.Activity.busy, layout.Activity.idle);
+  }
+
+  wakeOnData(wake: () => void): boolean {
+    this.#wake = wake;
+    this.#hasBell ??= this.#program?.listenTo("bell", () => this.#wake());
+    if (!this.#hasBell) return false;
+    this.#changeActivity(layout.Activity.idle, layout.Activity.asleep);
+    return this.#settings?.readUInt32LE(layout.ACTIVITY_OFFSET) === layout.Activity.asleep;
   }
 
   report(link: LinkEnds): LinkReport | undefined {
@@ -216,6 +222,19 @@ export class LinuxPacketPath implements PacketPath {
         this.#map(name).set(keyOf(item), encode(item, this.#map(name).get(keyOf(item)))),
       remove: async (item) => this.#map(name).delete(keyOf(item)),
     };
+  }
+
+  get #settings(): Buffer | undefined {
+    return this.#program?.map("settings").get(layout.SETTINGS_KEY);
+  }
+
+  /** A packet between the reading and the writing goes unnoticed; the next one does not. */
+  #changeActivity(from: number, to: number): boolean {
+    const value = this.#settings;
+    if (value?.readUInt32LE(layout.ACTIVITY_OFFSET) !== from) return false;
+    value.writeUInt32LE(to, layout.ACTIVITY_OFFSET);
+    this.#map("settings").set(layout.SETTINGS_KEY, value);
+    return true;
   }
 
   get #loaded(): BpfProgram {

@@ -93,6 +93,8 @@ export class LinuxShaper implements Shaper {
   }
 
   async removeOthers(keep: readonly number[]): Promise<void> {
+    for (const index of this.#configured.keys())
+      if (!keep.includes(index)) this.#configured.delete(index);
     for (const { index, handle, parent } of await listQdiscs(this.#netlink)) {
       if (handle !== HANDLE || parent !== ROOT || keep.includes(index)) continue;
       await removeRoot(this.#netlink, index, HANDLE);

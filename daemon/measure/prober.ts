@@ -1,6 +1,6 @@
 /**
  * Measures all links. While no data flows and no train is due, a round is one look at a flag in
- * the kernel, and nothing is sent.
+ * the kernel, and nothing is sent. After a while of that it sleeps, until the kernel sees data.
  */
 import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
@@ -10,6 +10,7 @@ import { LinkProber, PROBE_INTERVAL_MS } from "./link-prober.ts";
 import type { LinkMeter, ProbingSettings, Target } from "./meter.ts";
 
 const IDLE_ROUND_MS = 250;
+const SLEEP = { afterMs: 2000, longestMs: 30_000 };
 
 export interface ProberEvents {
   /** A link went silent, came back, or showed what it cannot carry. */
@@ -35,6 +36,7 @@ export class Prober {
   readonly #wanted = new Map<number, Set<string>>();
   readonly #links = new Map<string, LinkProber>();
   #dueAtMs = 0;
+  #sleepsFromMs = 0;
   #sendFailure: string | undefined;
 
   constructor(host: Host, settings: ProbingSettings, events: ProberEvents) {
@@ -115,8 +117,15 @@ export class Prober {
   #round(): void {
     const nowMs = this.#host.clock.nowMs();
     if (this.#links.size === 0) return;
-    if (this.#host.kernel.packetPath.wasBusy() || nowMs >= this.#dueAtMs) this.#attend(nowMs);
-    this.#alarm.setNoLaterThan(Math.min(this.#dueAtMs - nowMs, IDLE_ROUND_MS));
+    const { packetPath } = this.#host.kernel;
+    const wasBusy = packetPath.wasBusy();
+    if (wasBusy) this.#sleepsFromMs = nowMs + SLEEP.afterMs;
+    if (wasBusy || nowMs >= this.#dueAtMs) this.#attend(nowMs);
+    const sleeps =
+      nowMs >= this.#sleepsFromMs && packetPath.wakeOnData(() => this.#alarm.setNoLaterThan(0));
+    this.#alarm.setNoLaterThan(
+      Math.min(this.#dueAtMs - nowMs, sleeps ? SLEEP.longestMs : IDLE_ROUND_MS),
+    );
   }
 
   #attend(nowMs: number): void {

@@ -3,6 +3,9 @@ import type { Band, Channel, Radio, Tuning } from "../host/radios.ts";
 
 const LAST_LOW_CHANNEL = 14;
 
+/** The highest number in any band, 6 GHz included. */
+export const MAX_CHANNEL = 233;
+
 /** Wide channels are aligned to the start of their block. */
 const BLOCKS = [
   { first: 36, last: 64 },

@@ -33,6 +33,9 @@ const MAX_BODY_BYTES = 1200;
 /** Editions that still withdraw an entry, for olsrd nodes that missed the first. */
 const WITHDRAWAL_REPEATS = 3;
 
+/** They wait for an olsrd node, which may never come. */
+const MAX_WITHDRAWN_ALIASES = 256;
+
 /** A message must still fit a small MTU when a neighbour hands it on inside a repair. */
 const REPAIR_OVERHEAD_BYTES = 44;
 
@@ -111,6 +114,7 @@ export class Advertiser {
     const { aliases, networks } = this.#withdrawn;
     for (const alias of this.#offer.aliases) aliases.set(alias, WITHDRAWAL_REPEATS);
     for (const alias of offer.aliases) aliases.delete(alias);
+    for (const alias of [...aliases.keys()].slice(0, -MAX_WITHDRAWN_ALIASES)) aliases.delete(alias);
     for (const { prefix } of this.#offer.networks) networks.set(prefix, WITHDRAWAL_REPEATS);
     for (const { prefix } of offer.networks) networks.delete(prefix);
     const describe = (): Buffer => Buffer.concat(this.#offerDrafts().map(({ body }) => body));

@@ -1,4 +1,6 @@
 /** Hashes by which two neighbours find the editions that they disagree on. */
+import type { Random } from "../host/clock.ts";
+import { sum } from "../model/lists.ts";
 import { hashText } from "../net/hash.ts";
 import type { Edition } from "./node-record.ts";
 import type { Topology } from "./topology.ts";
@@ -37,4 +39,19 @@ export function bucketHashes(
 
 export function digestOf(topology: Topology, nowMs: number): number {
   return bucketHashes(currentEditions(topology, 1, nowMs), 1, nowMs)[0] ?? 0;
+}
+
+/** Where not all fit: bucket by bucket from one of chance, so that each answer settles some, and none waits for ever. */
+export function atMost(entries: readonly Entry[], bytes: number, random: Random): readonly Entry[] {
+  const sizeOf = ({ edition }: Entry): number => sum(edition.messages, ({ body }) => body.length);
+  if (sum(entries, sizeOf) <= bytes) return entries;
+  const sorted = entries.toSorted((a, b) => a.bucket - b.bucket);
+  const chosen = sorted[Math.floor(random() * sorted.length)];
+  const first = sorted.findIndex(({ bucket }) => bucket === chosen?.bucket);
+  let left = bytes;
+  return [...sorted.slice(first), ...sorted.slice(0, first)].filter((entry) => {
+    const hasRoom = left > 0;
+    left -= sizeOf(entry);
+    return hasRoom;
+  });
 }

@@ -28,8 +28,9 @@ import { Transmitter } from "./transmitter.ts";
 
 const TICK_MS = 500;
 
-/** Where nothing has happened for a while and no HELLO is late, one look for each HELLO is enough. */
-const CALM = { afterMs: 10_000, longestTickMs: 2000 };
+/** Where nothing has happened for a while and no HELLO is late, one look for each HELLO is enough.
+ * While those looks find nothing new, the parts above are told only now and then. */
+const CALM = { afterMs: 10_000, longestTickMs: 2000, longestSilenceMs: 20_000 };
 const REVIEW_PACE: Pace = { delayMs: 2, gapMs: 10, burst: 30, sustainedGapMs: 100 };
 
 /** Word of unsigned routing is hurried on, unless it is about to lapse. */
@@ -71,6 +72,7 @@ export class OlsrInstance {
   #aliases: readonly Address[] = [];
   #reachChanged = false;
   #calmFromMs = 0;
+  #toldAtMs = 0;
   #relaysChosenWith: ReadonlyMap<Address, Address> | undefined;
 
   constructor(
@@ -288,17 +290,17 @@ export class OlsrInstance {
       this.#events.topologyChanged();
       this.#events.noticesChanged();
     }
-    this.#reviewLinks();
     let calmMs = nowMs < this.#calmFromMs ? 0 : Math.min(CALM.longestTickMs, this.#untilExpiryMs);
     for (const link of this.neighbourhood.links) calmMs = Math.min(calmMs, link.patienceMs(nowMs));
     this.#tick.set(Math.max(TICK_MS, calmMs));
+    this.#reviewLinks(calmMs > TICK_MS && nowMs - this.#toldAtMs < CALM.longestSilenceMs);
   }
 
   get #untilExpiryMs(): number {
     return Math.max(TICK_MS, this.topology.nextExpiryMs - this.#host.clock.nowMs());
   }
 
-  #reviewLinks(): void {
+  #reviewLinks(isCalm = false): void {
     const nowMs = this.#host.clock.nowMs();
     const shrank = this.neighbourhood.expire(nowMs);
     const linksChanged = this.#linkWatch.review(this.neighbourhood.links, nowMs);
@@ -314,6 +316,8 @@ export class OlsrInstance {
     const routesByHello =
       reachChanged && this.neighbourhood.links.some((link) => link.isPlain(nowMs));
     if (linksChanged || routesByHello) this.#events.topologyChanged();
+    if (isCalm && !reachChanged) return;
+    this.#toldAtMs = nowMs;
     this.#events.linksReviewed();
     this.advertiser.review();
   }

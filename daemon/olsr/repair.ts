@@ -13,7 +13,7 @@ import { type Copy, encodeEnvelope } from "../wire/envelope.ts";
 import { type Draft, encodeMessage, type Message, readMessage } from "../wire/packet.ts";
 import type { Port } from "../wire/port.ts";
 import { type Content, decodeContent } from "./content.ts";
-import { bucketHashes, currentEditions, digestOf } from "./digest.ts";
+import { atMost, bucketHashes, currentEditions, digestOf } from "./digest.ts";
 import type { Neighbour } from "./neighbour.ts";
 import type { Acceptance } from "./node-record.ts";
 import { isNewer } from "./sequence.ts";
@@ -32,6 +32,9 @@ const MAX_BUCKETS = 256;
 
 /** A neighbour that gets no answer asks again. */
 const MAX_WAITING_PACKETS = 4096;
+
+/** What has found no room is not asked for again at once: the digests will never agree. */
+const REST_WHEN_FULL_MS = 300_000;
 const EDITIONS_IN_BUCKET = 2;
 const COPY_OVERHEAD_BYTES = 12;
 const ENVELOPE_OVERHEAD_BYTES = 8;
@@ -65,6 +68,7 @@ export class Repairer {
   readonly #asking: Throttle;
   readonly #answering: Throttle;
   readonly #disagreements = new WeakMap<Neighbour, Disagreement>();
+  readonly #restsUntilMs = new WeakMap<Neighbour, number>();
   readonly #toAsk = new Set<Neighbour>();
   readonly #answers = new Map<Neighbour, Answer>();
   #hasNews = false;
@@ -93,7 +97,7 @@ export class Repairer {
       if (isForUs) this.#answer(neighbour, port, content.buckets);
     } else if (content.kind === "repair") {
       this.#toAsk.delete(neighbour);
-      this.#absorb(content.copies);
+      this.#absorb(content.copies, neighbour);
     }
   }
 
@@ -118,6 +122,7 @@ export class Repairer {
       this.#disagreements.delete(neighbour);
       return;
     }
+    if (this.#parts.host.clock.nowMs() < (this.#restsUntilMs.get(neighbour) ?? 0)) return;
     const earlier = this.#disagreements.get(neighbour);
     const repeatsLeft = this.#isPoor(neighbour) ? REPEATS_ON_POOR_LINK : 0;
     this.#disagreements.set(neighbour, {
@@ -176,13 +181,18 @@ export class Repairer {
     const nowMs = host.clock.nowMs();
     const entries = currentEditions(topology, theirs.length, nowMs);
     const ours = bucketHashes(entries, theirs.length, nowMs);
-    const copies = entries
-      .filter(({ bucket }) => ours[bucket] !== theirs[bucket])
-      .flatMap(({ edition }) => {
-        const ageMs = Math.round(nowMs - edition.stamp.bornAtMs);
-        return edition.messages.map((message) => ({ message: encodeMessage(message), ageMs }));
-      });
-    const batches = inBatches(copies, transmitter.bodyRoom() - ENVELOPE_OVERHEAD_BYTES);
+    const differing = entries.filter(({ bucket }) => ours[bucket] !== theirs[bucket]);
+    const roomBytes = transmitter.bodyRoom() - ENVELOPE_OVERHEAD_BYTES;
+    // Half of the room, so that some is left for the next neighbour.
+    const copies = atMost(
+      differing,
+      ((MAX_WAITING_PACKETS - waiting) / 2) * roomBytes,
+      host.random,
+    ).flatMap(({ edition }) => {
+      const ageMs = Math.round(nowMs - edition.stamp.bornAtMs);
+      return edition.messages.map((message) => ({ message: encodeMessage(message), ageMs }));
+    });
+    const batches = inBatches(copies, roomBytes).slice(0, MAX_WAITING_PACKETS - waiting);
     const packets = batches.map((batch) => encodeEnvelope({ repair: { copies: batch } }));
     this.#answers.set(neighbour, { port, packets });
     this.#answering.request();
@@ -201,7 +211,7 @@ export class Repairer {
     if (this.#answers.size > 0) this.#answering.request();
   }
 
-  #absorb(copies: readonly Copy[]): void {
+  #absorb(copies: readonly Copy[], from: Neighbour): void {
     const { transmitter, host } = this.#parts;
     const decoded = copies.map((copy) => {
       const message = readMessage(new Reader(copy.message), transmitter.family);
@@ -211,9 +221,12 @@ export class Repairer {
       if (ageMs >= message.validityMs) continue;
       if (message.originator === transmitter.address) {
         if (content.kind === "seal") this.#outdo(message.sequence, host.clock.nowMs() - ageMs);
-      } else if (this.#parts.learn(message, content, host.clock.nowMs() - ageMs) === "changed") {
-        this.#hasNews = true;
+        continue;
       }
+      const acceptance = this.#parts.learn(message, content, host.clock.nowMs() - ageMs);
+      if (acceptance === "changed") this.#hasNews = true;
+      if (acceptance === "full")
+        this.#restsUntilMs.set(from, host.clock.nowMs() + REST_WHEN_FULL_MS);
     }
     if (this.#hasNews) this.#parts.spreadNews();
   }

@@ -31,9 +31,11 @@ export { hashText } from "../net/hash.ts";
 export { contains, hostPrefix, PrefixTable, parsePrefix } from "../net/prefix.ts";
 export type * from "../routing/route-source.ts";
 export { serially } from "../timing/serial.ts";
+export { MAX_PAYLOAD_BYTES } from "../wire/payload.ts";
 export type * from "./link-state.ts";
 export type * from "./overview.ts";
 export type * from "./services.ts";
+export { type StateFile, stateFile } from "./state-file.ts";
 export type * from "./system.ts";
 export type { Bookings, Call, RadioLimits, Reply, Request, Status, ViewRows };
 

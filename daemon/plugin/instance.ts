@@ -1,6 +1,7 @@
 /** One running plugin: the context that it is given, and the guard around all that it does. */
 
 import { checkedDemands } from "../capacity/demand-meter.ts";
+import { PLUGIN_NAME } from "../config/schema.ts";
 import type { Timer } from "../host/clock.ts";
 import type { Host } from "../host/host.ts";
 import { causeOf, type LogFields } from "../host/log.ts";
@@ -13,6 +14,7 @@ import type { Surveyor } from "../router/surveyor.ts";
 import type { DatagramHandler, Datagrams, RouteSource, Routing } from "../routing/route-source.ts";
 import { shortened } from "../text/printable.ts";
 import { OLSR_PORT } from "../wire/packet.ts";
+import { decoding } from "../wire/payload.ts";
 import type { ControlTraffic } from "../wire/traffic.ts";
 import type {
   Channel,
@@ -34,7 +36,6 @@ import { checkedVerdict, StrategyRunner } from "./strategy.ts";
 import { systemOf } from "./system.ts";
 
 const MAX_PROBLEM_LENGTH = 300;
-const NAME_PATTERN = /^[a-z][a-z0-9_-]{0,31}$/;
 
 /** The router, as far as plugins reach into it. */
 export interface Mesh {
@@ -383,14 +384,10 @@ export class PluginInstance {
 
 /** What another node sends is no fault of this node's plugin. */
 function tryDecode<Value>(codec: Codec<Value>, payload: Uint8Array): { value: Value } | undefined {
-  try {
-    return { value: codec.decode(payload) };
-  } catch {
-    return undefined;
-  }
+  return decoding(payload, () => ({ value: codec.decode(payload) }));
 }
 
 function checked(name: string): string {
-  if (NAME_PATTERN.test(name)) return name;
-  throw new Error(`"${name}" is no name; use up to 32 lower-case letters, digits, - and _`);
+  if (PLUGIN_NAME.pattern.test(name)) return name;
+  throw new Error(`"${name}" is no name; use ${PLUGIN_NAME.expected}`);
 }

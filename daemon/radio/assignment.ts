@@ -39,7 +39,7 @@ const schema = z.object({
   kept: z.array(z.int()),
   /** How many nodes with radios the mesh has had. */
   meshSize: z.int(),
-  /** An earlier file was damaged, and the search has yet to make up for it. */
+  /** An earlier file was damaged or could not be written, and the search has yet to make up for it. */
   hasForgotten: z.optional(z.boolean()),
 });
 
@@ -66,12 +66,16 @@ export class Assignment {
   readonly #excursions = new Map<Excursion, ReadonlyMap<string, Choice>>();
   readonly #resting = new Map<string, Choice>();
   #stored: Stored;
+  /** There was none to read, and no writing has been tried since. */
+  #isFirstFile: boolean;
 
   constructor(host: Host, radios: readonly ManagedRadio[], changed: () => void) {
     this.#file = new StoredJson(host, assignmentPath(host), schema);
     this.#radios = radios;
     this.#changed = changed;
-    const stored = this.#file.read() ?? { version: 1, radios: [], kept: [], meshSize: 0 };
+    const found = this.#file.read();
+    this.#isFirstFile = found === undefined;
+    const stored = found ?? { version: 1, radios: [], kept: [], meshSize: 0 };
     // An operator who edits a radio's channel means it.
     const stillHolds = ({ name, configured }: Stored["radios"][number]): boolean => {
       const radio = radios.find((each) => each.name === name);
@@ -187,6 +191,8 @@ export class Assignment {
 
   #store(change: Partial<Stored>): void {
     this.#stored = { ...this.#stored, ...change };
-    this.#file.write(this.#stored);
+    // A disk that takes no file may have lost the one of an earlier run too.
+    if (!this.#file.write(this.#stored) && this.#isFirstFile) this.#stored.hasForgotten = true;
+    this.#isFirstFile = false;
   }
 }

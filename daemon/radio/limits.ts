@@ -2,6 +2,7 @@
 
 import type { Rates } from "../host/radios.ts";
 import { bandOf } from "../model/channels.ts";
+import { THRESHOLDS } from "../model/interference.ts";
 import type { ManagedRadio } from "./settings.ts";
 
 export interface RadioLimits {
@@ -9,7 +10,7 @@ export interface RadioLimits {
   topRateMbit: number | undefined;
 }
 
-const OFDM_MBIT = [6, 9, 12, 18, 24, 36, 48, 54];
+const OFDM_MBIT = THRESHOLDS.map(({ mbit }): number => mbit);
 
 /** A cell at 2.4 GHz has its basic rates among these. */
 const CCK_MBIT = [1, 2, 5.5, 11];

@@ -3,7 +3,7 @@
  * goes back to its configured channels, and from there tries the others. A node in an island, which
  * has about half or less of the mesh that it knew, tries them too, but seldom, as its neighbours feel it:
  * with the radios that it can spare, and with the others chiefly where it has lost a neighbour.
- * So does, for a while, a node whose file was damaged: it cannot tell whether its company is the mesh.
+ * So does, for a while, a node whose file was damaged or cannot be written: it cannot tell whether its company is the mesh.
  * Each stays where it reaches more nodes than before.
  */
 
@@ -73,7 +73,7 @@ export class Search {
   get problem(): string | undefined {
     if (this.#plight === undefined || this.#tries === 0) return undefined;
     if (this.#plight === "island" && this.#around.assignment.hasForgotten)
-      return "its file of channels was damaged; looking for more of the mesh for a while";
+      return "its file of channels was damaged, or cannot be written; looking for more of the mesh for a while";
     return this.#plight === "alone"
       ? "no neighbour is in range; looking on other channels"
       : "most of the mesh is out of reach; looking on other channels now and then";

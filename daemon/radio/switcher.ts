@@ -6,7 +6,7 @@
 import type { Config } from "../config/schema.ts";
 import { Retrier } from "../forwarding/retrier.ts";
 import type { Host } from "../host/host.ts";
-import { causeOf } from "../host/log.ts";
+import { causeOf, isFull } from "../host/log.ts";
 import type { Fitting } from "../host/radios.ts";
 import type { Peer } from "../host/switchboard.ts";
 import type { LinkMeter } from "../measure/meter.ts";
@@ -30,6 +30,9 @@ const AWAITED_MS = 600_000;
 
 /** By then a node that has started knows where its neighbours listen. */
 const ACQUAINTED_MS = 20_000;
+
+/** `MAX_PEERS` of switchboard.c. */
+const MAX_PEERS = 2048;
 
 export interface SwitcherParts {
   host: Host;
@@ -81,23 +84,27 @@ export class Switcher {
   follow(moves: Proposal["follows"], hasMoved: boolean): void {
     const untilMs = this.#parts.host.clock.nowMs() + FOLLOWING_MS;
     for (const { node, channel } of moves)
-      if (hasMoved) this.#followed.set(node, { channel, untilMs });
-      else this.#followed.delete(node);
+      if (!hasMoved) this.#followed.delete(node);
+      else if (this.#hasRoom(this.#followed.size)) this.#followed.set(node, { channel, untilMs });
     this.writePeers();
   }
 
   writePeers(): void {
     const { host, keeper, fixed, neighbourRadios } = this.#parts;
-    if (this.description === undefined) return;
     for (const [node, { untilMs }] of this.#followed)
       if (host.clock.nowMs() >= untilMs) this.#followed.delete(node);
-    const peers = [...neighbourRadios()].flatMap(([node, radios]) =>
-      radios.flatMap(({ switching, tuning }): Peer[] =>
-        switching && tuning
-          ? [{ ...switching, channel: this.#followed.get(node)?.channel ?? tuning.channel }]
-          : [],
-      ),
-    );
+    if (this.description === undefined) return;
+    const peers = [...neighbourRadios()]
+      .flatMap(([node, radios]) =>
+        radios
+          .flatMap(({ switching, tuning }): Peer[] =>
+            switching && tuning
+              ? [{ ...switching, channel: this.#followed.get(node)?.channel ?? tuning.channel }]
+              : [],
+          )
+          .slice(0, 1),
+      )
+      .filter((_, count) => this.#hasRoom(count));
     const { channel } = keeper.choiceFor(fixed).tuning;
     const table = JSON.stringify([peers, channel]);
     if (table === this.#written) return;
@@ -119,10 +126,15 @@ export class Switcher {
     return this.description?.channels.join() === this.#unbooked(this.#lawful).join();
   }
 
+  #hasRoom(size: number): boolean {
+    return !isFull(this.#parts.host.log, "neighbours that switch", size, MAX_PEERS);
+  }
+
   #noteListeners(nowMs: number): void {
     for (const [node, radios] of this.#parts.neighbourRadios()) {
       const channel = radios.find(({ switching }) => switching)?.tuning?.channel;
-      if (channel) this.#listeners.set(node, { channel, untilMs: nowMs + AWAITED_MS });
+      if (channel && (this.#listeners.has(node) || this.#hasRoom(this.#listeners.size)))
+        this.#listeners.set(node, { channel, untilMs: nowMs + AWAITED_MS });
     }
     for (const [node, { untilMs }] of this.#listeners)
       if (nowMs >= untilMs) this.#listeners.delete(node);

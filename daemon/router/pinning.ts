@@ -4,7 +4,7 @@ import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import { isFull } from "../host/log.ts";
 import type { KernelLabel } from "../host/packet-path.ts";
-import type { Bindings } from "../labels/bindings.ts";
+import { type Bindings, MAX_LENT } from "../labels/bindings.ts";
 import type { Exit } from "../labels/tables.ts";
 import { type Address, familyOf } from "../net/address.ts";
 import type { Addressee } from "../olsr/mail.ts";
@@ -85,7 +85,7 @@ export class Pinning {
       void this.#send(hadPaths ? "mesh" : "neighbours", { kind: "reset" });
       for (const plea of this.#pleaded.values()) plea.renewAtMs = 0;
     };
-    this.#resets = (hadPaths || bindings.hasLent ? RESET_AFTER_MS : []).map((delayMs) => {
+    this.#resets = (hadPaths || bindings.lentCount > 0 ? RESET_AFTER_MS : []).map((delayMs) => {
       const alarm = new Alarm(host.clock, reset);
       alarm.set(delayMs);
       return alarm;
@@ -117,12 +117,9 @@ export class Pinning {
     if (message.kind === "reset") this.#noteRestartOf(from);
     if (message.kind !== "plea") {
       this.segments.receive(message, from);
-      isFull(
-        this.#parts.host.log,
-        "relayed paths",
-        this.segments.relayed.length,
-        MAX_RELAYED_SEGMENTS,
-      );
+      const { host, bindings } = this.#parts;
+      isFull(host.log, "relayed paths", this.segments.relayed.length, MAX_RELAYED_SEGMENTS);
+      isFull(host.log, "labels lent to paths", bindings.lentCount, MAX_LENT);
       return;
     }
     this.#pleas.delete(from);

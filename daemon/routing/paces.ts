@@ -3,14 +3,15 @@
  * as a notice beside the TC. A neighbour that is not listed has factor 1, so a mesh of single
  * 54 Mbit/s links, of olsrd nodes or of nodes without the packet path needs no notice at all.
  */
+
 import { type Address, addressSize, compareAddresses, type Family } from "../net/address.ts";
 import { Reader, Writer } from "../wire/cursor.ts";
+import { MAX_PAYLOAD_BYTES } from "../wire/payload.ts";
 
 const STEPS_IN_OCTAVE = 8;
 
 /** A factor is advertised anew when it has moved by about 30%. */
 const NOTABLE_STEPS = 3;
-const MAX_BYTES = 1024;
 
 /** In eighths of an octave, by neighbour. */
 export type Paces = ReadonlyMap<Address, number>;
@@ -30,14 +31,18 @@ export function dampedPace(factor: number, before: number | undefined): number {
   return Math.abs(steps - (before ?? 0)) < NOTABLE_STEPS ? (before ?? 0) : Math.round(steps);
 }
 
-export function encodePaces(paces: Paces, family: Family, roomBytes = MAX_BYTES): Uint8Array {
+export function encodePaces(
+  paces: Paces,
+  family: Family,
+  roomBytes = MAX_PAYLOAD_BYTES,
+): Uint8Array {
   const writer = new Writer();
   const listed = [...paces]
     .filter(([, steps]) => steps !== 0)
     .sort(([a], [b]) => compareAddresses(a, b));
   for (const [neighbour, steps] of listed.slice(
     0,
-    Math.min(roomBytes, MAX_BYTES) / (addressSize(family) + 1),
+    Math.min(roomBytes, MAX_PAYLOAD_BYTES) / (addressSize(family) + 1),
   )) {
     writer.address(neighbour).u8(steps);
   }

@@ -8,6 +8,9 @@ import { isBetter, type Path } from "./shortest-paths.ts";
 /** To aliases and networks. With those to nodes, both families' then fit the packet path's table. */
 export const MAX_OTHER_ROUTES = 15_000;
 
+/** So many aliases, and networks, of each node come first, so that one that announces too much crowds out no other. */
+const FIRST_SHARE = 16;
+
 export interface Route {
   destination: Prefix;
   kind: "node" | "alias" | "network";
@@ -56,15 +59,19 @@ export function routesAlong(
       known.isShared = route.isShared = true;
     else if (known?.isShared && route.kind !== "node") route.isShared = true;
   };
+  const offerAnnounced = (path: Path, first: number, end: number): void => {
+    const record = olsr.topology.records.get(path.node);
+    for (const address of record?.aliases.slice(first, end) ?? [])
+      if (isRouterAddress(address)) offer(hostPrefix(address), "alias", path);
+    for (const { prefix, bandwidth } of record?.networks.slice(first, end) ?? [])
+      if (!isInternet(prefix)) offer(prefix, "network", path, bandwidth);
+  };
   for (const path of paths.values()) {
     offer(hostPrefix(path.node), "node", path);
-    const record = olsr.topology.records.get(path.node);
-    for (const address of record?.aliases ?? [])
-      if (isRouterAddress(address)) offer(hostPrefix(address), "alias", path);
     for (const { remote } of olsr.neighbourhood.neighbours.get(path.node)?.links ?? [])
       if (isRouterAddress(remote)) offer(hostPrefix(remote), "alias", path);
-    for (const { prefix, bandwidth } of record?.networks ?? [])
-      if (!isInternet(prefix)) offer(prefix, "network", path, bandwidth);
+    offerAnnounced(path, 0, FIRST_SHARE);
   }
+  for (const path of paths.values()) offerAnnounced(path, FIRST_SHARE, Number.POSITIVE_INFINITY);
   return routes;
 }

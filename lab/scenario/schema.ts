@@ -4,12 +4,12 @@ import * as z from "zod/mini";
 import { optional, prefault } from "zod/mini";
 import * as setting from "../../daemon/config/settings.ts";
 import { section, table, tables } from "../../daemon/config/settings.ts";
+import { MAX_CHANNEL } from "../../daemon/model/channels.ts";
 import { STRATEGY_NAMES } from "../../plugins/index.ts";
 
 export const MAX_SCENARIO_BYTES = 16 * 1024 * 1024;
 export const MAX_NODES = 10_000;
 export const MAX_RADIOS = 8;
-const MAX_CHANNEL = 233;
 export const MAX_DURATION_S = 86_400;
 
 const name = setting.text(/^\P{Cc}{1,128}$/u, "a node's name in quotes");

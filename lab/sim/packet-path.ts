@@ -47,6 +47,7 @@ export class SimulatedPacketPath implements port.PacketPath {
   readonly #flows = new Map<string, Omit<port.Flow, "idleMs"> & { lastAtMs: number }>();
   #held: (gateway: Address) => void = () => {};
   #isBusy = false;
+  #wake: (() => void) | undefined;
 
   constructor(frames: Frames) {
     this.#frames = frames;
@@ -125,6 +126,11 @@ export class SimulatedPacketPath implements port.PacketPath {
     return wasBusy;
   }
 
+  wakeOnData(wake: () => void): boolean {
+    this.#wake = wake;
+    return !this.#isBusy;
+  }
+
   report(link: port.LinkEnds): port.LinkReport | undefined {
     const report = this.#entry(link);
     return report && { ...report };
@@ -135,6 +141,8 @@ export class SimulatedPacketPath implements port.PacketPath {
     const report = this.#entry(link);
     if (report === undefined) return;
     this.#isBusy = true;
+    this.#wake?.();
+    this.#wake = undefined;
     report[`${way}Packets`]++;
     report[`${way}Bytes`] += bytes;
   }

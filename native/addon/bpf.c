@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "bell.h"
 #include "values.h"
 
 #define MAX_ADOPTED_MAPS 32
@@ -251,6 +252,7 @@ NAPI_MODULE_INIT()
 		EXPORTED("load", load),	       EXPORTED("programId", program_id),
 		EXPORTED("lookup", lookup),    EXPORTED("entries", list_entries),
 		EXPORTED("update", update),    EXPORTED("remove", remove_key),
+		EXPORTED("openBell", open_bell),
 	};
 	napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
 	return exports;

@@ -11,7 +11,7 @@
 #define MAX_BUNDLES 2048
 #define MAX_LINKS 4096
 #define MAX_LABELS 4608
-#define MAX_PREFIXES 65536
+#define MAX_PREFIXES 73728
 #define MAX_FLOWS 8192
 #define TRAIN_LENGTH 6
 
@@ -24,13 +24,22 @@ enum feature {
 	MARK_PRIORITY = 32,
 };
 
+/* Any data makes it BUSY, and the daemon makes it one of the others. */
+enum activity { IDLE, BUSY, ASLEEP };
+
 struct settings {
 	__u32 device; /* the indexes of braid0 and its other end */
 	__u32 peer;
 	__u32 features;
-	__u32 busy; /* set by any data, cleared by the daemon */
+	__u32 activity;
 };
 MAP(settings, BPF_MAP_TYPE_ARRAY, 0, 1, __u32, struct settings);
+
+/* Wakes a daemon that is ASLEEP. Its records say nothing. */
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 16384);
+} bell SEC(".maps");
 
 /* One of our radios and one radio of a neighbour. */
 struct link_key {
@@ -165,4 +174,14 @@ static __always_inline struct settings *current_settings(void)
 {
 	__u32 only = 0;
 	return bpf_map_lookup_elem(&settings, &only);
+}
+
+static __always_inline void note_data(struct settings *set)
+{
+	__u32 before = set->activity;
+	if (before == BUSY)
+		return;
+	set->activity = BUSY;
+	if (before == ASLEEP)
+		bpf_ringbuf_output(&bell, &before, sizeof before, 0);
 }

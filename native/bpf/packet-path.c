@@ -68,8 +68,7 @@ static __always_inline int give_to_stack(struct __sk_buff *packet, struct settin
 	*(__be16 *)&ethernet->h_dest[0] = bpf_htons(0x0262);
 	*(__be16 *)&ethernet->h_dest[2] = bpf_htons(0x7264);
 	*(__be16 *)&ethernet->h_dest[4] = 0;
-	if (!set->busy)
-		set->busy = 1;
+	note_data(set);
 	return bpf_redirect(set->peer, 0);
 }
 

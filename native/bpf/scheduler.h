@@ -109,8 +109,7 @@ static __always_inline int depart(struct __sk_buff *packet, struct settings *set
 		return TC_ACT_SHOT;
 	if (way->label && bpf_skb_vlan_push(packet, bpf_htons(ETH_P_8021AD), way->class << 13 | way->label))
 		return TC_ACT_SHOT;
-	if (!set->busy)
-		set->busy = 1;
+	note_data(set);
 	set_class(packet, way->class, set->features);
 	return send_over(packet, &way->bundle->members[(__u32)chosen % MAX_BUNDLE_LINKS]);
 }

@@ -2,12 +2,13 @@
  * A plan's paths, powers and rates, on their way from the coordinator to each node. They are soft: a node keeps
  * them only while the coordinator stands by that plan, and gives the limits up if they cost it a neighbour.
  */
+
 import { GATEWAY } from "../../daemon/model/mesh.ts";
 import type { Plan } from "../../daemon/model/planners/plan.ts";
 import type { NodeAddress, PlannedPath, PluginContext } from "../../daemon/plugin/contract.ts";
+import { MAX_PAYLOAD_BYTES } from "../../daemon/plugin/contract.ts";
 import { auto } from "./generated/auto.js";
 
-const MAX_BYTES = 1024;
 const MOST_LESS_DB = 20;
 
 export function briefsOf({ limits, flows }: Plan, plan: number): Map<NodeAddress, auto.Brief> {
@@ -24,7 +25,7 @@ export function briefsOf({ limits, flows }: Plan, plan: number): Map<NodeAddress
     briefFor(node).paths.push({ nodes, kbit: Math.ceil(1000 * mbit) });
   }
   for (const brief of briefs.values())
-    while (auto.Brief.encode(brief).finish().length > MAX_BYTES)
+    while (auto.Brief.encode(brief).finish().length > MAX_PAYLOAD_BYTES)
       void (brief.paths.pop() ?? brief.limits.pop());
   return briefs;
 }

@@ -3,6 +3,7 @@ import type { Mesh, NodeId } from "../../daemon/model/mesh.ts";
 
 /** A node that reboots, or is cut off for a while, comes back on the channels that it had. */
 const AWAITED_MS = 600_000;
+const MAX_AWAITED = 16_384;
 const SHUNNED_MS = 3_600_000;
 
 export class Caution {
@@ -12,7 +13,7 @@ export class Caution {
 
   note(mesh: Mesh | undefined, nowMs: number): void {
     for (const { id, neighbours } of mesh === this.#last ? [] : (this.#last?.nodes.values() ?? []))
-      if (!mesh?.nodes.has(id))
+      if (!mesh?.nodes.has(id) && this.#awaited.size < MAX_AWAITED)
         this.#awaited.set(id, { neighbours: [...neighbours.keys()], untilMs: nowMs + AWAITED_MS });
     for (const [id, { untilMs }] of this.#awaited)
       if (mesh?.nodes.has(id) || nowMs > untilMs) this.#awaited.delete(id);

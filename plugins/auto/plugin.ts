@@ -3,11 +3,13 @@
  * node sees the same offers, so there is no ballot. Without one, or while it can make no plan, the nodes run the
  * priority strategy. With a mesh key, all that the coordinator says is signed by it.
  */
+
 import { byId } from "../../daemon/model/mesh.ts";
 import { plannerNamed } from "../../daemon/model/planners/names.ts";
 import { USUAL_SETTINGS } from "../../daemon/model/priority/edges.ts";
 import { Plan, underPriority } from "../../daemon/model/priority/plan.ts";
 import type { NodeAddress, Plugin, PluginContext } from "../../daemon/plugin/contract.ts";
+import { causeOf } from "../../daemon/plugin/contract.ts";
 import { Briefed, briefsOf } from "./briefs.ts";
 import { Caution } from "./caution.ts";
 import { Coordinator } from "./coordinator.ts";
@@ -134,7 +136,12 @@ function start(context: PluginContext<Settings>): void {
     if (!leader.standing.state)
       return { error: "the coordinator has only just been elected; try again" };
     if (isOurs(leader.node)) coordinator?.ask(requestOf(message));
-    else void requests.toNode(leader.node, message, { reliable: true });
+    else
+      try {
+        void requests.toNode(leader.node, message, { reliable: true });
+      } catch (error) {
+        return { error: `${causeOf(error)}; try again` };
+      }
     return { request: message.id, coordinator: leader.node };
   });
   context.addView("plan", () => {

@@ -29,8 +29,8 @@ import { chooseHead, holds } from "./membership.ts";
 /** A head that restarts is back within this. */
 const GRACE_MS = 20_000;
 
-/** So many addresses fit into each of a standing's lists. */
-const MAX_LISTED = 8;
+/** So many addresses fit into each of a standing's lists, IPv6's longest too. */
+const MAX_LISTED = 7;
 
 interface Settings {
   thin_out: boolean;

@@ -20,6 +20,7 @@ const MAX_RELAYED = 4;
 /** An item is not checked, or relayed after a failure, oftener than this, whoever asks. */
 const REST_MS = 30_000;
 const MAX_RESTING = 2048;
+const QUIET_MS = 3_600_000;
 
 export interface Settings {
   folder: string | undefined;
@@ -35,6 +36,7 @@ export class Exchange {
   readonly #transfers = new Map<string, { transfer: Transfer; done: Promise<void> }>();
   readonly #resting = new Set<string>();
   readonly #served = new Set<string>();
+  #quietUntilMs = 0;
 
   /** Without a mesh key, anyone could wear out the disk. */
   readonly #mayRelay: boolean;
@@ -106,7 +108,10 @@ export class Exchange {
     )
       return;
     this.fetch(item, origin).catch((error: unknown) => {
-      log.warn({ hash: item.hash, cause: causeOf(error) }, "cannot relay an item");
+      // Others choose how often this happens.
+      const level = this.#context.nowMs() < this.#quietUntilMs ? "debug" : "warn";
+      if (level === "warn") this.#quietUntilMs = this.#context.nowMs() + QUIET_MS;
+      log[level]({ hash: item.hash, cause: causeOf(error) }, "cannot relay an item");
       this.#rest(`relay ${item.hash}`);
     });
   }

@@ -2,6 +2,7 @@
  * Zhou's (2010) update distribution. An operator's signed order names a file by its hash; the node fetches and checks
  * it, and uses it on a second order, which `braid push` gives once all have it.
  */
+
 import * as z from "zod/mini";
 import {
   type Content,
@@ -10,6 +11,8 @@ import {
   type Plugin,
   type PluginContext,
   type Remote,
+  type StateFile,
+  stateFile,
   type TrialOffer,
 } from "../../daemon/plugin/contract.ts";
 import {
@@ -39,7 +42,7 @@ class Updater {
   readonly #context: PluginContext<Settings>;
   readonly #remote: Remote;
   readonly #content: Content;
-  readonly #path: string;
+  readonly #file: StateFile<z.infer<typeof storedSchema>>;
   #job: Job | undefined;
   #release = (): void => {};
 
@@ -47,8 +50,8 @@ class Updater {
     this.#context = context;
     this.#remote = remote;
     this.#content = context.service("content");
-    this.#path = `${context.system.stateDirectory}/push.json`;
-    const job = this.#read();
+    this.#file = stateFile(context, "push", storedSchema);
+    const job = this.#file.read()?.job;
     this.#job = job;
     if (job?.state === "fetching" || job?.state === "ready") void this.#fetch(job);
     if (job?.state !== "installing") return;
@@ -160,7 +163,7 @@ class Updater {
   }
 
   #note(job: Job, state: Job["state"], detail?: string): void {
-    const { log, writeFile } = this.#context;
+    const { log } = this.#context;
     if (job !== this.#job) return;
     Object.assign(job, { state, detail: detail?.slice(0, MAX_DETAIL_LENGTH) ?? null });
     this.#release();
@@ -171,21 +174,7 @@ class Updater {
       { file: job.name, state, cause: job.detail ?? undefined },
       "push",
     );
-    try {
-      writeFile(this.#path, `${JSON.stringify({ version: 1, job })}\n`);
-    } catch (error) {
-      log.warn({ path: this.#path, cause: causeOf(error) }, "a restart will forget this push");
-    }
-  }
-
-  #read(): Job | undefined {
-    try {
-      const text = this.#context.readFile(this.#path);
-      return text === undefined ? undefined : storedSchema.parse(JSON.parse(text)).job;
-    } catch {
-      this.#context.log.warn({ path: this.#path }, "cannot read a state file; going on without it");
-      return undefined;
-    }
+    this.#file.write({ version: 1, job });
   }
 }
 

@@ -1,10 +1,12 @@
 /** This node's entries, on file and told to the mesh; and those of the nodes within reach. */
+
 import * as z from "zod/mini";
 import {
   type Channel,
   type Content,
-  causeOf,
   type PluginContext,
+  type StateFile,
+  stateFile,
 } from "../../daemon/plugin/contract.ts";
 import {
   catalogueOf,
@@ -52,7 +54,7 @@ export class Shelves {
   readonly own = new Map<string, Entry>();
   readonly #context: PluginContext<Settings>;
   readonly #content: Content;
-  readonly #path: string;
+  readonly #file: StateFile<z.infer<typeof storedSchema>>;
   readonly #pages: { channel: Channel<replicas.Shelf.$Properties>; text: string }[];
   /** These stay on file, since their disk may only be late. */
   readonly #missing = new Map<string, Entry>();
@@ -61,7 +63,7 @@ export class Shelves {
   constructor(context: PluginContext<Settings>, content: Content) {
     this.#context = context;
     this.#content = content;
-    this.#path = `${context.system.stateDirectory}/replicas.json`;
+    this.#file = stateFile(context, "replicas", storedSchema);
     this.#pages = PAGES.map((name) => ({
       channel: context.channel<replicas.Shelf.$Properties>(replicas.Shelf, name),
       text: "",
@@ -79,13 +81,7 @@ export class Shelves {
 
   /** A copy that has gone or rotted meanwhile is not claimed. */
   async load(): Promise<void> {
-    let entries: Entry[] = [];
-    try {
-      const text = this.#context.readFile(this.#path);
-      if (text !== undefined) entries = storedSchema.parse(JSON.parse(text)).entries;
-    } catch {
-      this.#context.log.warn({ path: this.#path }, "cannot read a state file; going on without it");
-    }
+    const entries = this.#file.read()?.entries ?? [];
     for (const entry of entries) this.#enter(entry);
     for (const entry of entries.filter(isHeld)) {
       await this.#content.verified(entry.hash).catch(() => {});
@@ -152,17 +148,16 @@ export class Shelves {
     const entries = [...this.own.values(), ...this.#missing.values()]
       .filter(({ state }) => state !== "declined")
       .slice(0, MAX_ENTRIES);
-    try {
-      this.#context.writeFile(this.#path, `${JSON.stringify({ version: 1, entries })}\n`);
-      this.problem = undefined;
-    } catch (error) {
-      this.problem = `cannot write ${this.#path} (${causeOf(error)}), so a restart will forget this node's copies`;
-    }
+    this.problem = this.#file.write({ version: 1, entries })
+      ? undefined
+      : `cannot write ${this.#file.path} (${this.#file.writeFailure}), so a restart will forget this node's copies`;
     this.#publish();
   }
 
   #publish(): void {
     const all = [...this.own.values()];
+    // Were one declined item to push out another, each would be tried again at once.
+    const isFull = all.filter(({ state }) => state !== "removed").length >= MAX_ENTRIES;
     for (const [place, page] of this.#pages.entries()) {
       const entries = all
         .slice(place * ENTRIES_ON_PAGE, (place + 1) * ENTRIES_ON_PAGE)
@@ -174,7 +169,7 @@ export class Shelves {
         }));
       const shelf =
         place === 0 || entries.length > 0
-          ? { takesCopies: this.takesCopies && this.hasRoom, entries }
+          ? { takesCopies: this.takesCopies && !isFull, entries }
           : undefined;
       const text = JSON.stringify(shelf) ?? "";
       if (text !== page.text) page.channel.publish(shelf);

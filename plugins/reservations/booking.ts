@@ -1,5 +1,7 @@
 /** A booking, and when two clash (D'Elia, 2010). A slot holds its first moment, and not its last. Pure. */
+
 import * as z from "zod/mini";
+import { MAX_CHANNEL } from "../../daemon/model/channels.ts";
 import { overlap } from "../../daemon/model/spectrum.ts";
 
 export const MAX_BOOKINGS = 500;
@@ -23,7 +25,7 @@ export const wishSchema = z.object({
   from_s: unixS,
   until_s: unixS,
   nodes: few(address),
-  channels: few(z.int().check(z.gte(1), z.lte(233))),
+  channels: few(z.int().check(z.gte(1), z.lte(MAX_CHANNEL))),
   /** Each is a node and an interface of its. */
   interfaces: few(z.tuple([address, z.string().check(z.minLength(1), z.maxLength(15))])),
 });

@@ -4,10 +4,11 @@ import * as z from "zod/mini";
 import { sum } from "../../daemon/model/lists.ts";
 import {
   type Bookings,
-  causeOf,
   hashText,
   isFull,
   type PluginContext,
+  type StateFile,
+  stateFile,
 } from "../../daemon/plugin/contract.ts";
 import { type Booking, bookingsSchema, MAX_ENTRIES, merged, TOLERANCE_S } from "./booking.ts";
 
@@ -28,22 +29,14 @@ export class Ledger {
   bookings: readonly Booking[] = [];
   problem: string | undefined;
   readonly #context: PluginContext<unknown>;
-  readonly #path: string;
+  readonly #file: StateFile<z.infer<typeof storedSchema>>;
   /** Another node's time, less our monotonic clock's. */
   #borrowedMs: number | undefined;
 
   constructor(context: PluginContext<unknown>) {
     this.#context = context;
-    this.#path = `${context.system.stateDirectory}/reservations.json`;
-    try {
-      const text = context.readFile(this.#path);
-      if (text !== undefined) this.bookings = storedSchema.parse(JSON.parse(text)).bookings;
-    } catch {
-      context.log.warn(
-        { path: this.#path },
-        "cannot read a state file; other nodes will tell the bookings",
-      );
-    }
+    this.#file = stateFile(context, "reservations", storedSchema);
+    this.bookings = this.#file.read()?.bookings ?? [];
   }
 
   /** Neither cancelled nor lost. The others are kept only so that no node brings them back. */
@@ -95,7 +88,7 @@ export class Ledger {
 
   /** Also forgets those that are over. With `mustLast`, it throws and changes nothing if the file cannot be written. */
   merge(theirs: readonly Booking[], mustLast = false): void {
-    const { log, writeFile } = this.#context;
+    const { log } = this.#context;
     // Borrowed time may be wrong, and what is forgotten does not come back.
     const nowS = (this.hasOwnTime && this.nowS) || 0;
     const known = new Set(this.bookings.map(({ id }) => id));
@@ -118,14 +111,11 @@ export class Ledger {
       ({ until_s }) => until_s > nowS,
     );
     if (JSON.stringify(all) === JSON.stringify(this.bookings) && this.problem === undefined) return;
-    try {
-      writeFile(this.#path, `${JSON.stringify({ version: 1, bookings: all })}\n`);
-      this.problem = undefined;
-    } catch (error) {
-      const problem = `cannot write ${this.#path}: ${causeOf(error)}`;
-      if (mustLast) throw new Error(problem);
-      this.problem = problem;
-    }
+    const problem = this.#file.write({ version: 1, bookings: all })
+      ? undefined
+      : `cannot write ${this.#file.path}: ${this.#file.writeFailure}`;
+    if (mustLast && problem !== undefined) throw new Error(problem);
+    this.problem = problem;
     for (const { id, group, fate } of all)
       if (fate === "lost" && !this.bookings.some((each) => each.id === id && each.fate === fate))
         log.warn(

@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { pingStream } from "../../bench/pings.ts";
 import { execute, throughputMbit, waitForBundles } from "../../lab/netns/traffic.ts";
@@ -111,6 +112,19 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
     await lab.act({ action: "crash", node: "n2" });
     await lab.act({ action: "start", node: "n2" });
     await waitForBundles(lab, 3);
+  });
+
+  test("sleeps while no data flows, and is woken by the kernel", async () => {
+    const probing = { rates: false, verify: false };
+    const lab = await startLab(chain(2, { braid: { probing } }));
+    const tasks = `/proc/${lab.daemonPid(lab.node("n1"))}/task`;
+    await waitFor("the prober to sleep", () =>
+      readdirSync(tasks).some((id) => readFileSync(`${tasks}/${id}/comm`, "utf8") === "bell\n"),
+    );
+    expect(await links(lab, "n1")).toMatchObject([{ queue_ms: null }]);
+    lab.spawn(lab.node("n1"), ["ping", "-q", "-i", "0.02", "-w", "60", "198.18.0.2"]);
+    // Of its own accord, it would look again only after 30 s.
+    await waitFor("probes", async () => (await links(lab, "n1"))[0].queue_ms !== null, 20_000);
   });
 
   test("leaves out a link that drops full-size frames, and lowers the MTU if it is the only one", async () => {

@@ -36,6 +36,7 @@ export interface JointProblem {
 }
 
 export interface JointSolution {
+  /** This and `rates` let the solution be held against the published examples. */
   objective: number;
   gap: number;
   rates: number[];

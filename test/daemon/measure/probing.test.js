@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { statusOf } from "../../../daemon/control/status.ts";
 import { readTrain, TrainLog } from "../../../daemon/measure/trains.ts";
 import { linksDeclaredDead, saturate, startStream } from "../../../lab/sim/stress.ts";
@@ -91,6 +91,18 @@ test.each([false, true])(
     expect(uses(mesh)).toEqual(["active", "active", "active"]);
   },
 );
+
+test("an idle prober sleeps, and data wakes it at once", async () => {
+  const mesh = await simulate(chain(2), 200);
+  const { kernel, router } = mesh.machine("n1");
+  const looks = vi.spyOn(kernel.packetPath, "wasBusy");
+  await mesh.advance(60_000);
+  expect(looks.mock.calls.length).toBeLessThan(10);
+  const [meter] = router.prober.meters;
+  kernel.packetPath.count(meter.target, "sent", 100);
+  await mesh.advance(5);
+  expect(mesh.clock.nowMs() - meter.lastDataMs).toBeLessThan(10);
+});
 
 test("a silent next hop in a ring is routed around within a second", async () => {
   const mesh = await simulate(ring(5), 10);

@@ -21,13 +21,16 @@ test("a node that announces too much fills its own share, and the mesh goes on",
     {},
     { braid: { forwarding: { packet_path: false } } },
   );
-  stranger.tc(1, ["198.18.0.2"]);
+  stranger.tc(1, ["198.18.0.2", "198.18.0.9"]);
+  stranger.send(encodeHna([{ prefix: "203.0.113.0/24" }], 4, 1400), { originator: "198.18.0.9" });
+  stranger.tc(1, ["198.18.0.1"], { originator: "198.18.0.9" });
   for (const draft of encodeHna(networks(22_000), 4, 1400)) stranger.send([draft]);
   await mesh.advance(2000);
   const { router, logs } = mesh.machine("n2");
   const [{ olsr, table }] = router.families;
   expect(olsr.topology.records.get("198.18.0.1").bytes).toBeLessThanOrEqual(MAX_BYTES_OF_NODE);
-  expect(table.routes.size).toBe(MAX_OTHER_ROUTES + 1);
+  expect(table.routes.size).toBe(MAX_OTHER_ROUTES + 2);
+  expect(table.routes.has("203.0.113.0/24")).toBe(true);
   expect(mesh.machine("n2").kernel.hostRoute("198.18.0.1")).toBeDefined();
   expect(
     logs.filter(({ message }) => /full/.test(message)).map(({ table: name = "topology" }) => name),

@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { atMost } from "../../../daemon/olsr/digest.ts";
+import { seededRandom } from "../../../lab/scenario/random.ts";
 import { chain, expectWhole, grid, nextHop, overhear, simulate, view } from "../../support/sim.js";
 
 test("a node that joins late learns the whole mesh from its neighbour, without new floods", async () => {
@@ -69,4 +71,34 @@ test("a dead node is forgotten in the end, and is not passed back and forth", as
     "198.18.0.2",
     "198.18.0.3",
   ]);
+});
+
+test("a difference too large for one answer is settled in several, each within its room", () => {
+  const edition = { messages: [{ body: new Uint8Array(100) }] };
+  const random = seededRandom(1);
+  let left = Array.from({ length: 1000 }, (_, place) => ({ bucket: place % 50, edition }));
+  for (let answers = 0; answers < 10; answers++) {
+    const sent = new Set(atMost(left, 11_000, random));
+    expect(sent.size).toBeLessThanOrEqual(110);
+    // A bucket differs until all of it has come in one answer.
+    const open = new Set(left.filter((entry) => !sent.has(entry)).map(({ bucket }) => bucket));
+    left = left.filter(({ bucket }) => open.has(bucket));
+  }
+  expect(left).toEqual([]);
+});
+
+test("a node whose topology is full does not ask for the rest without end", async () => {
+  const mesh = await simulate(chain(3), 20);
+  const { topology } = mesh.machine("n1").router.families[0].olsr;
+  const accept = topology.accept.bind(topology);
+  topology.forget("198.18.0.3");
+  topology.accept = (message, ...rest) =>
+    message.originator === "198.18.0.3" ? "full" : accept(message, ...rest);
+  const heard = overhear(mesh);
+  await mesh.advance(200_000);
+  const requests = heard.filter(
+    ({ originator, content }) => originator === "198.18.0.1" && content.kind === "repairRequest",
+  );
+  expect(requests.length).toBeGreaterThan(0);
+  expect(requests.length).toBeLessThan(3);
 });

@@ -373,6 +373,16 @@ describe("a node", () => {
     await expectChannels(mesh, "44 44 44 44 44", 400);
   });
 
+  test("whose disk has never taken the file, nor has its neighbour's, looks for the mesh too", async () => {
+    const mesh = await moved(chain(5, SINGLE));
+    for (const machine of ["n4", "n5"].map((node) => mesh.machine(node))) {
+      machine.files.delete("/state/channels.json");
+      machine.diskFault = "EROFS: read-only file system";
+    }
+    await reboot(mesh, "n4", "n5");
+    await expectChannels(mesh, "44 44 44 44 44", 400);
+  });
+
   test("that is alone returns to its configured channel", async () => {
     const mesh = await moved(chain(2, SINGLE));
     await mesh.act({ action: "power_off", node: "n2" });
