@@ -7,6 +7,7 @@ import { setFlagsFromString } from "node:v8";
 import { socketsAddon } from "./native.ts";
 
 const LOOK_MS = 2000;
+const IDLE_LOOK_MS = 10_000;
 const TRIM_MS = 20_000;
 
 /** Of the time, at so many looks in a row: longer than it takes to start, and to learn a city. */
@@ -26,14 +27,17 @@ export function spareMemory(): void {
   setNursery();
   setFlagsFromString("--no-opt");
   setInterval(() => socketsAddon().trimHeap(), TRIM_MS).unref();
-  let [before, busyLooks] = [process.cpuUsage(), 0];
-  const watch = setInterval(() => {
-    const usedMs = process.cpuUsage(before).user / 1000;
-    [before, busyLooks] = [process.cpuUsage(), usedMs > BUSY.share * LOOK_MS ? busyLooks + 1 : 0];
-    if (busyLooks < BUSY.looks) return;
-    setFlagsFromString("--opt");
-    clearInterval(watch);
-  }, LOOK_MS).unref();
+  watch(0, LOOK_MS);
+}
+
+/** A daemon that was idle at one look is left alone for longer. */
+function watch(busyLooks: number, spanMs: number): void {
+  const before = process.cpuUsage();
+  setTimeout(() => {
+    if (process.cpuUsage(before).user / 1000 <= BUSY.share * spanMs) watch(0, IDLE_LOOK_MS);
+    else if (busyLooks + 1 < BUSY.looks) watch(busyLooks + 1, LOOK_MS);
+    else setFlagsFromString("--opt");
+  }, spanMs).unref();
 }
 
 /** The flags hold for workers too, which need all the speed there is. */

@@ -32,7 +32,11 @@ class UdpSocket {
     const fd = socketsAddon().openUdp(addressBytes(address), port, device, groupBytes);
     this.#port = port;
     this.#events = events;
-    this.#socket = createSocket(`udp${familyOf(address)}`);
+    this.#socket = createSocket({
+      type: `udp${familyOf(address)}`,
+      // It is given only addresses, and need not go by way of the resolver.
+      lookup: (to, _, found) => found(null, to, familyOf(address)),
+    });
     this.#socket.on("error", (error) => events.failed(error));
     this.#socket.on("message", (packet, { address: source }) => {
       const from = familyOf(source) === 4 ? source : parseAddress(source.replace(/%.*/, ""));

@@ -21,6 +21,7 @@ export interface GreeterParts {
   neighbourhood: Neighbourhood;
   /** braid's own message that follows each HELLO. */
   summary(): Draft;
+  greeted(): void;
 }
 
 export class Greeter {
@@ -75,6 +76,7 @@ export class Greeter {
       this.#quickHellosLeft--;
       this.greetSoon();
     }
+    this.#parts.greeted();
   }
 
   #hellos(port: Port, entries: HelloEntry[]): Draft[] {

@@ -112,6 +112,8 @@ export class OlsrInstance {
     });
     this.#greeter = new Greeter({
       ...parts,
+      // The look that is nearly due need not wake the daemon again.
+      greeted: () => host.clock.nowMs() >= this.#calmFromMs && this.#onTick(),
       summary: () =>
         encodeEnvelope({
           summary: {

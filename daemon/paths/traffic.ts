@@ -1,7 +1,9 @@
 /** What this node's packet path has carried lately: to which nodes, and how full that keeps each bundle. */
+
 import { FlowGrowth } from "../capacity/flow-growth.ts";
 import { SELF } from "../capacity/report.ts";
 import type { Flow } from "../host/packet-path.ts";
+import type { Slices } from "../host/slices.ts";
 import { REFERENCE_MBIT } from "../model/links.ts";
 import { GATEWAY } from "../model/mesh.ts";
 import type { Address } from "../net/address.ts";
@@ -33,17 +35,22 @@ export class Traffic {
   readonly entering = new Map<Address, { mbit: number; seenAtMs: number }>();
   /** As the mesh is told them: each stays until it has clearly moved. */
   loads = new Map<Address, number>();
+  readonly #slices: Slices;
   readonly #growth = new FlowGrowth();
   #bundles = new Map<Address, { sentBytes: number; mbit: number }>();
   #atMs: number;
   #loadsAtMs = Number.NEGATIVE_INFINITY;
 
-  constructor(nowMs: number) {
+  constructor(slices: Slices, nowMs: number) {
+    this.#slices = slices;
     this.#atMs = nowMs;
   }
 
   /** Gives the nodes that packets have gone to, for other places than the Internet, since the last sample, and whether any entered here. */
-  note({ flows, bundles, ownerOf, gateway }: Sample, nowMs: number): Map<Address, boolean> {
+  async note(
+    { flows, bundles, ownerOf, gateway }: Sample,
+    nowMs: number,
+  ): Promise<Map<Address, boolean>> {
     const spanMs = Math.max(nowMs - this.#atMs, 1);
     const kept = Math.exp(-spanMs / SMOOTHING_MS);
     const mbitOf = (bytes: number): number => ((1 - kept) * 8 * bytes) / spanMs / 1000;
@@ -57,6 +64,7 @@ export class Traffic {
     if (flows.length > 0) this.#growth.beginLook();
     const used = new Map<Address, boolean>();
     for (const flow of flows) {
+      if (this.#slices.isOver()) await this.#slices.next();
       const bytes = this.#growth.of(flow);
       const to = flow.idleMs <= spanMs ? endOf(flow.destination) : undefined;
       if (to === undefined || to === SELF) continue;

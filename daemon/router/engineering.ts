@@ -54,7 +54,7 @@ export class Engineering {
   constructor(parts: EngineeringParts) {
     const { host, olsr, table, bundling, firstOlsr } = parts;
     this.#parts = parts;
-    this.#traffic = new Traffic(host.clock.nowMs());
+    this.#traffic = new Traffic(host.slices, host.clock.nowMs());
     this.#warnings = new WarnOnce(host);
     this.#watch = new Alarm(host.clock, () => {
       this.#look().catch((error: unknown) =>
@@ -154,7 +154,10 @@ export class Engineering {
     const traffic = this.#traffic;
     const [loads, known] = [traffic.loads, new Set(traffic.entering.keys())];
     const gateway = isGateway() ? SELF : table.gateway?.path.node;
-    const used = traffic.note({ flows, bundles, ownerOf: owners(), gateway }, host.clock.nowMs());
+    const used = await traffic.note(
+      { flows, bundles, ownerOf: owners(), gateway },
+      host.clock.nowMs(),
+    );
     for (const [node, entersHere] of used) this.source?.used(node, entersHere);
     if (traffic.loads !== loads) noticesChanged();
     if ([...traffic.entering.keys()].some((node) => !known.has(node))) this.pinning.reviewSoon();

@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { pingStream } from "../../bench/pings.ts";
 import { execute, throughputMbit, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
+import { capture } from "../support/frames.js";
 import { buildLab, hasRoot, logOf, reaches, sh, startLab, waitForLabels } from "../support/lab.js";
 import { chain } from "../support/sim.js";
 
@@ -118,13 +119,20 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
     const probing = { rates: false, verify: false };
     const lab = await startLab(chain(2, { braid: { probing } }));
     const tasks = `/proc/${lab.daemonPid(lab.node("n1"))}/task`;
-    await waitFor("the prober to sleep", () =>
+    await waitFor("the bell", () =>
       readdirSync(tasks).some((id) => readFileSync(`${tasks}/${id}/comm`, "utf8") === "bell\n"),
     );
-    expect(await links(lab, "n1")).toMatchObject([{ queue_ms: null }]);
+    const frames = await capture(lab, "n2", "wlan0");
+    const isProbe = (frame) => frame.readUInt16BE(12) === 0x88b5;
+    let [probes, quietSinceMs] = [0, performance.now()];
+    await waitFor("a quiet spell", () => {
+      const count = frames.filter(isProbe).length;
+      if (count > probes) [probes, quietSinceMs] = [count, performance.now()];
+      return performance.now() - quietSinceMs > 3000;
+    });
     lab.spawn(lab.node("n1"), ["ping", "-q", "-i", "0.02", "-w", "60", "198.18.0.2"]);
     // Of its own accord, it would look again only after 30 s.
-    await waitFor("probes", async () => (await links(lab, "n1"))[0].queue_ms !== null, 20_000);
+    await waitFor("probes", () => frames.filter(isProbe).length > probes, 15_000);
   });
 
   test("leaves out a link that drops full-size frames, and lowers the MTU if it is the only one", async () => {
