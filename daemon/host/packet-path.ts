@@ -151,7 +151,7 @@ export interface PacketPath {
   macOf(interfaceIndex: number, address: Address): Mac | undefined;
   /** Whether any data has passed since the last call. */
   wasBusy(): boolean;
-  /** Calls `wake` when data next passes, and maybe without cause. False if it will not: data has just passed, or it cannot tell. */
+  /** Calls `wake` when data next passes, and maybe without cause. False if it cannot promise that yet. */
   wakeOnData(wake: () => void): boolean;
   report(link: LinkEnds): LinkReport | undefined;
   sendProbes(link: ProbedLink, count: number): void;

@@ -167,7 +167,8 @@ export class LinuxPacketPath implements PacketPath {
     this.#wake = wake;
     this.#hasBell ??= this.#program?.listenTo("bell", () => this.#wake());
     if (!this.#hasBell) return false;
-    this.#changeActivity(layout.Activity.idle, layout.Activity.asleep);
+    // A packet that is under way just now may not ring, so only the next call can be sure.
+    if (this.#changeActivity(layout.Activity.idle, layout.Activity.asleep)) return false;
     return this.#settings?.readUInt32LE(layout.ACTIVITY_OFFSET) === layout.Activity.asleep;
   }
 

@@ -36,6 +36,7 @@ export class Prober {
   readonly #wanted = new Map<number, Set<string>>();
   readonly #links = new Map<string, LinkProber>();
   #dueAtMs = 0;
+  #attendedAtMs = 0;
   #sleepsFromMs = 0;
   #sendFailure: string | undefined;
 
@@ -120,7 +121,11 @@ export class Prober {
     const { packetPath } = this.#host.kernel;
     const wasBusy = packetPath.wasBusy();
     if (wasBusy) this.#sleepsFromMs = nowMs + SLEEP.afterMs;
-    if (wasBusy || nowMs >= this.#dueAtMs) this.#attend(nowMs);
+    // A driver's figures may have brought a train forward.
+    const isHurried = this.meters.some(
+      ({ trains }) => trains.dueAtMs > this.#attendedAtMs && trains.dueAtMs <= nowMs,
+    );
+    if (wasBusy || isHurried || nowMs >= this.#dueAtMs) this.#attend(nowMs);
     const sleeps =
       nowMs >= this.#sleepsFromMs && packetPath.wakeOnData(() => this.#alarm.setNoLaterThan(0));
     this.#alarm.setNoLaterThan(
@@ -129,6 +134,7 @@ export class Prober {
   }
 
   #attend(nowMs: number): void {
+    this.#attendedAtMs = nowMs;
     const links = [...this.#links.values()];
     for (const link of links) link.look(nowMs);
     const busy = new Set(

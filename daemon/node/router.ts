@@ -48,6 +48,7 @@ export class Router {
   readonly #identities: Map<Family, Identity>;
   #pluginNotices: ReadonlyMap<string, Uint8Array> = new Map();
   #interfaceIndexes = "";
+  #hooks = "";
 
   /** `inspect` gives what plugins may look at. `earlier` is the one that this replaces in a reload. */
   constructor(
@@ -82,6 +83,7 @@ export class Router {
       meters: () => this.prober.meters,
       shares: (bundle) => this.steering.shares(bundle),
       written: () => {
+        this.#noteHooks();
         this.#steerBundles();
         for (const { engineering } of this.families) engineering.sourcing.releaseWaiting();
       },
@@ -110,17 +112,20 @@ export class Router {
         this.radios.post.receive(topic, payload, from) ||
         this.plugins.deliver(topic, payload, from),
     );
-    this.radios = new RadioControl({
-      host,
-      config,
-      mail: this.#mail,
-      prober: this.prober,
-      families: () => this.families,
-      nameOf: (node) => this.plugins.nameOf(node),
-      noticeChanged: () => this.#publishNotices(),
-      devicesChanged: () => this.sync.request("devices"),
-      radiosChanged: () => this.surveyor.reporter.review(),
-    });
+    this.radios = new RadioControl(
+      {
+        host,
+        config,
+        mail: this.#mail,
+        prober: this.prober,
+        families: () => this.families,
+        nameOf: (node) => this.plugins.nameOf(node),
+        noticeChanged: () => this.#publishNotices(),
+        devicesChanged: () => this.sync.request("devices"),
+        radiosChanged: () => this.surveyor.reporter.review(),
+      },
+      earlier?.radios,
+    );
     this.surveyor = new Surveyor({
       host,
       config,
@@ -230,6 +235,13 @@ export class Router {
     for (const { table } of this.families) table.computeSoon();
     this.#publishNotices();
     this.plugins.noticesChanged();
+  }
+
+  /** The packet path may reach a radio only at a later attempt, when all is calm. */
+  #noteHooks(): void {
+    const hooks = [...(this.sync.keeper.device?.radios ?? [])].join();
+    if (hooks !== this.#hooks) for (const { olsr } of this.families) olsr.stayAlert();
+    this.#hooks = hooks;
   }
 
   #steerBundles(): void {

@@ -112,7 +112,7 @@ export class OlsrInstance {
     });
     this.#greeter = new Greeter({
       ...parts,
-      // The look that is nearly due need not wake the daemon again.
+      // A calm look that is taken now need not wake the daemon by itself.
       greeted: () => host.clock.nowMs() >= this.#calmFromMs && this.#onTick(),
       summary: () =>
         encodeEnvelope({
@@ -308,7 +308,8 @@ export class OlsrInstance {
     const linksChanged = this.#linkWatch.review(this.neighbourhood.links, nowMs);
     const { mainAddresses } = this.topology;
     const reachChanged = this.#reachChanged || shrank || linksChanged;
-    if (reachChanged || mainAddresses !== this.#relaysChosenWith) {
+    const choosesRelays = reachChanged || mainAddresses !== this.#relaysChosenWith;
+    if (choosesRelays) {
       this.#relaysChosenWith = mainAddresses;
       if (this.neighbourhood.chooseRelays(mainAddresses, nowMs)) this.#greeter.greetSoon();
     }
@@ -318,7 +319,7 @@ export class OlsrInstance {
     const routesByHello =
       reachChanged && this.neighbourhood.links.some((link) => link.isPlain(nowMs));
     if (linksChanged || routesByHello) this.#events.topologyChanged();
-    if (isCalm && !reachChanged) return;
+    if (isCalm && !choosesRelays) return;
     this.#toldAtMs = nowMs;
     this.#events.linksReviewed();
     this.advertiser.review();

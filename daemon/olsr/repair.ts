@@ -34,7 +34,7 @@ const MAX_BUCKETS = 256;
 const MAX_WAITING_PACKETS = 4096;
 
 /** What has found no room is not asked for again at once: the digests will never agree. */
-const REST_WHEN_FULL_MS = 300_000;
+const REST_WHEN_FULL_MS = 60_000;
 const EDITIONS_IN_BUCKET = 2;
 const COPY_OVERHEAD_BYTES = 12;
 const ENVELOPE_OVERHEAD_BYTES = 8;
@@ -122,7 +122,8 @@ export class Repairer {
       this.#disagreements.delete(neighbour);
       return;
     }
-    if (this.#parts.host.clock.nowMs() < (this.#restsUntilMs.get(neighbour) ?? 0)) return;
+    const isResting = this.#parts.host.clock.nowMs() < (this.#restsUntilMs.get(neighbour) ?? 0);
+    if (isResting && !isUrgent) return;
     const earlier = this.#disagreements.get(neighbour);
     const repeatsLeft = this.#isPoor(neighbour) ? REPEATS_ON_POOR_LINK : 0;
     this.#disagreements.set(neighbour, {

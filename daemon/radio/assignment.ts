@@ -66,23 +66,32 @@ export class Assignment {
   readonly #excursions = new Map<Excursion, ReadonlyMap<string, Choice>>();
   readonly #resting = new Map<string, Choice>();
   #stored: Stored;
-  /** There was none to read, and no writing has been tried since. */
-  #isFirstFile: boolean;
+  /** Whether there is a file: none yet, one, or none because the disk does not take it. */
+  #filing: "none" | "filed" | "refused";
+  /** Of radios that the operator has edited; a trial of that may yet be undone. */
+  readonly #overruled: Stored["radios"];
 
-  constructor(host: Host, radios: readonly ManagedRadio[], changed: () => void) {
+  /** `earlier` is the one that this replaces in a reload. */
+  constructor(
+    host: Host,
+    radios: readonly ManagedRadio[],
+    changed: () => void,
+    earlier?: Assignment,
+  ) {
     this.#file = new StoredJson(host, assignmentPath(host), schema);
     this.#radios = radios;
     this.#changed = changed;
-    const found = this.#file.read();
-    this.#isFirstFile = found === undefined;
-    const stored = found ?? { version: 1, radios: [], kept: [], meshSize: 0 };
+    const [filed, unfiled] = [this.#file.read(), earlier ? earlier.#unfiled : undefined];
+    const stored = filed ?? unfiled ?? { version: 1, radios: [], kept: [], meshSize: 0 };
+    this.#filing = filed ? "filed" : unfiled ? "refused" : "none";
     // An operator who edits a radio's channel means it.
     const stillHolds = ({ name, configured }: Stored["radios"][number]): boolean => {
       const radio = radios.find((each) => each.name === name);
       return isSameTuning(radio?.configured, configured) && !radio?.isControl;
     };
     this.#stored = { ...stored, radios: stored.radios.filter(stillHolds) };
-    if (this.#file.isDamaged) this.#stored.hasForgotten = true;
+    this.#overruled = stored.radios.filter((each) => !stillHolds(each));
+    if (this.#file.isDamaged && !unfiled) this.#stored.hasForgotten = true;
     if (this.#stored.radios.length < stored.radios.length) this.#store({ doubt: undefined });
   }
 
@@ -191,8 +200,17 @@ export class Assignment {
 
   #store(change: Partial<Stored>): void {
     this.#stored = { ...this.#stored, ...change };
-    // A disk that takes no file may have lost the one of an earlier run too.
-    if (!this.#file.write(this.#stored) && this.#isFirstFile) this.#stored.hasForgotten = true;
-    this.#isFirstFile = false;
+    if (this.#file.write(this.#stored)) this.#filing = "filed";
+    else if (this.#filing === "none") {
+      // Such a disk may have refused the file of an earlier run too.
+      this.#stored.hasForgotten = true;
+      this.#filing = "refused";
+    }
+  }
+
+  /** What is held in memory alone. */
+  get #unfiled(): Stored | undefined {
+    const radios = [...this.#stored.radios, ...this.#overruled];
+    return this.#filing === "refused" ? { ...this.#stored, radios } : undefined;
   }
 }

@@ -54,7 +54,7 @@ export class Engineering {
   constructor(parts: EngineeringParts) {
     const { host, olsr, table, bundling, firstOlsr } = parts;
     this.#parts = parts;
-    this.#traffic = new Traffic(host.slices, host.clock.nowMs());
+    this.#traffic = new Traffic(host.kernel.slices, host.clock.nowMs());
     this.#warnings = new WarnOnce(host);
     this.#watch = new Alarm(host.clock, () => {
       this.#look().catch((error: unknown) =>

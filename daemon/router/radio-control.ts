@@ -78,15 +78,20 @@ export class RadioControl {
   #listedSinceMs = new Map<Address, number>();
   #counted: { paths: unknown; nodes: number } | undefined;
 
-  constructor(parts: RadioControlParts) {
+  constructor(parts: RadioControlParts, earlier?: RadioControl) {
     const { host, config, prober } = parts;
     const radios = managedRadios(config);
     this.#parts = parts;
     this.managed = radios;
-    this.assignment = new Assignment(host, radios, () => {
-      this.keeper.request();
-      this.switcher?.writePeers();
-    });
+    this.assignment = new Assignment(
+      host,
+      radios,
+      () => {
+        this.keeper.request();
+        this.switcher?.writePeers();
+      },
+      earlier?.assignment,
+    );
     this.keeper = new RadioKeeper({
       host,
       radios,

@@ -104,6 +104,15 @@ test("an idle prober sleeps, and data wakes it at once", async () => {
   expect(mesh.clock.nowMs() - meter.lastDataMs).toBeLessThan(10);
 });
 
+test("an idle link whose driver tells of another rate is measured again", async () => {
+  const mesh = await simulate(chain(2), 200);
+  const [meter] = mesh.machine("n1").router.prober.meters;
+  const before = probeBytes(mesh);
+  for (const bitrateMbit of [54, 6]) meter.noteDriver({ bitrateMbit }, mesh.clock.nowMs());
+  await mesh.advance(31_000);
+  expect(probeBytes(mesh)).toBeGreaterThan(before);
+});
+
 test("a silent next hop in a ring is routed around within a second", async () => {
   const mesh = await simulate(ring(5), 10);
   const stream = startStream(mesh, "n1", "n3");

@@ -100,5 +100,5 @@ test("a node whose topology is full does not ask for the rest without end", asyn
     ({ originator, content }) => originator === "198.18.0.1" && content.kind === "repairRequest",
   );
   expect(requests.length).toBeGreaterThan(0);
-  expect(requests.length).toBeLessThan(3);
+  expect(requests.length).toBeLessThan(6);
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { statusOf } from "../../../daemon/control/status.ts";
+import { Assignment } from "../../../daemon/radio/assignment.ts";
 import { change, channels, outcomeOf, startChange, tunable } from "../../support/radios.js";
 import { chain, expectWhole, ring, simulate, view } from "../../support/sim.js";
 import { Stranger } from "../../support/stranger.js";
@@ -381,6 +382,24 @@ describe("a node", () => {
     }
     await reboot(mesh, "n4", "n5");
     await expectChannels(mesh, "44 44 44 44 44", 400);
+  });
+
+  test("whose disk takes no file keeps its channel through a reload, and through an edit that is undone", async () => {
+    const mesh = await simulate(chain(2, SINGLE), 1);
+    const machine = mesh.machine("n2");
+    machine.diskFault = "ENOSPC: no space left on device";
+    const { host, radios } = machine.router;
+    const [radio] = radios.managed;
+    radios.assignment.keep(
+      new Map([[radio.name, { tuning: { channel: 44, widthMhz: 20 }, reason: "moved" }]]),
+    );
+    radios.assignment.endForgetting();
+    const edited = { ...radio, configured: { channel: 40, widthMhz: 20 } };
+    const onTrial = new Assignment(host, [edited], () => {}, radios.assignment);
+    expect(onTrial.wanted(edited).tuning.channel).toBe(40);
+    const undone = new Assignment(host, [radio], () => {}, onTrial);
+    expect(undone.wanted(radio).tuning.channel).toBe(44);
+    expect(undone.hasForgotten).toBe(false);
   });
 
   test("that is alone returns to its configured channel", async () => {
