@@ -67,6 +67,11 @@ describe.skipIf(!hasRoot)("the packet path", () => {
       })),
       { tags: [[LABEL, (7 << 13) | label6.in]], payload: marked("six", 6) },
     ]);
+    // The last frame is of another class, and may have overtaken these.
+    await waitFor(
+      "every frame",
+      () => ttls.every((ttl) => find(beyond, `ttl ${ttl}`)) && find(beyond, "six"),
+    );
     for (const ttl of ttls) {
       const frame = find(beyond, `ttl ${ttl}`);
       expect(labelOf(frame)).toEqual({ label: label4.out, class: 3 });
