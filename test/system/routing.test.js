@@ -5,6 +5,23 @@ import { buildLab, hasRoot, kernelRoutes, logOf, reaches, sh, startLab } from ".
 import { chain, grid } from "../support/sim.js";
 
 describe.skipIf(!hasRoot)("real daemons", () => {
+  test("keep a denied prefix and a denied gateway out of the kernel", async () => {
+    const filter = { deny_prefixes: ["10.9.0.0/16"], deny_gateways: ["198.18.0.2"] };
+    const node = [
+      { name: "n1", braid: { filter } },
+      { name: "n2", announce: ["0.0.0.0/0", "10.1.0.0/16", "10.9.2.0/24"] },
+    ];
+    const lab = await startLab(chain(3, { node }));
+    const routes = async (name) => (await kernelRoutes(lab, name)).map(({ dst }) => dst);
+    const denied = ["10.9.2.0/24", "default"];
+    await waitFor("all of it on the node without a filter", async () => {
+      const found = await routes("n3");
+      return denied.every((route) => found.includes(route));
+    });
+    await waitFor("the accepted prefix", async () => (await routes("n1")).includes("10.1.0.0/16"));
+    expect((await routes("n1")).filter((route) => denied.includes(route))).toEqual([]);
+  });
+
   test.each(["198.18.0.3", "2001:db8::3"])(
     "carry one TCP flow to %s over all radios, with the relay's daemon frozen",
     async (address) => {
