@@ -79,10 +79,14 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       );
 
       await lab.act({ action: "crash", node: "n1" });
-      expect(await outside(announce("third", 1))).toContain("192.0.2.2");
-      expect((await ask(swarm.socket, "agents")).agents).toMatchObject([
-        { ranges: "192.0.2.2/32", answers: false },
-      ]);
+      // The tracker asks an agent on behalf of strangers only now and then, so one announce may not reach it.
+      const [answer, agents] = await eventually("the tracker to miss its agent", async () => {
+        const answer = await outside(announce("third", 1));
+        const { agents } = await ask(swarm.socket, "agents");
+        return agents[0].answers === false && [answer, agents];
+      });
+      expect(answer).toContain("192.0.2.2");
+      expect(agents).toMatchObject([{ ranges: "192.0.2.2/32" }]);
     },
   );
 
