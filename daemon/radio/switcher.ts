@@ -95,15 +95,11 @@ export class Switcher {
       if (host.clock.nowMs() >= untilMs) this.#followed.delete(node);
     if (this.description === undefined) return;
     const peers = [...neighbourRadios()]
-      .flatMap(([node, radios]) =>
-        radios
-          .flatMap(({ switching, tuning }): Peer[] =>
-            switching && tuning
-              ? [{ ...switching, channel: this.#followed.get(node)?.channel ?? tuning.channel }]
-              : [],
-          )
-          .slice(0, 1),
-      )
+      .flatMap(([node, radios]): Peer[] => {
+        const { switching, tuning } = radios.find((each) => each.switching && each.tuning) ?? {};
+        if (!switching || !tuning) return [];
+        return [{ ...switching, channel: this.#followed.get(node)?.channel ?? tuning.channel }];
+      })
       .filter((_, count) => this.#hasRoom(count));
     const { channel } = keeper.choiceFor(fixed).tuning;
     const table = JSON.stringify([peers, channel]);
