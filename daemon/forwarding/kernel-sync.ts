@@ -26,8 +26,8 @@ import { type Decisions, wantedRules } from "./wanted.ts";
 
 const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
 
-/** Catches what the kernel does not announce, such as a changed sysctl or map. */
-const AUDIT_INTERVAL_MS = { least: 30_000, forEachRoute: 20, most: 120_000 };
+/** Catches the little that the kernel does not announce: a changed map, or a sysctl for redirects. */
+const AUDIT_INTERVAL_MS = 120_000;
 
 /** After a restart: time to hear the neighbours, and time to hear all the mesh. */
 const FROZEN_MS = 3000;
@@ -133,12 +133,10 @@ export class KernelSync {
       (await this.retrier.attempt("read the kernel's state", () => this.#read(stale)));
     await this.#write();
     if (isRead && stale.has("devices")) this.retrier.forgetAbandoned(startMs);
-    const { least, forEachRoute, most } = AUDIT_INTERVAL_MS;
-    const auditMs = Math.min(Math.max(least, forEachRoute * this.tables.routes.size), most);
     // What this round has read needs no look for a while.
     if (stale.has("devices")) this.#audit.clear();
     this.#audit.setNoLaterThan(
-      this.tables.hasInherited || this.#rules.hasInherited ? FROZEN_MS / 3 : auditMs,
+      this.tables.hasInherited || this.#rules.hasInherited ? FROZEN_MS / 3 : AUDIT_INTERVAL_MS,
     );
   }
 

@@ -161,18 +161,21 @@ export class LinkMeter implements Measurement {
     return this.usedShare(nowMs) > LOADED_SHARE;
   }
 
-  noteDriver(figures: DriverFigures, nowMs: number): void {
+  /** True if that brings the next train forward. */
+  noteDriver(figures: DriverFigures, nowMs: number): boolean {
     const { expectedMbit, bitrateMbit, foreignShare = 0 } = figures;
     const mbit = expectedMbit || bitrateMbit;
     this.driver = figures;
     this.#driverAirtime = mbit
       ? airtimeAtRate(mbit, Boolean(expectedMbit), foreignShare)
       : undefined;
-    if (!mbit) return;
+    if (!mbit) return false;
     this.#trainedAtMbit ??= mbit;
-    if (Math.abs(Math.log(mbit / this.#trainedAtMbit)) < Math.log(NOTABLE_RATE_FACTOR)) return;
+    if (Math.abs(Math.log(mbit / this.#trainedAtMbit)) < Math.log(NOTABLE_RATE_FACTOR))
+      return false;
     this.#trainedAtMbit = mbit;
     this.trains.hurry(nowMs);
+    return true;
   }
 
   observe(report: LinkReport, nowMs: number): void {

@@ -15,8 +15,10 @@ const SLEEP = { afterMs: 2000, longestMs: 30_000 };
 export interface ProberEvents {
   /** A link went silent, came back, or showed what it cannot carry. */
   verdictsChanged(): void;
-  /** Data or probes are about. */
+  /** Data is about, or a link is in doubt. */
   stirred(): void;
+  /** Only trains are, on idle links that answer. */
+  surveyed(): void;
   /** Data is flowing, and there may be new figures. */
   measured(): void;
 }
@@ -36,7 +38,6 @@ export class Prober {
   readonly #wanted = new Map<number, Set<string>>();
   readonly #links = new Map<string, LinkProber>();
   #dueAtMs = 0;
-  #attendedAtMs = 0;
   #sleepsFromMs = 0;
   #sendFailure: string | undefined;
 
@@ -88,6 +89,11 @@ export class Prober {
     for (const meter of this.meters)
       if (meter.target.interfaceName === interfaceName)
         meter.trains.hurry(this.#host.clock.nowMs());
+    this.attendNow();
+  }
+
+  /** A meter's train has been brought forward. */
+  attendNow(): void {
     this.#dueAtMs = 0;
     this.#alarm.setNoLaterThan(0);
   }
@@ -121,11 +127,7 @@ export class Prober {
     const { packetPath } = this.#host.kernel;
     const wasBusy = packetPath.wasBusy();
     if (wasBusy) this.#sleepsFromMs = nowMs + SLEEP.afterMs;
-    // A driver's figures may have brought a train forward.
-    const isHurried = this.meters.some(
-      ({ trains }) => trains.dueAtMs > this.#attendedAtMs && trains.dueAtMs <= nowMs,
-    );
-    if (wasBusy || isHurried || nowMs >= this.#dueAtMs) this.#attend(nowMs);
+    if (wasBusy || nowMs >= this.#dueAtMs) this.#attend(nowMs);
     const sleeps =
       nowMs >= this.#sleepsFromMs && packetPath.wakeOnData(() => this.#alarm.setNoLaterThan(0));
     this.#alarm.setNoLaterThan(
@@ -134,7 +136,6 @@ export class Prober {
   }
 
   #attend(nowMs: number): void {
-    this.#attendedAtMs = nowMs;
     const links = [...this.#links.values()];
     for (const link of links) link.look(nowMs);
     const busy = new Set(
@@ -149,7 +150,9 @@ export class Prober {
       );
       changed = this.#noteVerdict(link.meter) || changed;
     }
-    this.#events.stirred();
+    if (busy.size > 0 || links.some(({ meter }) => meter.liveness.silentSinceMs !== undefined))
+      this.#events.stirred();
+    else this.#events.surveyed();
     if (changed) this.#events.verdictsChanged();
     if (busy.size > 0) this.#events.measured();
   }

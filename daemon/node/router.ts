@@ -96,6 +96,9 @@ export class Router {
       stirred: () => {
         for (const { olsr } of this.families) olsr.stayAlert();
       },
+      surveyed: () => {
+        for (const { olsr } of this.families) olsr.reviewInTime();
+      },
       measured: () => void this.steering.step(),
     });
     this.steering = new Steering(host, config, {

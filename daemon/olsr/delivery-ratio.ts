@@ -47,7 +47,10 @@ export class DeliveryRatio {
     for (let back = 1; back < distance && this.#missing.size < LARGEST_GAP; back++) {
       this.#missing.set((sequence - back + SEQUENCE_SPACE) % SEQUENCE_SPACE, nowMs);
     }
-    this.#record([true]);
+    // One more arrival changes nothing in a full window without a loss.
+    const isFlawless =
+      this.#ratio === 1 && this.#probationLeft === 0 && this.#outcomes.length === WINDOW;
+    if (!isFlawless) this.#record([true]);
     return { kind: "in-order", lost: distance - 1 };
   }
 

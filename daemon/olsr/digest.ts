@@ -13,10 +13,19 @@ export interface Entry {
   edition: Edition;
 }
 
+function leftOutFromMs(edition: Edition): number {
+  return edition.expiresAtMs - LAST_MOMENTS_MS;
+}
+
+/** Past half its life an edition hashes differently, so that missed refreshes get noticed too. */
+function ageingFromMs(edition: Edition): number {
+  return (edition.stamp.bornAtMs + edition.expiresAtMs) / 2;
+}
+
 export function currentEditions(topology: Topology, bucketCount: number, nowMs: number): Entry[] {
   const entries: Entry[] = [];
   for (const [node, { edition }] of topology.records) {
-    if (edition === undefined || nowMs > edition.expiresAtMs - LAST_MOMENTS_MS) continue;
+    if (edition === undefined || nowMs > leftOutFromMs(edition)) continue;
     entries.push({ bucket: bucketCount === 1 ? 0 : hashText(node) % bucketCount, edition });
   }
   return entries;
@@ -29,16 +38,27 @@ export function bucketHashes(
 ): number[] {
   const hashes = Array<number>(bucketCount).fill(0);
   for (const { bucket, edition } of entries) {
-    // Past half its life an edition hashes differently, so that missed refreshes get noticed too.
-    const isAgeing = nowMs > (edition.stamp.bornAtMs + edition.expiresAtMs) / 2;
-    const hash = isAgeing ? hashText("ageing", edition.hash) : edition.hash;
+    const hash = nowMs > ageingFromMs(edition) ? hashText("ageing", edition.hash) : edition.hash;
     hashes[bucket] = ((hashes[bucket] ?? 0) + hash) >>> 0;
   }
   return hashes;
 }
 
-export function digestOf(topology: Topology, nowMs: number): number {
-  return bucketHashes(currentEditions(topology, 1, nowMs), 1, nowMs)[0] ?? 0;
+export interface Digest {
+  hash: number;
+  /** Unless an edition comes or goes. */
+  holdsUntilMs: number;
+}
+
+export function digestOf(topology: Topology, nowMs: number): Digest {
+  const entries = currentEditions(topology, 1, nowMs);
+  let holdsUntilMs = Number.POSITIVE_INFINITY;
+  for (const { edition } of entries) {
+    holdsUntilMs = Math.min(holdsUntilMs, leftOutFromMs(edition));
+    if (nowMs <= ageingFromMs(edition))
+      holdsUntilMs = Math.min(holdsUntilMs, ageingFromMs(edition));
+  }
+  return { hash: bucketHashes(entries, 1, nowMs)[0] ?? 0, holdsUntilMs };
 }
 
 /** Where not all fit: bucket by bucket from one of chance, so that each answer settles some, and none waits for ever. */

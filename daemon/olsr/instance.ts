@@ -152,6 +152,11 @@ export class OlsrInstance {
     this.#tick.setNoLaterThan(TICK_MS);
   }
 
+  /** The next look tells the parts above, however calm it is. */
+  reviewInTime(): void {
+    this.#toldAtMs = Number.NEGATIVE_INFINITY;
+  }
+
   reviewSoon(): void {
     this.#review.request();
   }

@@ -29,12 +29,15 @@ export class Outbox {
     this.#sequence = Math.floor(host.random() * SEQUENCE_SPACE);
   }
 
-  /** A relayed message too large for this link travels alone, and IP fragments it. */
   add(message: Uint8Array): void {
-    if (this.#waitingBytes + message.length > this.#outlet.room()) this.flush();
-    if (this.#waiting.length === 0) this.#alarm.set(this.#random() * MAX_JITTER_MS);
-    this.#waiting.push(message);
-    this.#waitingBytes += message.length;
+    this.#append(message);
+    if (this.#waiting.length === 1) this.#alarm.set(this.#random() * MAX_JITTER_MS);
+  }
+
+  /** What waits goes with them. */
+  sendNow(messages: readonly Uint8Array[]): void {
+    for (const message of messages) this.#append(message);
+    this.flush();
   }
 
   flush(): void {
@@ -49,5 +52,12 @@ export class Outbox {
   nextSequence(): number {
     this.#sequence = (this.#sequence + 1) % SEQUENCE_SPACE;
     return this.#sequence;
+  }
+
+  /** A relayed message too large for this link travels alone, and IP fragments it. */
+  #append(message: Uint8Array): void {
+    if (this.#waitingBytes + message.length > this.#outlet.room()) this.flush();
+    this.#waiting.push(message);
+    this.#waitingBytes += message.length;
   }
 }

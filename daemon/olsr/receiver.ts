@@ -12,6 +12,7 @@ import { type Content, decodeContent, isNeighbourly } from "./content.ts";
 import { DuplicateSet, floodVerdict, identityOf, oneHopFurther } from "./flooding.ts";
 import type { Link } from "./link.ts";
 import type { Neighbourhood, Sender } from "./neighbourhood.ts";
+import { isRefrain, Refrains } from "./refrains.ts";
 import { DIRECT_TTL, type Transmitter } from "./transmitter.ts";
 
 /** How a message reached us. */
@@ -29,12 +30,17 @@ export interface ReceiverParts {
   process(message: Message, content: Content, way: Way): void;
 }
 
-function isHello({ type }: Message): boolean {
-  return type === MessageType.hello || type === MessageType.qualityHello;
+interface Arrival {
+  message: Message;
+  /** Undefined where it was not needed to read the message. */
+  identity: number | undefined;
+  /** Undefined for a duplicate. */
+  content: Content | undefined;
 }
 
 export class Receiver {
   readonly duplicates = new DuplicateSet();
+  readonly #refrains = new Refrains();
   readonly #parts: ReceiverParts;
   readonly #warnings: WarnOnce;
 
@@ -84,48 +90,46 @@ export class Receiver {
 
   #receiveBroadcast(packet: Packet, sender: Sender): void {
     const { neighbourhood, transmitter, isOurs } = this.#parts;
-    const isNamesakes = ({ originator, sequence }: Message): boolean =>
-      originator === transmitter.address && !transmitter.numbering.mayHaveIssued(sequence);
-    if (packet.messages.some(isNamesakes)) this.#parts.heardNamesake();
-    // Everything is decoded before anything is believed, so a bad packet leaves no trace.
-    const arrivals = packet.messages
-      .filter(
-        ({ ttl, originator }) => ttl > 0 && !isOurs(originator) && isRouterAddress(originator),
-      )
-      .flatMap((message) => {
-        const identity = identityOf(message);
-        const isKnown = this.duplicates.sighting(identity) !== "new";
-        try {
-          return {
-            message,
-            identity,
-            content: isKnown ? undefined : decodeContent(message, transmitter.family),
-          };
-        } catch (error) {
-          // A relay need not read what it repeats, so its own messages are none the worse.
-          if (message.hops === 0 || !(error instanceof Malformed)) throw error;
-          this.#countMalformed(message.originator, error);
-          return [];
-        }
-      });
-
     const link = neighbourhood.link(sender.port, sender.address);
+    // Everything is decoded before anything is believed, so a bad packet leaves no trace.
+    const arrivals: Arrival[] = [];
+    for (const message of packet.messages) {
+      const { originator, sequence, ttl } = message;
+      if (originator === transmitter.address && !transmitter.numbering.mayHaveIssued(sequence))
+        this.#parts.heardNamesake();
+      if (ttl === 0 || isOurs(originator) || !isRouterAddress(originator)) continue;
+      const arrival = this.#read(message, link);
+      if (arrival !== undefined) arrivals.push(arrival);
+    }
+
     if (link !== undefined) this.#parts.heard(link, packet.sequence);
-    for (const { message, identity, content } of arrivals) {
-      if (content !== undefined && isHello(message)) {
-        this.#parts.process(message, content, { kind: "link", sender });
-      } else {
-        this.#consider(message, identity, content, sender);
-      }
+    for (const arrival of arrivals) {
+      if (arrival.content?.kind === "hello")
+        this.#parts.process(arrival.message, arrival.content, { kind: "link", sender });
+      else this.#consider(arrival, sender);
     }
   }
 
-  #consider(
-    message: Message,
-    identity: number,
-    content: Content | undefined,
-    sender: Sender,
-  ): void {
+  #read(message: Message, link: Link | undefined): Arrival | undefined {
+    const repeated = link && this.#refrains.repeatedBy(message, link);
+    if (repeated) return { message, identity: undefined, content: repeated };
+    const identity = identityOf(message);
+    if (this.duplicates.sighting(identity) !== "new")
+      return { message, identity, content: undefined };
+    try {
+      const content = decodeContent(message, this.#parts.transmitter.family);
+      if (link && isRefrain(content)) this.#refrains.note(message, link, content);
+      return { message, identity, content };
+    } catch (error) {
+      // A relay need not read what it repeats, so its own messages are none the worse.
+      if (message.hops === 0 || !(error instanceof Malformed)) throw error;
+      this.#countMalformed(message.originator, error);
+      return undefined;
+    }
+  }
+
+  #consider(arrival: Arrival, sender: Sender): void {
+    const { message, content } = arrival;
     const { neighbourhood, transmitter, traffic, host } = this.#parts;
     const nowMs = host.clock.nowMs();
     const neighbour = neighbourhood.symmetricSender(sender, nowMs);
@@ -138,6 +142,7 @@ export class Receiver {
       return;
     }
 
+    const { identity = identityOf(message) } = arrival;
     const seen = this.duplicates.sighting(identity);
     if (seen === "new" && content !== undefined) {
       if (!this.#isCredible(message, content, sender)) return;

@@ -13,7 +13,7 @@ import { type Copy, encodeEnvelope } from "../wire/envelope.ts";
 import { type Draft, encodeMessage, type Message, readMessage } from "../wire/packet.ts";
 import type { Port } from "../wire/port.ts";
 import { type Content, decodeContent } from "./content.ts";
-import { atMost, bucketHashes, currentEditions, digestOf } from "./digest.ts";
+import { atMost, bucketHashes, currentEditions, type Digest, digestOf } from "./digest.ts";
 import type { Neighbour } from "./neighbour.ts";
 import type { Acceptance } from "./node-record.ts";
 import { isNewer } from "./sequence.ts";
@@ -23,7 +23,6 @@ import type { Transmitter } from "./transmitter.ts";
 /** The delay lets a flood that is under way arrive first. */
 const ASKING_PACE: Pace = { delayMs: 120, gapMs: 150, burst: 16, sustainedGapMs: 2000 };
 const ANSWERING_PACE: Pace = { delayMs: 0, gapMs: 5, burst: 400, sustainedGapMs: 100 };
-const DIGEST_KEPT_MS = 1000;
 
 /** Beyond this ETX, digests come seldom and broadcasts mostly fail. */
 const POOR_COST = 4;
@@ -72,7 +71,7 @@ export class Repairer {
   readonly #toAsk = new Set<Neighbour>();
   readonly #answers = new Map<Neighbour, Answer>();
   #hasNews = false;
-  #last: { editionCount: number; atMs: number; digest: number } | undefined;
+  #last: { editionCount: number; digest: Digest } | undefined;
 
   constructor(parts: RepairerParts) {
     this.#parts = parts;
@@ -106,15 +105,13 @@ export class Repairer {
     this.#answering.stop();
   }
 
-  /** Editions also age, so even with none new the digest is kept only for a moment. */
   #digest(): number {
     const { topology, host } = this.#parts;
     const nowMs = host.clock.nowMs();
     const { editionCount } = topology;
-    if (this.#last?.editionCount !== editionCount || nowMs - this.#last.atMs > DIGEST_KEPT_MS) {
-      this.#last = { editionCount, atMs: nowMs, digest: digestOf(topology, nowMs) };
-    }
-    return this.#last.digest;
+    if (this.#last?.editionCount !== editionCount || nowMs > this.#last.digest.holdsUntilMs)
+      this.#last = { editionCount, digest: digestOf(topology, nowMs) };
+    return this.#last.digest.hash;
   }
 
   #compare(neighbour: Neighbour, port: Port, digest: number, isUrgent: boolean): void {

@@ -30,6 +30,7 @@ export class Topology {
   forget(node: Address): void {
     this.#bytes -= this.records.get(node)?.bytes ?? 0;
     this.records.delete(node);
+    this.editionCount++;
   }
 
   /** No limit holds for what `isOurs`. */

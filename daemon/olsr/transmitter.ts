@@ -141,11 +141,7 @@ export class Transmitter {
   /** To whoever hears these ports, at once and in as few packets as hold the drafts. */
   toNeighbours(drafts: readonly Draft[], validityMs: number, ports = this.ports): void {
     const messages = drafts.map((draft) => encodeMessage(this.#number(draft, 1, validityMs)));
-    for (const port of ports) {
-      const outbox = this.#open.get(port)?.outbox;
-      for (const message of messages) outbox?.add(message);
-      outbox?.flush();
-    }
+    for (const port of ports) this.#open.get(port)?.outbox.sendNow(messages);
   }
 
   /**

@@ -41,6 +41,7 @@ export interface SensingParts {
   surveySchedule: string | undefined;
   fittings(): Fitting[];
   meters(): LinkMeter[];
+  trainHurried(): void;
   mayScan(name: string): boolean;
 }
 
@@ -165,7 +166,7 @@ export class Sensing {
         retryShare: now && retryShare(now, earlier),
         foreignShare: channel?.foreignShare,
       };
-      meter.noteDriver(figures, host.clock.nowMs());
+      if (meter.noteDriver(figures, host.clock.nowMs())) this.#parts.trainHurried();
     }
   }
 

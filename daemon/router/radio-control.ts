@@ -123,6 +123,7 @@ export class RadioControl {
       scanIntervalMs: 1000 * config.radios.scan_interval_s,
       fittings: () => config.interface.flatMap(({ name }) => this.keeper.fitting(name) ?? []),
       meters: () => prober.meters,
+      trainHurried: () => prober.attendNow(),
       mayScan: (name) =>
         radios.some((radio) => radio.name === name) &&
         !holderOfRadio(this.bookings, name) &&

@@ -98,8 +98,7 @@ export class Reporter {
 
   #round(): void {
     const { host, config, radios, strategy } = this.#parts;
-    const nowMs = host.clock.nowMs();
-    this.#alarm.set(ROUND_MS);
+    const [nowMs, before] = [host.clock.nowMs(), this.notice];
     const networks = radios.managed.map(({ cell }) => cell.network);
     for (const [name, { channels }] of radios.sensing.hearings) {
       const inUse = radios.keeper.fitting(name)?.device.tuning?.channel;
@@ -113,6 +112,9 @@ export class Reporter {
         this.#warnings.warn("flows", { cause: causeOf(error) }, "cannot read the flow table"),
       );
     if (strategy() !== undefined || nowMs >= this.#renewAtMs) this.#report();
+    const isCalm =
+      strategy() === undefined && radios.sensing.hearings.size === 0 && this.notice === before;
+    this.#alarm.set(isCalm ? DEMAND_EVERY_MS : ROUND_MS);
   }
 
   async #measureDemand(nowMs: number): Promise<void> {

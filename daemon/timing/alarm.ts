@@ -19,6 +19,7 @@ export class Alarm {
     if (this.#stopped) return;
     this.#dueMs = this.#clock.nowMs() + delayMs;
     this.#timer = this.#clock.after(delayMs, () => {
+      this.#timer = undefined;
       this.clear();
       this.#action();
     });

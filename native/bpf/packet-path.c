@@ -122,9 +122,25 @@ static __always_inline int stays(struct __sk_buff *packet, const struct link_key
 	return 1;
 }
 
+/* IPv4 hands each broadcast back to its sender, without an Ethernet header, and no socket option
+ * turns that off. A socket filter could drop it too, but would count it among UDP's errors. */
+static __always_inline int is_own_broadcast(struct __sk_buff *packet)
+{
+	struct {
+		struct iphdr ip;
+		struct udphdr udp;
+	} headers;
+	return packet->pkt_type == PACKET_LOOPBACK && packet->protocol == bpf_htons(ETH_P_IP) &&
+	       !bpf_skb_load_bytes_relative(packet, 0, &headers, sizeof headers, BPF_HDR_START_NET) &&
+	       headers.ip.ihl == 5 && headers.ip.protocol == IPPROTO_UDP && !headers.ip.frag_off &&
+	       headers.udp.source == bpf_htons(OLSR_PORT) && headers.udp.dest == headers.udp.source;
+}
+
 SEC("tc")
 int from_radio(struct __sk_buff *packet)
 {
+	if (is_own_broadcast(packet))
+		return TC_ACT_STOLEN;
 	struct ethhdr *ethernet = ethernet_header(packet);
 	struct settings *set = current_settings();
 	int is_probe = packet->protocol == bpf_htons(ETH_P_PROBE);

@@ -130,6 +130,19 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       if (count > probes) [probes, quietSinceMs] = [count, performance.now()];
       return performance.now() - quietSinceMs > 3000;
     });
+    // Nor do its own broadcasts wake it: the kernel counts as many datagrams as have come from n2.
+    const surplus = async () => {
+      const status = await sh(lab, "n1", "braid status --json");
+      const snmp = await sh(lab, "n1", "cat /proc/net/snmp");
+      const [datagrams, , errors] = /Udp: (\d.*)/.exec(snmp)[1].split(" ").map(Number);
+      const { received_packets, sent_packets } = JSON.parse(status).control_traffic;
+      return { own: datagrams - received_packets, errors, sent_packets };
+    };
+    const first = await surplus();
+    await waitFor("HELLOs that do not come back", async () => {
+      const { own, errors, sent_packets } = await surplus();
+      return sent_packets >= first.sent_packets + 3 && own <= first.own && errors === first.errors;
+    });
     lab.spawn(lab.node("n1"), ["ping", "-q", "-i", "0.02", "-w", "60", "198.18.0.2"]);
     // Of its own accord, it would look again only after 30 s.
     await waitFor("probes", () => frames.filter(isProbe).length > probes, 15_000);

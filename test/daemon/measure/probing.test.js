@@ -105,12 +105,14 @@ test("an idle prober sleeps, and data wakes it at once", async () => {
 });
 
 test("an idle link whose driver tells of another rate is measured again", async () => {
-  const mesh = await simulate(chain(2), 200);
-  const [meter] = mesh.machine("n1").router.prober.meters;
+  const mesh = await simulate(chain(2, { defaults: { tunable: true } }), 400);
   const before = probeBytes(mesh);
-  for (const bitrateMbit of [54, 6]) meter.noteDriver({ bitrateMbit }, mesh.clock.nowMs());
-  await mesh.advance(31_000);
+  await mesh.advance(20_000);
+  expect(probeBytes(mesh)).toBe(before);
+  await mesh.act({ action: "disturb", between: ["n1", "n2"], rate_mbit: 6 });
+  await mesh.advance(10_000);
   expect(probeBytes(mesh)).toBeGreaterThan(before);
+  expect(view(mesh, "n1", "routes")[0].cost).toBeGreaterThan(4);
 });
 
 test("a silent next hop in a ring is routed around within a second", async () => {

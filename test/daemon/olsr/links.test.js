@@ -37,6 +37,17 @@ test("ETX follows the loss in each direction", async () => {
   expect(sum / 50).toBeCloseTo(0.6, 1);
 });
 
+test("a HELLO that differs from many before it in one byte is read", async () => {
+  const mesh = await simulate(beside(), 1);
+  const stranger = new Stranger(mesh, "n2");
+  stranger.keepGreeting(["198.18.0.1"]);
+  await mesh.advance(30_000);
+  expect(view(mesh, "n1", "links")).toMatchObject([{ status: "symmetric" }]);
+  stranger.keepGreeting([{ address: "198.18.0.1", link: "lost" }]);
+  await mesh.advance(100);
+  expect(view(mesh, "n1", "links")).toMatchObject([{ status: "asymmetric" }]);
+});
+
 test("two good hops beat one poor hop, unless the metric is hops", async () => {
   const triangle = (metric) =>
     ring(3, { link: [{ between: ["n1", "n3"], loss: 0.5 }], braid: { routing: { metric } } });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { atMost } from "../../../daemon/olsr/digest.ts";
+import { atMost, digestOf } from "../../../daemon/olsr/digest.ts";
 import { seededRandom } from "../../../lab/scenario/random.ts";
 import { chain, expectWhole, grid, nextHop, overhear, simulate, view } from "../../support/sim.js";
 
@@ -52,6 +52,26 @@ test.skipIf(!process.env.LONG)(
     }
   },
 );
+
+test("a digest holds for just as long as it says, while its editions age", async () => {
+  const mesh = await simulate(chain(4), 20);
+  const { topology } = mesh.machine("n1").router.families[0].olsr;
+  let [atMs, changes] = [mesh.clock.nowMs(), 0];
+  for (;;) {
+    const { hash, holdsUntilMs } = digestOf(topology, atMs);
+    if (holdsUntilMs === Number.POSITIVE_INFINITY) break;
+    expect(digestOf(topology, holdsUntilMs).hash).toBe(hash);
+    atMs = holdsUntilMs + 1e-6;
+    expect(digestOf(topology, atMs).hash).not.toBe(hash);
+    changes++;
+  }
+  // Each edition passes half its life, and then is left out.
+  const births = new Set(
+    [...topology.records.values()].map(({ edition }) => edition.stamp.bornAtMs),
+  );
+  expect([births.size > 1, changes]).toEqual([true, 2 * births.size]);
+  expect(digestOf(topology, atMs).hash).toBe(0);
+});
 
 test("a mesh in agreement asks for nothing and logs nothing", async () => {
   const mesh = await simulate(grid(4, { defaults: { channels: [36, 44] } }), 20);
