@@ -44,6 +44,8 @@ export async function calendarFor(config: Config, wallMs: () => number): Promise
   >();
   for (const { expression } of schedulesOf(config)) {
     const task = (await cron()).createTask(expression, () => {});
+    // node-cron holds every task until it is destroyed, and it still matches dates after that.
+    await task.destroy();
     verdicts.set(expression, {
       minute: Number.NaN,
       isNow: false,
