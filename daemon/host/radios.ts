@@ -131,6 +131,6 @@ export interface Radios {
   survey(fitting: Fitting): Promise<ChannelSurvey[]>;
   /** Listens on one channel for a moment, and sends nothing. */
   scan(fitting: Fitting, channel: number): Promise<Network[]>;
-  /** `changed` is called when what `list` gives may have changed. */
+  /** `changed` is called when what `list` gives may have changed. It replaces the one before. */
   watch(changed: () => void): void;
 }

@@ -2,7 +2,14 @@
  * A lab node's radios, for its daemon. Each radio's state is a file in the lab's folder, where the
  * other nodes' radios can see it; the air is told each channel.
  */
-import { existsSync, readFileSync, renameSync, watch, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  type FSWatcher,
+  readFileSync,
+  renameSync,
+  watch,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import type { Radios } from "../../daemon/host/radios.ts";
@@ -90,6 +97,7 @@ export function labRadios(
     readFileSync(join(folder, "lab.json"), "utf8"),
   );
   const own = scenario.radios.filter((radio) => radio.node === node);
+  let watcher: FSWatcher | undefined;
   return new VirtualRadios(own, {
     scenario,
     nowMs: () => performance.now(),
@@ -100,7 +108,8 @@ export function labRadios(
     watch: (changed) => {
       const onFile = (_: string, name: string | null): unknown =>
         own.some(({ id }) => String(id) === name) && changed();
-      watch(join(folder, "radios"), { persistent: false }, onFile);
+      watcher?.close();
+      watcher = watch(join(folder, "radios"), { persistent: false }, onFile);
     },
     inRangeOf: ({ id }) => {
       const rates = ratesIn(folder);
