@@ -6,8 +6,8 @@ import { chain } from "../support/sim.js";
 
 const queues = (lab) => lab.view(lab.node("n1"), "queues");
 
-/** Until the test ends, or for two minutes. */
-async function flood(lab, mbit, dscp, port) {
+/** Until the test ends. Resolves once the queue of that class overflows. */
+async function flood(lab, mbit, name, dscp, port) {
   lab.spawn(lab.node("n2"), ["iperf3", "-s", "-1", "-p", String(port)], { stdio: "ignore" });
   await waitFor("iperf3", () => sh(lab, "n2", `ss -Hltn sport = :${port}`));
   lab.spawn(
@@ -26,9 +26,12 @@ async function flood(lab, mbit, dscp, port) {
       "--dscp",
       String(dscp),
       "-t",
-      "120",
+      "600",
     ],
     { stdio: "ignore" },
+  );
+  await waitFor(`${name} to overflow`, async () =>
+    (await queues(lab)).some((queue) => queue.class === name && queue.drops > 0),
   );
 }
 
@@ -55,15 +58,14 @@ describe.skipIf(!hasRoot)("the queues", () => {
     };
     const lab = await startLab(chain(2, { defaults: { rate_mbit: 12 }, braid }));
     await waitForBundles(lab, 1);
-    await Promise.all([flood(lab, 12, 10, 5001), flood(lab, 12, 0, 5002)]);
+    // iperf3 opens a stream with one best-effort datagram, and gives up if a full queue drops that.
+    await flood(lab, 12, "af1", 10, 5001);
+    await flood(lab, 12, "best_effort", 0, 5002);
     const shapedTo = (least, most) =>
       waitFor(`a rate from ${least} to ${most}`, async () =>
         (await queues(lab)).every(({ shaped_mbit }) => shaped_mbit > least && shaped_mbit < most),
       );
-    await waitFor(
-      "both to overflow",
-      async () => (await queues(lab)).filter(({ drops }) => drops > 0).length === 2,
-    );
+    expect((await queues(lab)).filter(({ drops }) => drops > 0)).toHaveLength(2);
     await shapedTo(8, 11);
 
     const sent = async () =>
