@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import { stringify } from "smol-toml";
 import { braidProgram } from "../../lab/netns/lab.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
@@ -15,6 +16,13 @@ export const NODES = ["n1", "n2", "n3"];
 /** Under emulation, each look takes CPU from the daemons; and so does V8's optimiser, for no gain. */
 export const eventually = (what, check) => waitFor(what, check, 150_000, 400);
 const NODE = "node --no-opt --single-threaded";
+
+/** The causes of a rollback that mean only that the new links were not proven in time. */
+const TOO_LATE = /no good link|no word came|did not get to/;
+const CHANGE_ATTEMPTS = 3;
+
+/** In this time a daemon earns back all its quick HELLOs. No view shows that allowance. */
+const HELLOS_EARNED_MS = 48_000;
 
 /** Radios hear each other where these masks overlap, which makes a chain. */
 const GROUPS = { n1: 1, n2: 3, n3: 2 };
@@ -104,6 +112,30 @@ export class Chain {
       const result = await this.vm.ask(`/run/${node}/braid.sock`, "channels", request);
       if (/try again|is down/.test(result.cause)) throw new Error(result.cause);
       return result;
+    });
+  }
+
+  /**
+   * A new link has 12 s to get through its probation, which takes half of that where earlier tests
+   * have spent the daemons' quick HELLOs. A stall then has the change rightly rolled back, so it is
+   * asked for again. An attempt that loses a ping is the last.
+   */
+  async changeWhilePinging(node, request) {
+    for (let attempt = 1; ; attempt++) {
+      const { result, lost } = await this.whilePinging(() => this.change(node, request));
+      const wasLate = result.outcome === "rolled back" && TOO_LATE.test(result.cause);
+      if (!wasLate || lost > 0 || attempt === CHANGE_ATTEMPTS) return { result, lost };
+      console.warn(`attempt ${attempt} was rolled back: ${result.cause}`);
+      await setTimeout(HELLOS_EARNED_MS);
+      await this.waitForLinks([2, 4, 2]);
+    }
+  }
+
+  waitForNoProblems(node) {
+    return eventually(`${node} to have no problems`, async () => {
+      const { problems } = await this.status(node);
+      if (problems.length > 0) throw new Error(problems.join("; "));
+      return true;
     });
   }
 

@@ -56,7 +56,7 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
         links.filter(({ sent_bytes }) => sent_bytes > 3000).length >= 3
       );
     });
-    expect((await chain.status("n2")).problems).toEqual([]);
+    await chain.waitForNoProblems("n2");
   }
 
   test("nl80211 keeps the radios' contract", async () => {
@@ -145,7 +145,10 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
         return counts;
       };
       const before = await received();
-      await chain.sh("n1", `ping -q -f -c 200 -w 60 -Q ${dscp << 2} ${address}`);
+      // A stall of the VM can take the route away for a while.
+      await eventually("200 answers", () =>
+        chain.sh("n1", `ping -q -f -c 200 -w 60 -Q ${dscp << 2} ${address}`),
+      );
       const counts = (await received()).map((count, tid) => count - before[tid]);
       expect(counts[priority]).toBeGreaterThanOrEqual(200);
       // Probes use 0 and 7, and braid's own messages to one node 6.
@@ -186,9 +189,7 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
           (await chain.change("n1", { channel: 44, from: 36, dry_run: true })).method ===
           "announcement",
       );
-      const { result, lost } = await chain.whilePinging(() =>
-        chain.change("n1", { channel: 44, from: 36 }),
-      );
+      const { result, lost } = await chain.changeWhilePinging("n1", { channel: 44, from: 36 });
       expect({ ...result, lost }).toMatchObject({
         outcome: "changed",
         method: "announcement",
@@ -237,13 +238,15 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
       );
       await vm.sh("iw mesh1 del; iw phy n3r1 set netns name n3");
       await chain.waitForLinks([2, 4, 2]);
-      expect((await chain.status("n3")).problems).toEqual([]);
+      await chain.waitForNoProblems("n3");
     });
 
     test("one link of a bundle moves by rejoining, and no ping is lost", async () => {
-      const { result, lost } = await chain.whilePinging(() =>
-        chain.change("n1", { channel: 11, interface: "wlan0", neighbour: "n2" }),
-      );
+      const { result, lost } = await chain.changeWhilePinging("n1", {
+        channel: 11,
+        interface: "wlan0",
+        neighbour: "n2",
+      });
       expect({ ...result, lost }).toMatchObject({ outcome: "changed", method: "rejoin", lost: 0 });
       expect(await chain.channels()).toBe("11,149 11,149 44,149");
       await chain.waitForLinks([2, 3, 1]);
@@ -277,9 +280,7 @@ END`);
     test.skipIf(!process.env.LONG)(
       "the whole mesh changes a channel, and no ping is lost",
       async () => {
-        const { result, lost } = await chain.whilePinging(() =>
-          chain.change("n3", { channel: 11, from: 1 }),
-        );
+        const { result, lost } = await chain.changeWhilePinging("n3", { channel: 11, from: 1 });
         expect({ ...result, lost }).toMatchObject({ outcome: "changed", lost: 0 });
         expect(await chain.channels()).toBe("11,36 11,36 11,36");
         await chain.waitForLinks([2, 4, 2]);
@@ -404,9 +405,7 @@ EOF
     });
 
     test("the whole mesh changes a channel through wpa_supplicant, and no ping is lost", async () => {
-      const { result, lost } = await chain.whilePinging(() =>
-        chain.change("n2", { channel: 44, from: 36 }),
-      );
+      const { result, lost } = await chain.changeWhilePinging("n2", { channel: 44, from: 36 });
       expect({ ...result, lost }).toMatchObject({
         outcome: "changed",
         method: "rejoin",
