@@ -49,6 +49,23 @@ export function reaches(lab, from, address, timeoutMs) {
   );
 }
 
+/** Repeats `check`, with any stimulus in it, until its expectations hold. The last failure is told. */
+export function expectSoon(what, check) {
+  return waitFor(what, async () => {
+    await check();
+    return true;
+  });
+}
+
+/** A neighbour's routes lead straight to a radio, until its bundle is in the kernel. */
+export function bundledRoutes(lab, node, count, family = 4) {
+  return waitFor(`${count} routes of ${node} through braid0`, async () => {
+    const routes = await kernelRoutes(lab, node, family);
+    if (routes.length === count && routes.every(({ dev }) => dev === "braid0")) return routes;
+    throw new Error(JSON.stringify(routes));
+  });
+}
+
 export function logOf(lab, node) {
   const text = readFileSync(lab.file(lab.node(node), "braid.log"), "utf8");
   return text

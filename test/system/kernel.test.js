@@ -2,7 +2,15 @@ import { existsSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { execute, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
-import { buildLab, hasRoot, kernelRoutes, reaches, sh, startLab } from "../support/lab.js";
+import {
+  buildLab,
+  bundledRoutes,
+  hasRoot,
+  kernelRoutes,
+  reaches,
+  sh,
+  startLab,
+} from "../support/lab.js";
 import { chain, ring } from "../support/sim.js";
 
 /** Well under the interval of the daemon's own audit, so only an event can explain a repair. */
@@ -15,6 +23,8 @@ describe.skipIf(!hasRoot)("in the kernel, braid", () => {
   test("restores whatever someone else removes or changes", async () => {
     const lab = await startLab(chain(3, { defaults: { channels: [36, 44], ipv6: true } }));
     await waitForBundles(lab, 2);
+    // Both radios of both neighbours. A snapshot from before that would never come back.
+    for (const family of [4, 6]) await bundledRoutes(lab, "n2", 4, family);
     const snapshot = () =>
       sh(
         lab,

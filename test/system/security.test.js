@@ -5,7 +5,15 @@ import { describe, expect, test } from "vitest";
 import { execute, waitForRoutes } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { KEY_FILE } from "../../lab/scenario/scenario.ts";
-import { hasRoot, kernelRoutes, logOf, reaches, sh, startLab } from "../support/lab.js";
+import {
+  bundledRoutes,
+  hasRoot,
+  kernelRoutes,
+  logOf,
+  reaches,
+  sh,
+  startLab,
+} from "../support/lab.js";
 import { chain } from "../support/sim.js";
 
 const SIGNED = { defaults: { signed: true } };
@@ -40,7 +48,7 @@ describe.skipIf(!hasRoot)("real daemons with a key", () => {
     await waitForRoutes(lab);
     const count = recorded.length;
     await waitFor("a later packet", () => recorded.length > count);
-    const [routes, lost] = [await kernelRoutes(lab, "n1"), linksLost(lab, "n1")];
+    const [routes, lost] = [await bundledRoutes(lab, "n1", 1), linksLost(lab, "n1")];
     const originals = [...recorded];
     const altered = originals.map((hex) => `${hex.slice(0, 4)}ffff${hex.slice(8)}`);
     await execute(lab, lab.node("n2"), [process.execPath, "-e", SPEAKER, ...originals, ...altered]);
@@ -65,7 +73,7 @@ describe.skipIf(!hasRoot)("real daemons with a key", () => {
     const lab = await startLab(chain(2, SIGNED));
     await waitForRoutes(lab);
     const [old] = (await lab.status(lab.node("n1"))).security.fingerprints;
-    const routes = await kernelRoutes(lab, "n1");
+    const routes = await bundledRoutes(lab, "n1", 1);
     for (const [text, keys] of [
       [KEY_FILE.text + OTHER_KEY, 2],
       [OTHER_KEY, 1],
