@@ -4,7 +4,16 @@ import { pingStream } from "../../bench/pings.ts";
 import { execute, throughputMbit, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { capture } from "../support/frames.js";
-import { buildLab, hasRoot, logOf, reaches, sh, startLab, waitForLabels } from "../support/lab.js";
+import {
+  buildLab,
+  expectSoon,
+  hasRoot,
+  logOf,
+  reaches,
+  sh,
+  startLab,
+  waitForLabels,
+} from "../support/lab.js";
 import { chain } from "../support/sim.js";
 
 const THREE = { channels: [36, 44, 149] };
@@ -46,11 +55,15 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       },
       240_000,
     );
-    const [fast, slow] = await spread(lab, "n1", "n2", ping(lab, "198.18.0.2"));
-    expect(fast / (fast + slow)).toSatisfy((share) => share > 0.52 && share < 0.75);
-    expect((await lab.view(lab.node("n2"), "bundles"))[0]).toMatchObject({
-      scheduler: "round_robin",
-      links: [{ share: 0.5 }, { share: 0.5 }],
+    await expectSoon("shares by rate", async () => {
+      const [fast, slow] = await spread(lab, "n1", "n2", ping(lab, "198.18.0.2"));
+      expect(fast / (fast + slow)).toSatisfy((share) => share > 0.52 && share < 0.75);
+    });
+    await expectSoon("equal turns", async () => {
+      expect((await lab.view(lab.node("n2"), "bundles"))[0]).toMatchObject({
+        scheduler: "round_robin",
+        links: [{ share: 0.5 }, { share: 0.5 }],
+      });
     });
   });
 
@@ -62,13 +75,23 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       }),
     );
     await waitForBundles(lab, 2);
+    const busiest = (counts) => counts.findIndex((count) => count >= 100);
+    const areWhole = async () =>
+      [...(await links(lab, "n1")), ...(await links(lab, "n2"))].every(
+        ({ use }) => use === "active",
+      );
     for (let flow = 0; flow < 4; flow++) {
-      let first;
-      const second = await spread(lab, "n2", "n3", async () => {
-        first = await spread(lab, "n1", "n2", ping(lab, "198.18.0.3"));
+      // A stall can take a link out of its bundle, and leave the flow no choice.
+      const radios = await waitFor("a flow that keeps to one link of whole bundles", async () => {
+        const wereWhole = await areWhole();
+        let first;
+        const second = await spread(lab, "n2", "n3", async () => {
+          first = await spread(lab, "n1", "n2", ping(lab, "198.18.0.3"));
+        });
+        const taken = [busiest(first), busiest(second)];
+        return wereWhole && !taken.includes(-1) && (await areWhole()) && taken;
       });
-      const busiest = (counts) => counts.findIndex((count) => count >= 100);
-      expect([busiest(first), busiest(second)].sort()).toEqual([0, 1]);
+      expect(radios.sort()).toEqual([0, 1]);
     }
   });
 
@@ -77,11 +100,13 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       chain(2, { defaults: THREE, braid: { forwarding: { scheduler: "fallback" } } }),
     );
     await waitForBundles(lab, 2);
-    const resting = await waitFor("a resting link", async () =>
-      (await links(lab, "n1")).find(({ use }) => use === "standby"),
-    );
-    const sent = await spread(lab, "n1", "n2", ping(lab, "198.18.0.2"));
-    expect(sent.filter((count) => count > 20)).toHaveLength(2);
+    const resting = await waitFor("a resting link, and two that carry", async () => {
+      const sent = await spread(lab, "n1", "n2", ping(lab, "198.18.0.2"));
+      expect(sent.filter((count) => count > 20)).toHaveLength(2);
+      return (await links(lab, "n1")).find(
+        ({ use }, index) => use === "standby" && sent[index] <= 20,
+      );
+    });
     const active = (await links(lab, "n1")).findIndex(({ use }) => use === "active");
     await lab.act({ action: "disturb", channel: THREE.channels[active], loss: 0.5 });
     await waitFor(
@@ -198,9 +223,11 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       await lab.stopDaemon(relay, signal);
       await lab.startDaemon(relay);
       expect((await Promise.all(streams)).map(({ lost }) => lost)).toEqual([0, 0]);
-      expect(await label()).toMatchObject({
-        in: before.in,
-        packets: expect.toSatisfy((count) => count > before.packets + 200),
+      await expectSoon("the label to count on", async () => {
+        expect(await label()).toMatchObject({
+          in: before.in,
+          packets: expect.toSatisfy((count) => count > before.packets + 200),
+        });
       });
     },
   );

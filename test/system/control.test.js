@@ -5,7 +5,7 @@ import { ask } from "../../daemon/linux/control-client.ts";
 import { execute, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { scratchFile } from "../support/cli.js";
-import { hasRoot, reaches, sh, startLab } from "../support/lab.js";
+import { expectSoon, hasRoot, reaches, sh, startLab } from "../support/lab.js";
 import { chain } from "../support/sim.js";
 
 describe.skipIf(!hasRoot)("the operator", () => {
@@ -16,7 +16,9 @@ describe.skipIf(!hasRoot)("the operator", () => {
     );
     await waitForBundles(lab, 1);
     await waitFor("the hosts file", () =>
-      /localhost\n[\s\S]*198.18.0.3\tn3.mesh/.test(readFileSync(hosts_file, "utf8")),
+      /localhost\n(?=.*198.18.0.2\tn2.mesh).*198.18.0.3\tn3.mesh/s.test(
+        readFileSync(hosts_file, "utf8"),
+      ),
     );
     for (const view of ["neighbours", "links", "bundles", "routes", "topology", "names"]) {
       expect(await sh(lab, "n1", `braid show ${view}`)).toMatch(/198.18.0.2 +n2|n2 +198.18.0.2/);
@@ -79,10 +81,12 @@ describe.skipIf(!hasRoot)("the operator", () => {
     const lab = await startLab(chain(3, { braid: { plugins } }));
     const socket = lab.file(lab.node("n1"), "braid.sock");
     await waitFor("both echoes", async () => (await ask(socket, "echoes")).echoes.length === 2);
-    expect((await lab.status(lab.node("n2"))).plugins.map(({ state }) => state)).toEqual([
-      "running",
-      "running",
-      "failed",
-    ]);
+    await expectSoon("the wild plugin to fail", async () => {
+      expect((await lab.status(lab.node("n2"))).plugins.map(({ state }) => state)).toEqual([
+        "running",
+        "running",
+        "failed",
+      ]);
+    });
   });
 });

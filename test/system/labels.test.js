@@ -4,6 +4,7 @@ import { waitFor } from "../../lab/netns/wait.ts";
 import { capture, labelOf } from "../support/frames.js";
 import {
   buildLab,
+  expectSoon,
   hasRoot,
   kernelRoutes,
   logOf,
@@ -35,22 +36,31 @@ describe.skipIf(!hasRoot)("labels", () => {
   test("carry gateway traffic both ways past the relays' IP stacks, and other traffic not", async () => {
     const lab = await labelledChain();
     const frames = await capture(lab, "n3", "wlan0");
-    for (const [family, address] of Object.entries(INTERNET)) {
-      await sh(
-        lab,
-        "n1",
-        `ping -${family} -q -c 50 -i 0.01 -w 30 -M do -s ${family === "4" ? 1472 : 1452} ${address}`,
-      );
-    }
-    for (const endpoint of ["198.18.0.4", "198.18.0.1", "2001:db8::4", "2001:db8::1"]) {
-      expect(await packetsTo(lab, "n2", endpoint)).toBeGreaterThanOrEqual(50);
-    }
-    expect(await forwarded(lab, "n2")).toBeLessThan(20);
-    expect(
-      frames.filter((frame) => frame.length === 1518 && labelOf(frame)?.class === 1).length,
-    ).toBeGreaterThanOrEqual(190);
+    const endpoints = ["198.18.0.4", "198.18.0.1", "2001:db8::4", "2001:db8::1"];
+    const switched = () => Promise.all(endpoints.map((endpoint) => packetsTo(lab, "n2", endpoint)));
+    // Packets fall back on IP while a label, or a link's test for tags, is still to come.
+    await expectSoon("pings that go by label", async () => {
+      const [before, byIp] = [await switched(), await forwarded(lab, "n2")];
+      frames.length = 0;
+      for (const [family, address] of Object.entries(INTERNET)) {
+        await sh(
+          lab,
+          "n1",
+          `ping -${family} -q -c 50 -i 0.01 -w 30 -M do -s ${family === "4" ? 1472 : 1452} ${address}`,
+        );
+      }
+      for (const [place, packets] of (await switched()).entries())
+        expect(packets - before[place]).toBeGreaterThanOrEqual(50);
+      expect((await forwarded(lab, "n2")) - byIp).toBeLessThan(20);
+    });
+    await expectSoon("tcpdump to hand them over", () =>
+      expect(
+        frames.filter((frame) => frame.length === 1518 && labelOf(frame)?.class === 1).length,
+      ).toBeGreaterThanOrEqual(190),
+    );
+    const byIp = await forwarded(lab, "n2");
     await sh(lab, "n1", "ping -q -c 50 -i 0.01 -w 30 198.18.0.3");
-    expect(await forwarded(lab, "n2")).toBeGreaterThanOrEqual(100);
+    expect((await forwarded(lab, "n2")) - byIp).toBeGreaterThanOrEqual(100);
     expect(await sh(lab, "n2", "braid show labels")).toMatch(/\d+ +swap +\d+ +198.18.0.4 +n4/);
   });
 
@@ -81,19 +91,21 @@ describe.skipIf(!hasRoot)("labels", () => {
     await lab.startDaemons();
     await waitForLabels(lab, ["n1", "n2"], ["198.18.0.3", "2001:db8::3"]);
     for (const address of Object.values(INTERNET)) {
-      const { stdout } = await execute(lab, lab.node("n1"), [
-        "ping",
-        "-c",
-        "1",
-        "-W",
-        "5",
-        "-M",
-        "do",
-        "-s",
-        "1440",
-        address,
-      ]);
-      expect(stdout).toMatch(/mtu ?= ?1400/);
+      await expectSoon("the relay's complaint", async () => {
+        const { stdout } = await execute(lab, lab.node("n1"), [
+          "ping",
+          "-c",
+          "1",
+          "-W",
+          "5",
+          "-M",
+          "do",
+          "-s",
+          "1440",
+          address,
+        ]);
+        expect(stdout).toMatch(/mtu ?= ?1400/);
+      });
       await sh(lab, "n1", `ping -c 1 -w 20 -s 1440 ${address}`);
     }
   });

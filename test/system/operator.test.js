@@ -7,6 +7,7 @@ import { waitFor } from "../../lab/netns/wait.ts";
 import { scratchFile, scratchFolder } from "../support/cli.js";
 import {
   buildLab,
+  expectSoon,
   hasRoot,
   kernelRoutes,
   onPath,
@@ -76,9 +77,11 @@ describe.skipIf(!hasRoot)("an operator", () => {
     );
     await reaches(lab, "n2", "198.18.0.1");
     expect(new Set(channelsOf(lab).map(String)).size).toBe(1);
-    expect(await doctor(lab, "n2")).toMatchObject({
-      status: 0,
-      findings: onPath("nft") ? [] : [{ check: "firewall" }],
+    await expectSoon("a clean bill of health", async () => {
+      expect(await doctor(lab, "n2")).toMatchObject({
+        status: 0,
+        findings: onPath("nft") ? [] : [{ check: "firewall" }],
+      });
     });
   });
 

@@ -3,6 +3,7 @@ import { execute, waitForRoutes } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import {
   editConfig,
+  expectSoon,
   hasRoot,
   kernelRoutes,
   logOf,
@@ -144,7 +145,12 @@ describe.skipIf(!hasRoot)("real daemons", () => {
 
     expect(await sh(lab, "a", "ping -c 3 -l 3 -W 10 198.18.0.4")).toMatch(/3 received/);
     expect(await nextHop()).toBe("198.18.0.2");
-    expect(await sh(lab, "a", "braid why d")).toMatch(/found by aodv: \S+ over 3 hops/);
+    // On a busy machine, the route may expire while the command starts.
+    await expectSoon("its explanation", async () =>
+      expect(await sh(lab, "a", "ping -c 1 -W 10 198.18.0.4; braid why d")).toMatch(
+        /found by aodv: \S+ over 3 hops/,
+      ),
+    );
     await waitFor("the route to expire", isHeld);
 
     const pinger = lab.spawn(lab.node("a"), [

@@ -107,6 +107,7 @@ describe.skipIf(!hasRoot)("in the lab", () => {
 
   test("of two proposals at once, one wins", async () => {
     const lab = await readyLab(chain(3, tunable([36])), 1, "44 --from 36");
+    await waitFor("n3 to be ready too", () => sh(lab, "n3", "braid channel set 48 --dry-run"));
     const propose = (node, channel) =>
       ask(lab.file(lab.node(node), "braid.sock"), "channels", { channel });
     const results = await Promise.all([propose("n1", 44), propose("n3", 48)]);

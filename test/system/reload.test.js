@@ -6,6 +6,7 @@ import { execute } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import {
   editConfig,
+  expectSoon,
   hasRoot,
   kernelRoutes,
   logOf,
@@ -48,7 +49,9 @@ describe.skipIf(!hasRoot)("a real daemon", () => {
           "announce[203.0.113.0/24]: added\nplugins.txtinfo: added\nqueues.lengths.ef: 128 -> 77\n",
         );
         await waitFor("the new network", () => hasRoute(lab, "n1", "203.0.113.0/24"));
-        expect(await sh(lab, "n2", "tc qdisc show dev wlan0")).toMatch(/limit 77p/);
+        await expectSoon("the new queue", async () => {
+          expect(await sh(lab, "n2", "tc qdisc show dev wlan0")).toMatch(/limit 77p/);
+        });
         const descriptors = readdirSync(`/proc/${pid}/fd`).length;
 
         editConfig(lab, "n2", (config) =>

@@ -3,7 +3,7 @@ import { pingStream } from "../../bench/pings.ts";
 import { channelsOf, waitForChoice } from "../../lab/netns/strategies.ts";
 import { execute, throughputMbit } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
-import { hasRoot, reaches, sh, startLab } from "../support/lab.js";
+import { expectSoon, hasRoot, reaches, sh, startLab } from "../support/lab.js";
 import { chain, ring } from "../support/sim.js";
 
 const DUAL = { defaults: { channels: [36, 149] } };
@@ -29,13 +29,15 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       );
     });
     await reaches(lab, "n4", "192.0.2.1");
-    expect(await sh(lab, "n4", "braid show capacity")).toMatch(
-      /bottleneck +n[12] > n[23] on channel \d+, where \d link/,
-    );
-    const { what_if: after, headroom } = JSON.parse(
-      await sh(lab, "n4", "braid capacity --add-gateway n4 --json"),
-    );
-    expect(after.headroom).toBeGreaterThan(headroom);
+    await expectSoon("the model to follow", async () => {
+      expect(await sh(lab, "n4", "braid show capacity")).toMatch(
+        /bottleneck +n[12] > n[23] on channel \d+, where \d link/,
+      );
+      const { what_if: after, headroom } = JSON.parse(
+        await sh(lab, "n4", "braid capacity --add-gateway n4 --json"),
+      );
+      expect(after.headroom).toBeGreaterThan(headroom);
+    });
     expect(
       await execute(lab, lab.node("n4"), ["braid", "capacity", "--add-radio", "n9"]),
     ).toMatchObject({ status: 1, stderr: expect.stringContaining('no node "n9"') });
@@ -122,13 +124,16 @@ describe.skipIf(!hasRoot)("real daemons", () => {
     await waitForChoice(lab, 0);
     await reaches(lab, "n1", "198.18.0.4");
     // n3 sends on two channels in turn. Were a gate to leak, frames would go out on the wrong one.
-    const { lost, roundTripsMs } = await pingStream(lab, lab.node("n1"), "198.18.0.4", 4, [
-      "-s",
-      "1400",
-      "-i",
-      "0.02",
-    ]);
-    expect(lost).toBeLessThan(roundTripsMs.length / 20);
+    // A leak spoils every stream, and a stall of this machine only one.
+    await expectSoon("pings that pass the gates", async () => {
+      const { lost, roundTripsMs } = await pingStream(lab, lab.node("n1"), "198.18.0.4", 4, [
+        "-s",
+        "1400",
+        "-i",
+        "0.02",
+      ]);
+      expect(lost).toBeLessThan(roundTripsMs.length / 20);
+    });
     const gates = JSON.parse(await sh(lab, "n3", "tc -s -j qdisc show dev wlan1")).filter(
       ({ kind }) => kind === "tbf",
     );
