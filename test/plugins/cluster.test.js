@@ -3,6 +3,7 @@ import { settle } from "../../lab/sim/settling.ts";
 import { chooseChannel } from "../../plugins/cluster/channel.ts";
 import { Clusters, standingUnder } from "../../plugins/cluster/clusters.ts";
 import { chooseHead, leadersOf } from "../../plugins/cluster/membership.ts";
+import plugin from "../../plugins/cluster/plugin.ts";
 import { CHOICES, meshOf } from "../support/model.js";
 import { channels } from "../support/radios.js";
 import { expectWhole, simulate } from "../support/sim.js";
@@ -67,6 +68,39 @@ describe("the thesis's steps", () => {
     expect(chooseChannel(clusters, "a", 44, () => 0)).not.toBe(44);
     expect(chooseChannel(clusters, "b", 44, () => 0)).toBe(44);
   });
+});
+
+test("a node promises no more than its standing can list, says so once, and fills a place that comes free", () => {
+  const askers = [..."123456789"];
+  const { mesh } = clustersOf(askers.map((asker) => ["h", asker]));
+  const standings = new Map(
+    askers.map((asker) => [asker, { ...standingUnder(asker), partners: ["h"] }]),
+  );
+  const warnings = [];
+  let review;
+  plugin.start({
+    settings: { thin_out: true },
+    log: { info() {}, warn: (fields) => warnings.push(fields) },
+    channel: () => ({
+      onPublished() {},
+      published: () => standings,
+      publish: (standing) => standings.set("h", standing),
+    }),
+    chooseChannels(strategy) {
+      review = () => strategy(mesh, "h");
+    },
+    addView() {},
+    addresses: () => ["h"],
+    mesh: () => mesh,
+    nowMs: () => 0,
+    random: () => 0,
+  });
+  review();
+  expect(standings.get("h").promised).toEqual([..."1234567"]);
+  standings.set("1", standingUnder("1"));
+  review();
+  expect(standings.get("h").promised).toEqual([..."2345678"]);
+  expect(warnings).toEqual([{ table: "a cluster's lists", limit: 7 }]);
 });
 
 /** Two stars, with a good and a spare link between them; `s` has one radio. */

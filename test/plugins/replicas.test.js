@@ -154,6 +154,25 @@ test("without a key no node takes a copy, and a full shelf refuses", async () =>
   expect(await holdersAfter(20)).toEqual(["n1"]);
 });
 
+test("a full shelf takes no copy, and has room again once an item is removed", async () => {
+  const { mesh, add, post, rows } = await library((_, more) => chain(2, more));
+  const onGateways = { on_gateways: true };
+  // There is no gateway, so these stay where they are added.
+  const hashes = [];
+  for (let count = 0; count < MAX_ENTRIES; count++)
+    hashes.push(await add("n1", `item ${count}`, onGateways, 100));
+  await add("n2", "film", { copies: 2 });
+  await mesh.advance(40_000);
+  const film = () => rows("n1").find(({ name }) => name === "film");
+  expect(film()).toMatchObject({ here: "absent", holders: "198.18.0.2" });
+  expect(rows("n2").filter(({ holders }) => holders === "198.18.0.1")).toHaveLength(MAX_ENTRIES);
+
+  await post("n1", "replicas", { verb: "remove", hash: hashes[0] });
+  await mesh.advance(40_000);
+  expect(film()).toMatchObject({ here: "held", copies: 2 });
+  await expect(add("n1", "one more")).rejects.toThrow(/this node holds 32 items/);
+});
+
 test("any shelf can be read, and the holders of an item never all find themselves spare", () => {
   fc.assert(
     fc.property(fc.uint8Array(), fc.string({ unit: "binary" }), (hash, name) => {
