@@ -128,6 +128,12 @@ export class LinkMeter implements Measurement {
       : undefined;
   }
 
+  /** It is being probed, and its first answer has yet to come. */
+  get isUnproven(): boolean {
+    const { rates, verify } = this.#settings;
+    return this.target.method === "frames" && (rates || verify) && !this.liveness.hasAnswered;
+  }
+
   /** Its HELLOs come, and the far end says that it answers probes, but none has ever come back. */
   get isBroadcastOnly(): boolean {
     return (

@@ -24,7 +24,13 @@ export interface ProberEvents {
 }
 
 function verdictOf(meter: LinkMeter): string {
-  return [meter.silentSinceMs, meter.mtu, meter.passesTags, meter.isMeasured].join();
+  return [
+    meter.silentSinceMs,
+    meter.mtu,
+    meter.passesTags,
+    meter.isMeasured,
+    meter.isUnproven,
+  ].join();
 }
 
 export class Prober {

@@ -115,6 +115,19 @@ test("an idle link whose driver tells of another rate is measured again", async 
   expect(view(mesh, "n1", "routes")[0].cost).toBeGreaterThan(4);
 });
 
+test("a new link that carries only broadcasts gets no data while a sibling works", async () => {
+  const event = [{ at_s: 0, action: "cut", ...on(44) }];
+  const mesh = await simulate(chain(2, { defaults: { channels: [36, 44] }, event }), 10);
+  const unicast = mesh.air.unicast.bind(mesh.air);
+  const isDeaf = ({ from }) => mesh.scenario.radios[from].channel === 44;
+  mesh.air.unicast = (link, ...rest) => isDeaf(link) || unicast(link, ...rest);
+  const stream = startStream(mesh, "n1", "n2");
+  await mesh.act({ action: "restore" });
+  await mesh.advance(15_010);
+  expect(uses(mesh)).toEqual(["active", "silent"]);
+  expect(stream.sent - stream.arrived).toBe(0);
+});
+
 test("a silent next hop in a ring is routed around within a second", async () => {
   const mesh = await simulate(ring(5), 10);
   const stream = startStream(mesh, "n1", "n3");
