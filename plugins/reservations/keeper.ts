@@ -190,6 +190,8 @@ export class Keeper {
         last?.digest !== digest || last.own !== this.#ledger.digest || nowMs() >= last.againAtMs;
       if (digest === this.#ledger.digest || !isNews) continue;
       const restMs = heard.get(digest) ?? this.#restAfter(await this.#ask(node));
+      // Our clock may have leapt since it was last compared.
+      if (restMs === ASK_AGAIN_MS) this.#compareAtMs = 0;
       if (restMs !== RETRY_MS) heard.set(digest, restMs);
       this.#asked.set(node, { digest, own: this.#ledger.digest, againAtMs: nowMs() + restMs });
     }
