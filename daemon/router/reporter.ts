@@ -98,7 +98,7 @@ export class Reporter {
 
   #round(): void {
     const { host, config, radios, strategy } = this.#parts;
-    const [nowMs, before] = [host.clock.nowMs(), this.notice];
+    const nowMs = host.clock.nowMs();
     const networks = radios.managed.map(({ cell }) => cell.network);
     for (const [name, { channels }] of radios.sensing.hearings) {
       const inUse = radios.keeper.fitting(name)?.device.tuning?.channel;
@@ -112,8 +112,9 @@ export class Reporter {
         this.#warnings.warn("flows", { cause: causeOf(error) }, "cannot read the flow table"),
       );
     if (strategy() !== undefined || nowMs >= this.#renewAtMs) this.#report();
+    // With nothing to watch but its links, every second round is enough; a renewal still falls on one.
     const isCalm =
-      strategy() === undefined && radios.sensing.hearings.size === 0 && this.notice === before;
+      strategy() === undefined && radios.sensing.hearings.size === 0 && this.#figures.size > 0;
     this.#alarm.set(isCalm ? DEMAND_EVERY_MS : ROUND_MS);
   }
 
