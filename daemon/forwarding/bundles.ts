@@ -84,14 +84,14 @@ function testsFor({ scheduler }: Scheduling): [Reason, Test][] {
       (strand, rivals) =>
         strand.missedHellos - least(rivals, (each) => each.missedHellos) >= SUSPECT_AFTER_HELLOS,
     ],
+    ["changing", ({ link }) => link.reservation === "changing"],
+    ["control", ({ link }) => link.reservation === "control"],
     // A new link's broadcasts may pass where its data would not.
     [
       "silent",
       ({ meter }, rivals) =>
         !!meter?.isUnproven && rivals.some((each) => each.meter?.liveness.hasAnswered),
     ],
-    ["changing", ({ link }) => link.reservation === "changing"],
-    ["control", ({ link }) => link.reservation === "control"],
     ["small frames", ({ meter }) => meter?.dropsFullSize ?? false],
     ["lossy", isLossy],
     [
