@@ -125,15 +125,14 @@ describe.skipIf(!hasRoot)("real daemons", () => {
     await reaches(lab, "n1", "198.18.0.4");
     // n3 sends on two channels in turn. Were a gate to leak, frames would go out on the wrong one.
     // A leak spoils every stream, and a stall of this machine only one.
-    await expectSoon("pings that pass the gates", async () => {
-      const { lost, roundTripsMs } = await pingStream(lab, lab.node("n1"), "198.18.0.4", 4, [
-        "-s",
-        "1400",
-        "-i",
-        "0.02",
-      ]);
-      expect(lost).toBeLessThan(roundTripsMs.length / 20);
-    });
+    const lossShare = async () => {
+      const flags = ["-s", "1400", "-i", "0.02"];
+      const { lost, roundTripsMs } = await pingStream(lab, lab.node("n1"), "198.18.0.4", 4, flags);
+      return lost / roundTripsMs.length;
+    };
+    let share = await lossShare();
+    for (let again = 0; again < 2 && share >= 0.05; again++) share = await lossShare();
+    expect(share).toBeLessThan(0.05);
     const gates = JSON.parse(await sh(lab, "n3", "tc -s -j qdisc show dev wlan1")).filter(
       ({ kind }) => kind === "tbf",
     );

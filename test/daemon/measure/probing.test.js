@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { statusOf } from "../../../daemon/control/status.ts";
+import { chooseBundle } from "../../../daemon/forwarding/bundles.ts";
 import { readTrain, TrainLog } from "../../../daemon/measure/trains.ts";
 import { linksDeclaredDead, saturate, startStream } from "../../../lab/sim/stress.ts";
 import { chain, expectWhole, nextHop, ring, simulate, view } from "../../support/sim.js";
@@ -126,6 +127,23 @@ test("a new link that carries only broadcasts gets no data while a sibling works
   await mesh.advance(15_010);
   expect(uses(mesh)).toEqual(["active", "silent"]);
   expect(stream.sent - stream.arrived).toBe(0);
+});
+
+test("a link that is held back for a change gives way even to one that has yet to answer", () => {
+  const strand = (name, reservation, hasAnswered) => ({
+    link: { port: { name }, remote: name, neighbour: "198.18.0.2", reservation },
+    meter: { isUnproven: !hasAnswered, liveness: { hasAnswered }, delay: {}, fullFrameMs: 1 },
+    etx: 1,
+    missedHellos: 0,
+    failures: 0,
+  });
+  const carriers = (reservation) =>
+    chooseBundle(
+      [strand("old", reservation, true), strand("new", undefined, false)],
+      { scheduler: "weighted" },
+      undefined,
+    ).members.map(({ link }) => link.remote);
+  expect([undefined, "changing", "control"].map(carriers)).toEqual([["old"], ["new"], ["new"]]);
 });
 
 test("a silent next hop in a ring is routed around within a second", async () => {
