@@ -63,10 +63,6 @@ export class Reconciler<Item> {
     return this.#slots.get(key)?.wanted;
   }
 
-  get size(): number {
-    return this.#slots.size;
-  }
-
   get items(): Item[] {
     return [...this.#slots.values()].flatMap(({ present }) => present ?? []);
   }

@@ -137,8 +137,7 @@ export class LinkMeter implements Measurement {
   /** Its HELLOs come, and the far end says that it answers probes, but none has ever come back. */
   get isBroadcastOnly(): boolean {
     return (
-      this.target.method === "frames" &&
-      !this.liveness.hasAnswered &&
+      this.isUnproven &&
       this.trains.airtime === undefined &&
       this.trains.unanswered >= UNANSWERED_TRAINS
     );
