@@ -1,8 +1,9 @@
-/** The emulated air against 802.11 arithmetic, on static routes with no daemon. */
+/** The emulated air against 802.11 arithmetic and against ns-3, on static routes with no daemon. */
 
 import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { execute, throughputMbit } from "../lab/netns/traffic.ts";
+import { REFERENCES, type Reference, referenceChain } from "./air-reference.ts";
 import type { Row } from "./figure.ts";
 import { chain, onStage } from "./stage.ts";
 
@@ -10,6 +11,9 @@ import { chain, onStage } from "./stage.ts";
 const FRAME_US = 34 + 67.5 + 248 + 16 + 28;
 const ONE_LINK_MBIT = (1470 * 8) / FRAME_US;
 const FLOOD = ["--udp", "--bitrate", "36M", "--length", "1470"];
+
+/** The kernel doubles this, to the 512 kB of ns-3's sockets and as much again for its bookkeeping. */
+const TCP_WINDOW = "512K";
 
 /** Routes along a chain, each radio's addresses over that radio. */
 async function routeStatically(lab: Lab): Promise<void> {
@@ -51,7 +55,46 @@ function flood(hops: number, radios: number, foreignShare = 0): Promise<number> 
   );
 }
 
-export async function air(): Promise<Row[]> {
+/** Goodput along the chain of one row of ns-3's table. */
+export function goodputMbit(
+  reference: Reference,
+  flow: "udp" | "tcp",
+  seconds = 4,
+): Promise<number> {
+  const flags =
+    flow === "tcp"
+      ? ["--congestion", "cubic", "--window", TCP_WINDOW]
+      : ["--udp", "--bitrate", `${reference.rateMbit}M`, "--length", "1470", "--window", "4M"];
+  return onStage(referenceChain(reference), "braid", async (lab) => {
+    await routeStatically(lab);
+    const [from, to] = [at(lab.scenario.nodes, 0), at(lab.scenario.nodes, reference.hops)];
+    return throughputMbit(lab, { from, to, seconds, flags });
+  });
+}
+
+async function againstNs3(): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const reference of REFERENCES) {
+    const { standard, rateMbit, hops, heardHops } = reference;
+    const path = hops === 1 ? "one hop" : `${hops} hops, heard over ${heardHops}`;
+    const percent = hops === 1 ? 10 : 20;
+    for (const flow of ["udp", "tcp"] as const) {
+      const [expected, measured] = [reference[`${flow}Mbit`], await goodputMbit(reference, flow)];
+      rows.push({
+        work: `802.11${standard} at ${rateMbit}, ${path}, ${flow.toUpperCase()}`,
+        unit: "Mbit/s",
+        values: { "ns-3": expected, measured },
+        target: {
+          text: `within ${percent}%`,
+          met: Math.abs(measured / expected - 1) <= percent / 100,
+        },
+      });
+    }
+  }
+  return rows;
+}
+
+async function againstArithmetic(): Promise<Row[]> {
   const row = (work: string, expected: number, measured: number): Row => ({
     work,
     unit: "Mbit/s",
@@ -70,4 +113,8 @@ export async function air(): Promise<Row[]> {
     ),
   );
   return rows;
+}
+
+export async function air(): Promise<Row[]> {
+  return [...(await againstArithmetic()), ...(await againstNs3())];
 }

@@ -19,4 +19,4 @@ dist/%.o: native/bpf/%.c $(wildcard native/bpf/*.h)
 	$(CLANG) -target bpf -O2 -g -fdebug-prefix-map=$(CURDIR)=. $(WARNINGS) -isystem $(ARCH_INCLUDE) -c -o $@ $<
 
 dist/air: $(wildcard lab/air/*.c lab/air/*.h)
-	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LDFLAGS) -o $@ $(filter %.c,$^)
+	$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) $(LDFLAGS) -o $@ $(filter %.c,$^) -lm

@@ -14,6 +14,7 @@ const LINK_OPTIONS = {
 const DISTURBANCES = {
   loss: number("Share of attempts lost, 0 to 1"),
   "rate-mbit": number("802.11 rate"),
+  "rate-swing": number("How far the rate wanders below that, 0 to 0.9"),
   "delay-ms": number("Added delay"),
   "jitter-ms": number("Further random delay, which reorders"),
   "largest-frame": number("Silently drop frames with more bytes"),

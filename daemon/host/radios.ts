@@ -41,6 +41,8 @@ export interface Radio {
   modes: InterfaceMode[];
   bands: Band[];
   canAnnounceSwitch: boolean;
+  /** It has mac80211's queues: one for each station, priority and flow, under CoDel. */
+  hasFlowQueues: boolean;
 }
 
 export interface RadioInterface {

@@ -1,6 +1,7 @@
 /** How long a link takes to send a frame: a fixed part, and a part for each byte. */
 
 import { SMALLEST_PROBE_BYTES } from "../host/packet-path.ts";
+import { phyAtRate, saturatedFrameMs } from "./phy.ts";
 
 export const FULL_SIZE_BYTES = 1500;
 
@@ -44,10 +45,17 @@ export function airtimeOf(largeBytes: number, largeMs: number, smallMs: number):
   return { fixedMs, perByteMs: (largeMs - fixedMs) / largeBytes };
 }
 
+/** What a frame takes besides its packet's bits. An aggregate's frames share one access. */
+function frameOverheadMs(rateMbit: number): number {
+  const phy = phyAtRate(rateMbit);
+  if (phy.standard === "a") return ACCESS_MS;
+  return saturatedFrameMs(phy) - (8 * FULL_SIZE_BYTES) / (1000 * rateMbit);
+}
+
 /** From a driver's bit rate, or with `isNet` from its estimate of the throughput. */
 export function airtimeAtRate(mbit: number, isNet: boolean, foreignShare: number): Airtime {
   const ours = Math.max(1 - foreignShare, LEAST_OWN_SHARE);
-  return { fixedMs: isNet ? 0 : ACCESS_MS / ours, perByteMs: 8 / (1000 * mbit * ours) };
+  return { fixedMs: isNet ? 0 : frameOverheadMs(mbit) / ours, perByteMs: 8 / (1000 * mbit * ours) };
 }
 
 /** What a link is taken for until it is measured. */

@@ -19,6 +19,11 @@ const SEGMENT_BITS = 8 * 1448;
 /** A TCP acknowledgement's size, of a segment's. */
 const ACK_SHARE = 0.08;
 
+/** For each segment; fitted to ns-3's figures for 72 to 867 Mbit/s, which bench/air.ts has. */
+const AGGREGATED_ACK = { fixedMs: 0.0045, share: 0.105 };
+const AGGREGATED_BELOW_MS = 0.2;
+const LONE_ABOVE_MS = 0.35;
+
 /** One direction between two radios. */
 export interface Link {
   from: NodeId;
@@ -34,11 +39,25 @@ export interface Link {
   isSwitched: boolean;
 }
 
-/** From the time of a full-size frame. Every second segment is acknowledged over the same air. */
+/** Every second segment is acknowledged, in a transmission of its own. */
+function loneAckMs(frameMs: number): number {
+  return (ACCESS_MS + ACK_SHARE * (frameMs - ACCESS_MS)) / 2;
+}
+
+/** Acknowledgements travel in aggregates too, which now and then collide with the data's. */
+function aggregatedAckMs(frameMs: number): number {
+  return AGGREGATED_ACK.fixedMs + AGGREGATED_ACK.share * frameMs;
+}
+
+/**
+ * From a full-size frame's share of the air. Only aggregation makes that much shorter than at
+ * 54 Mbit/s, so the time also tells what the acknowledgements cost.
+ */
 export function tcpMbit(frameMs: number): number {
-  const ackMs =
-    frameMs < ACCESS_MS ? ACK_SHARE * frameMs : ACCESS_MS + ACK_SHARE * (frameMs - ACCESS_MS);
-  return SEGMENT_BITS / (frameMs + ackMs / 2) / 1000;
+  const position = (frameMs - AGGREGATED_BELOW_MS) / (LONE_ABOVE_MS - AGGREGATED_BELOW_MS);
+  const loneShare = Math.min(Math.max(position, 0), 1);
+  const ackMs = loneShare * loneAckMs(frameMs) + (1 - loneShare) * aggregatedAckMs(frameMs);
+  return SEGMENT_BITS / (frameMs + ackMs) / 1000;
 }
 
 /** What TCP gets over a link of ETT 1. */

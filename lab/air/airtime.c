@@ -1,44 +1,121 @@
-/* How long 802.11a keeps the air busy, without aggregation or RTS/CTS. */
+/* How long 802.11 keeps the air busy, without RTS/CTS. daemon/model/phy.ts has the same sums. */
 #include "air.h"
 
-#define MICROSECOND 1000
-#define SLOT (9 * MICROSECOND)
 #define SIFS (16 * MICROSECOND)
-#define DIFS (SIFS + 2 * SLOT)
-#define PREAMBLE (20 * MICROSECOND)
-#define SYMBOL (4 * MICROSECOND)
 #define SERVICE_AND_TAIL_BITS 22
-#define SMALLEST_WINDOW 15
-#define LARGEST_WINDOW 1023
-#define MEAN_BACKOFF (SMALLEST_WINDOW * SLOT / 2)
 
 /* The MAC header, LLC/SNAP and checksum take the place of Ethernet's 14 bytes. */
-#define FRAMING_BYTES (24 + 8 + 4 - 14)
+#define FRAMING_BYTES (24 + 8 + 4 - ETHERNET_HEADER_BYTES)
+#define QOS_BYTES 2
+#define DELIMITER_BYTES 4
 #define ACK_BYTES 14
+#define BLOCK_ACK_BYTES 32
 #define BASIC_RATE_MBIT 6
 
-static time_ns transmission(size_t bytes, double rate_mbit)
+/* An aggregate has room for 32 full frames up to 433 Mbit/s, and for 64 from 867. */
+#define FEWEST_FRAMES 32
+#define MBIT_FOR_A_FRAME 13.5
+
+/* With two spatial streams and the shortest guard interval. */
+static const struct {
+	time_ns preamble, symbol;
+} phys[STANDARDS] = {
+	[STANDARD_A] = { 20000, 4000 },
+	[STANDARD_N] = { 40000, 3600 },
+	[STANDARD_AC] = { 44000, 3600 },
+	[STANDARD_AX] = { 52000, 13600 },
+};
+
+/* EDCA's defaults. mac80211 never aggregates voice. */
+static const struct {
+	int arbitration_slots, smallest_window, largest_window;
+	time_ns longest_aggregate;
+} categories[CATEGORIES] = {
+	[VOICE] = { 2, 3, 7, 0 },
+	[VIDEO] = { 2, 7, 15, 3 * MILLISECOND },
+	[BEST_EFFORT] = { 3, 15, 1023, 4 * MILLISECOND },
+	[BACKGROUND] = { 7, 15, 1023, 4 * MILLISECOND },
+};
+
+static time_ns transmission(enum standard standard, size_t bytes, double rate_mbit)
 {
-	size_t bits_in_symbol = (size_t)(4 * rate_mbit);
+	size_t bits_in_symbol = (size_t)(phys[standard].symbol * rate_mbit / MICROSECOND);
 	size_t bits = 8 * bytes + SERVICE_AND_TAIL_BITS;
-	return PREAMBLE + SYMBOL * (time_ns)((bits + bits_in_symbol - 1) / bits_in_symbol);
+	time_ns symbols = (time_ns)((bits + bits_in_symbol - 1) / bits_in_symbol);
+	return phys[standard].preamble + symbols * phys[standard].symbol;
 }
 
-time_ns unicast_airtime(size_t frame_bytes, double rate_mbit)
+static enum standard standard_of(const struct link *link)
 {
+	return link->to ? link->from->standard : STANDARD_A;
+}
+
+static bool aggregates(const struct stream *stream)
+{
+	return standard_of(stream->link) != STANDARD_A && categories[stream->category].longest_aggregate;
+}
+
+size_t bytes_on_air(const struct stream *stream, size_t frame_bytes)
+{
+	if (standard_of(stream->link) == STANDARD_A)
+		return frame_bytes + FRAMING_BYTES;
+	size_t bytes = DELIMITER_BYTES + frame_bytes + FRAMING_BYTES + QOS_BYTES;
+	return (bytes + 3) / 4 * 4;
+}
+
+/* The first frame of an attempt is sent whatever its size, so 0 means one frame at a time. */
+size_t aggregate_limit_bytes(const struct stream *stream)
+{
+	if (!aggregates(stream))
+		return 0;
+	const struct link *link = stream->link;
+	size_t frames = (size_t)(link->rate_mbit / MBIT_FOR_A_FRAME);
+	if (frames < FEWEST_FRAMES)
+		frames = FEWEST_FRAMES;
+	if (frames > BLOCK_ACK_WINDOW)
+		frames = BLOCK_ACK_WINDOW;
+	time_ns span = categories[stream->category].longest_aggregate - preamble_time(link);
+	size_t in_time = (size_t)(span * link->rate_mbit / (8 * MICROSECOND));
+	return in_time < frames * FULL_SUBFRAME_BYTES ? in_time : frames * FULL_SUBFRAME_BYTES;
+}
+
+time_ns preamble_time(const struct link *link)
+{
+	return phys[standard_of(link)].preamble;
+}
+
+time_ns data_time(const struct link *link, size_t bytes)
+{
+	return transmission(standard_of(link), bytes, link->to ? link->rate_mbit : BASIC_RATE_MBIT);
+}
+
+time_ns answer_time(const struct stream *stream)
+{
+	if (!stream->link->to)
+		return 0;
+	double rate_mbit = stream->link->rate_mbit;
 	double ack_rate_mbit = rate_mbit >= 24 ? 24 : rate_mbit >= 12 ? 12 : BASIC_RATE_MBIT;
-	return DIFS + MEAN_BACKOFF + transmission(frame_bytes + FRAMING_BYTES, rate_mbit) + SIFS +
-	       transmission(ACK_BYTES, ack_rate_mbit);
+	size_t bytes = aggregates(stream) ? BLOCK_ACK_BYTES : ACK_BYTES;
+	return SIFS + transmission(STANDARD_A, bytes, ack_rate_mbit);
 }
 
-time_ns broadcast_airtime(size_t frame_bytes)
+/* AIFS, or DIFS for a radio that is older than access categories. */
+time_ns arbitration_time(const struct sender *sender)
 {
-	return DIFS + MEAN_BACKOFF + transmission(frame_bytes + FRAMING_BYTES, BASIC_RATE_MBIT);
+	bool is_plain = sender->radio->standard == STANDARD_A && !sender->radio->flows;
+	return SIFS + (is_plain ? 2 : categories[sender->category].arbitration_slots) * SLOT;
 }
 
-/* Each failure doubles the contention window. Others may use the air during this part. */
-time_ns extra_backoff(int failed_attempts)
+/* Each failure doubles it. */
+int contention_window(const struct sender *sender, int failures)
 {
-	time_ns window = ((time_ns)(SMALLEST_WINDOW + 1) << failed_attempts) - 1;
-	return (window < LARGEST_WINDOW ? window : LARGEST_WINDOW) * SLOT / 2 - MEAN_BACKOFF;
+	int window = categories[sender->category].smallest_window;
+	while (failures-- > 0 && window < categories[sender->category].largest_window)
+		window = 2 * window + 1;
+	return window;
+}
+
+time_ns mean_backoff(const struct sender *sender, int failures)
+{
+	return (time_ns)contention_window(sender, failures) * SLOT / 2;
 }

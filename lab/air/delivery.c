@@ -1,7 +1,6 @@
 /* Hands frames to their receivers, after the link's delay. */
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "air.h"
 
@@ -9,7 +8,8 @@
 
 struct flight {
 	time_ns due;
-	int tap;
+	uint64_t serial;
+	const struct radio *to;
 	size_t length;
 	uint8_t bytes[];
 };
@@ -18,11 +18,10 @@ struct flight {
 static struct flight *flights[MAX_IN_FLIGHT];
 static size_t flight_count;
 
-static void hand_over(int tap, const uint8_t *bytes, size_t length)
+/* Frames of one batch are due at the same time, and must stay in order. */
+static bool is_before(const struct flight *a, const struct flight *b)
 {
-	/* A radio that is down hears nothing, so a failure needs no answer. */
-	ssize_t written = write(tap, bytes, length);
-	(void)written;
+	return a->due != b->due ? a->due < b->due : a->serial < b->serial;
 }
 
 void deliver(const struct link *link, const struct frame *frame, time_ns sent_at)
@@ -30,19 +29,20 @@ void deliver(const struct link *link, const struct frame *frame, time_ns sent_at
 	if (frame->length > link->largest_frame)
 		return;
 	if (!link->delay && !link->jitter) {
-		hand_over(link->to->tap, frame->bytes, frame->length);
+		hand_over(link->to, frame->bytes, frame->length);
 		return;
 	}
 	struct flight *flight = flight_count < MAX_IN_FLIGHT ? malloc(sizeof *flight + frame->length) : NULL;
 	if (!flight)
 		return;
 	flight->due = sent_at + link->delay + (time_ns)(drand48() * link->jitter);
-	flight->tap = link->to->tap;
+	flight->serial = frame->serial;
+	flight->to = link->to;
 	flight->length = frame->length;
 	memcpy(flight->bytes, frame->bytes, frame->length);
 
 	size_t place = flight_count++;
-	for (; place > 0 && flights[(place - 1) / 2]->due > flight->due; place = (place - 1) / 2)
+	for (; place > 0 && is_before(flight, flights[(place - 1) / 2]); place = (place - 1) / 2)
 		flights[place] = flights[(place - 1) / 2];
 	flights[place] = flight;
 }
@@ -52,9 +52,9 @@ static void remove_earliest(void)
 	struct flight *moved = flights[--flight_count];
 	size_t place = 0;
 	for (size_t child = 1; child < flight_count; place = child, child = 2 * place + 1) {
-		if (child + 1 < flight_count && flights[child + 1]->due < flights[child]->due)
+		if (child + 1 < flight_count && is_before(flights[child + 1], flights[child]))
 			child++;
-		if (moved->due <= flights[child]->due)
+		if (!is_before(flights[child], moved))
 			break;
 		flights[place] = flights[child];
 	}
@@ -67,7 +67,7 @@ time_ns run_deliveries(time_ns now)
 	while (flight_count && flights[0]->due <= now) {
 		struct flight *flight = flights[0];
 		remove_earliest();
-		hand_over(flight->tap, flight->bytes, flight->length);
+		hand_over(flight->to, flight->bytes, flight->length);
 		free(flight);
 	}
 	return flight_count ? flights[0]->due : NEVER;

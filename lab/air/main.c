@@ -17,8 +17,6 @@
 #include "air.h"
 
 #define SECOND 1000000000
-#define ETHERNET_HEADER_BYTES 14
-#define READS_IN_A_TURN 64
 #define MAX_CLIENTS 2048
 
 static int poller, listener, timer;
@@ -49,20 +47,10 @@ void watch_radio(struct radio *radio)
 	watch(radio->tap, radio);
 }
 
-static void take_frames(struct radio *radio, time_ns now)
+static void serve_radio(struct radio *radio, time_ns now)
 {
-	uint8_t bytes[MAX_FRAME_BYTES];
-	for (int i = 0; i < READS_IN_A_TURN; i++) {
-		ssize_t length = read(radio->tap, bytes, sizeof bytes);
-		if (length < 0) {
-			/* Someone deleted the device. */
-			if (errno != EAGAIN)
-				epoll_ctl(poller, EPOLL_CTL_DEL, radio->tap, NULL);
-			return;
-		}
-		if (length >= ETHERNET_HEADER_BYTES && length < MAX_FRAME_BYTES)
-			enqueue(radio, bytes, length, now);
-	}
+	if (!take_frames(radio, now))
+		epoll_ctl(poller, EPOLL_CTL_DEL, radio->tap, NULL);
 }
 
 /* A client's commands are gathered until it is done, so that a slow one never holds up the air. */
@@ -160,16 +148,16 @@ int main(int count, char **arguments)
 		int ready = epoll_wait(poller, events, 64, -1);
 		time_ns now = clock_now();
 		/* First the past, so that no new frame can be sent in it. */
-		run_medium(now);
+		medium->run(now);
 		for (int i = 0; i < ready; i++) {
 			if (events[i].data.ptr == &listener)
 				accept_client();
 			else if (is_client(events[i].data.ptr))
 				take_commands(events[i].data.ptr, now);
 			else if (events[i].data.ptr != &timer)
-				take_frames(events[i].data.ptr, now);
+				serve_radio(events[i].data.ptr, now);
 		}
-		time_ns on_air = run_medium(now);
+		time_ns on_air = medium->run(now);
 		time_ns in_flight = run_deliveries(now);
 		wake_at(on_air < in_flight ? on_air : in_flight);
 	}

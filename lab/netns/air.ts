@@ -1,17 +1,31 @@
 /** Tells the emulated air (lab/air/) what a scenario looks like. */
 import { connect } from "node:net";
+import type { Tuning } from "../../daemon/host/radios.ts";
+import { centreOf } from "../../daemon/model/channels.ts";
+import { at } from "../../daemon/model/lists.ts";
 import { UserError } from "../../daemon/text/user-error.ts";
+import type { LinkFigures } from "../radios/stations.ts";
 import { interferers } from "../scenario/interference.ts";
-import { findNode, type RadioLink, type Scenario } from "../scenario/scenario.ts";
+import { findNode, type Radio, type RadioLink, type Scenario } from "../scenario/scenario.ts";
 import type { Action } from "../scenario/schema.ts";
 
 /** The air has room for 512 nodes; the rest stand for foreign networks, one on each channel. */
 export const MAX_LAB_NODES = 250;
 export const MAX_LAB_RADIOS = 1792;
 
+/** Under 802.11a a channel disturbs no other, however close their numbers are. */
+function tuningWords({ standard }: Radio, tuning: Tuning): string {
+  return `${tuning.channel} ${centreOf(tuning)} ${standard === "a" ? 0 : tuning.widthMhz}`;
+}
+
+/** A radio in no network gets a channel of its own. */
+export function tuneCommand(radio: Radio, tuning: Tuning | undefined, cell = 0): string {
+  return `tune ${radio.id} ${cell} ${tuning ? tuningWords(radio, tuning) : `${-1 - radio.id} 0 0`}`;
+}
+
 export function linkCommand(link: RadioLink): string {
-  const { from, to, rateMbit, loss, delayMs, jitterMs, largestFrame } = link;
-  return ["link", from, to, rateMbit, loss, delayMs, jitterMs, largestFrame].join(" ");
+  const { from, to, rateMbit, rateSwing, loss, delayMs, jitterMs, largestFrame } = link;
+  return ["link", from, to, rateMbit, rateSwing, loss, delayMs, jitterMs, largestFrame].join(" ");
 }
 
 export function jamCommands(
@@ -24,17 +38,21 @@ export function jamCommands(
     ...scenario.nodes.map(
       (node) => `near ${foreigner} ${node.index} ${Number(hearers?.includes(node) ?? true)}`,
     ),
-    `foreign ${foreigner} ${channel} ${share}`,
+    `foreign ${foreigner} ${share} ${tuningWords(at(scenario.radios, 0), { channel, widthMhz: 20 })}`,
   ];
 }
 
 export function setupCommands(scenario: Scenario, namespaceOf: (node: number) => string): string[] {
   return [
-    `setup ${scenario.seed} ${scenario.queueFrames}`,
-    ...scenario.radios.map(
-      ({ node, channel, mac, name }) =>
-        `radio ${node} ${channel} ${mac} ${name} ${namespaceOf(node)}`,
-    ),
+    `setup ${scenario.seed} ${Number(scenario.hasCollisions)}`,
+    ...scenario.radios.flatMap((radio) => {
+      const { node, standard, hasFlowQueues, queueFrames, mac, name } = radio;
+      const hardware = `${standard} ${Number(hasFlowQueues)} ${queueFrames}`;
+      return [
+        `radio ${node} ${hardware} ${mac} ${name} ${namespaceOf(node)}`,
+        tuneCommand(radio, radio),
+      ];
+    }),
     ...scenario.links.map(linkCommand),
     ...scenario.nodes.filter(({ isLeaky }) => isLeaky).map(({ index }) => `leaky ${index}`),
     ...interferers(scenario).flatMap((others, node) =>
@@ -59,4 +77,17 @@ export async function askAir(socket: string, commands: readonly string[]): Promi
 export async function tellAir(socket: string, commands: readonly string[]): Promise<void> {
   const complaint = await askAir(socket, commands);
   if (complaint !== "") throw new UserError(`the emulated air failed: ${complaint}`);
+}
+
+/** By the radio at each link's far end. */
+export async function askStations(socket: string, radio: Radio): Promise<Map<number, LinkFigures>> {
+  const lines = (await askAir(socket, [`stations ${radio.id}`])).split("\n").filter(Boolean);
+  return new Map(
+    lines.map((line) => {
+      const [to = 0, rateMbit = 0, delivery = 0, sentPackets, retries] = line
+        .split(" ")
+        .map(Number);
+      return [to, { rateMbit, delivery, sentPackets, retries }];
+    }),
+  );
 }

@@ -35,12 +35,15 @@ import {
   tellAir,
 } from "./air.ts";
 import * as namespaces from "./namespaces.ts";
-import { noteJam, noteRates, writeDriver } from "./radios.ts";
+import { noteJam, writeDriver } from "./radios.ts";
 import { addUplink, setUplink } from "./uplink.ts";
 import { waitFor } from "./wait.ts";
 
 const ROOT = "/run/braid-lab";
-const STATE_VERSION = 1;
+const STATE_VERSION = 2;
+
+/** A TAP device drops what the air has not read in time. This is a tenth of a second at 1 Gbit/s. */
+const TAP_QUEUE_FRAMES = 8192;
 
 export function braidProgram(): string {
   return join(packageRoot(), "bin/braid.js");
@@ -167,7 +170,7 @@ export class Lab {
       ...rest,
       PATH: `${this.folder}/bin:${PATH}`,
       BRAID_SOCKET: this.file(node, "braid.sock"),
-      ...(this.scenario.isTunable && { BRAID_LAB_RADIOS: `${this.folder}:${node.index}` }),
+      ...(this.scenario.driver !== "none" && { BRAID_LAB_RADIOS: `${this.folder}:${node.index}` }),
     };
     const child = spawn("ip", ["netns", "exec", this.namespace(node), ...command], {
       env,
@@ -251,11 +254,8 @@ export class Lab {
           action.near?.map((name) => this.node(name).index),
         );
         return tellAir(this.#airSocket, jamCommands(this.scenario, action));
-      default: {
-        const links = linksAfter(this.scenario, action);
-        noteRates(this.folder, links);
-        return tellAir(this.#airSocket, links.map(linkCommand));
-      }
+      default:
+        return tellAir(this.#airSocket, linksAfter(this.scenario, action).map(linkCommand));
     }
   }
 
@@ -272,12 +272,13 @@ export class Lab {
   }
 
   async #resetRadios(node: ScenarioNode): Promise<void> {
-    for (const radio of this.scenario.isTunable ? node.radios : [])
+    for (const radio of this.scenario.driver === "none" ? [] : node.radios)
       await writeDriver(this.folder, radio, startingState(this.scenario, radio));
   }
 
   #prepare(node: ScenarioNode): void {
-    const radios = node.radios.flatMap(({ name, mac, addresses }) => [
+    const radios = node.radios.flatMap(({ name, mac, addresses, standard }) => [
+      ...(standard === "a" ? [] : [`link set ${name} txqueuelen ${TAP_QUEUE_FRAMES}`]),
       `link set ${name} address ${mac} mtu ${this.scenario.mtu} up`,
       ...addresses.map(
         (address) => `address add ${address} dev ${name}${familyOf(address) === 6 ? " nodad" : ""}`,

@@ -16,8 +16,8 @@ import type { Radios } from "../../daemon/host/radios.ts";
 import { at } from "../../daemon/model/lists.ts";
 import { hashText } from "../../daemon/net/hash.ts";
 import { type DriverState, startingState, VirtualRadios } from "../radios/virtual-radios.ts";
-import type { Radio, RadioLink, Scenario } from "../scenario/scenario.ts";
-import { askAir, tellAir } from "./air.ts";
+import type { Radio, Scenario } from "../scenario/scenario.ts";
+import { askAir, askStations, tellAir, tuneCommand } from "./air.ts";
 
 function statePath(folder: string, { id }: Radio): string {
   return join(folder, "radios", String(id));
@@ -36,13 +36,12 @@ export function readDriver(folder: string, scenario: Scenario, radio: Radio): Dr
   return readJson(statePath(folder, radio)) ?? startingState(scenario, radio);
 }
 
-/** A radio in no network gets a channel of its own. */
-function tuneCommand({ id }: Radio, { tuning, isGone, mode, network }: DriverState): string {
-  return `tune ${id} ${tuning && !isGone ? tuning.channel : -1 - id} ${hashText(`${mode} ${network}`)}`;
+function driverCommand(radio: Radio, { tuning, isGone, mode, network }: DriverState): string {
+  return tuneCommand(radio, isGone ? undefined : tuning, hashText(`${mode} ${network}`));
 }
 
 export async function writeDriver(folder: string, radio: Radio, state: DriverState): Promise<void> {
-  await tellAir(join(folder, "air.sock"), [tuneCommand(radio, state)]);
+  await tellAir(join(folder, "air.sock"), [driverCommand(radio, state)]);
   writeJson(statePath(folder, radio), state);
 }
 
@@ -61,7 +60,7 @@ async function hop(
   )
     await setTimeout(2);
   const waitedMs = performance.now() - startMs;
-  await tellAir(socket, [`flush ${radio.id}`, tuneCommand(radio, state)]);
+  await tellAir(socket, [`flush ${radio.id}`, driverCommand(radio, state)]);
   await setTimeout(switchMs);
   return waitedMs;
 }
@@ -73,19 +72,6 @@ export function noteJam(
   nodes: number[] | undefined,
 ): void {
   writeJson(join(folder, "radios", `jam-${channel}`), { share, nodes });
-}
-
-function ratesIn(folder: string): Record<string, number> {
-  return readJson(join(folder, "radios", "rates")) ?? {};
-}
-
-/** For the drivers to report. */
-export function noteRates(folder: string, links: readonly RadioLink[]): void {
-  const changed = links.map(({ from, to, rateMbit }) => [`${from} ${to}`, rateMbit]);
-  writeJson(join(folder, "radios", "rates"), {
-    ...ratesIn(folder),
-    ...Object.fromEntries(changed),
-  });
 }
 
 export function labRadios(
@@ -111,15 +97,9 @@ export function labRadios(
       watcher?.close();
       watcher = watch(join(folder, "radios"), { persistent: false }, onFile);
     },
-    inRangeOf: ({ id }) => {
-      const rates = ratesIn(folder);
-      return scenario.links
-        .filter(({ from }) => from === id)
-        .map(({ to, rateMbit }) => ({
-          radio: at(scenario.radios, to),
-          rateMbit: rates[`${id} ${to}`] ?? rateMbit,
-        }));
-    },
+    inRangeOf: ({ id }) =>
+      scenario.links.filter(({ from }) => from === id).map(({ to }) => at(scenario.radios, to)),
+    figuresFrom: (radio) => askStations(join(folder, "air.sock"), radio),
     foreignShare: (_, channel) => {
       const jam = readJson<{ share: number; nodes?: number[] }>(
         join(folder, "radios", `jam-${channel}`),

@@ -10,6 +10,7 @@ import { signalAtDbm } from "../../daemon/model/interference.ts";
 import { at } from "../../daemon/model/lists.ts";
 import { distance } from "../scenario/generate.ts";
 import type { Radio, Scenario } from "../scenario/scenario.ts";
+import { type LinkFigures, reportedBy } from "./stations.ts";
 
 const JOIN_MS = 300;
 const ANNOUNCEMENT_MS = 300;
@@ -41,7 +42,9 @@ export interface Ether {
   hop(radio: Radio, state: DriverState, deferMs: number): Promise<number>;
   watch(changed: () => void): void;
   /** The others within range, on whatever channel. */
-  inRangeOf(radio: Radio): { radio: Radio; rateMbit: number }[];
+  inRangeOf(radio: Radio): Radio[];
+  /** By the radio at each link's far end. */
+  figuresFrom(radio: Radio): Promise<Map<number, LinkFigures>>;
   readonly scenario: Scenario;
   /** The share of a channel that foreign networks take there. */
   foreignShare(radio: Radio, channel: number): number;
@@ -49,7 +52,10 @@ export interface Ether {
 }
 
 /** Bare, as after a boot; but joined if no daemon is going to do that. */
-export function startingState({ nodes }: Scenario, { node, name, channel }: Radio): DriverState {
+export function startingState(
+  { nodes }: Scenario,
+  { node, name, channel, widthMhz }: Radio,
+): DriverState {
   const { daemon, config } = at(nodes, node);
   const tables = config.interface as { name: string; channel?: number }[];
   const bare: DriverState = {
@@ -61,7 +67,7 @@ export function startingState({ nodes }: Scenario, { node, name, channel }: Radi
   };
   if (daemon && tables.some((table) => table.name === name && table.channel !== undefined))
     return bare;
-  return { ...bare, mode: "mesh", network: "braid", tuning: { channel, widthMhz: 20 } };
+  return { ...bare, mode: "mesh", network: "braid", tuning: { channel, widthMhz } };
 }
 
 export function areInOneCell(a: DriverState, b: DriverState): boolean {
@@ -81,7 +87,9 @@ function restrictionOf(channel: number, country: string): port.Channel["restrict
   return country === "00" && channel >= 12 ? "no-IR" : undefined;
 }
 
-function hardwareOf({ id, mac }: Radio, place: number, country: string): port.Radio {
+function hardwareOf(radio: Radio, place: number, country: string): port.Radio {
+  const { id, mac, standard, hasFlowQueues } = radio;
+  const wide = standard === "ac" || standard === "ax" ? [160] : [];
   const span = (first: number, last: number, step: number): number[] =>
     Array.from({ length: (last - first) / step + 1 }, (_, index) => first + index * step);
   const band = (name: port.Band["name"], widthsMhz: number[], numbers: number[]): port.Band => ({
@@ -103,9 +111,14 @@ function hardwareOf({ id, mac }: Radio, place: number, country: string): port.Ra
     modes: ["ibss", "station", "ap", "mesh"],
     bands: [
       band("2.4 GHz", [20, 40], span(1, 14, 1)),
-      band("5 GHz", [20, 40, 80], [...span(36, 64, 4), ...span(100, 144, 4), ...span(149, 165, 4)]),
+      band(
+        "5 GHz",
+        [20, 40, 80, ...wide],
+        [...span(36, 64, 4), ...span(100, 144, 4), ...span(149, 165, 4)],
+      ),
     ],
     canAnnounceSwitch: true,
+    hasFlowQueues,
   };
 }
 
@@ -178,7 +191,7 @@ export class VirtualRadios implements port.Radios {
     if (before === undefined || before.channel > 14 !== tuning.channel > 14)
       throw new Error("invalid argument (EINVAL)");
     const cell = new Set([radio]);
-    for (const member of cell) for (const other of this.#peersOf(member)) cell.add(other.radio);
+    for (const member of cell) for (const other of this.#peersOf(member)) cell.add(other);
     void this.#ether.sleep(ANNOUNCEMENT_MS).then(async () => {
       for (const member of cell)
         if (isSameTuning(this.#ether.read(member).tuning, before))
@@ -196,15 +209,17 @@ export class VirtualRadios implements port.Radios {
 
   async stations(fitting: port.Fitting): Promise<port.Station[]> {
     const own = this.#radioOf(fitting);
-    return this.#peersOf(own).map(({ radio, rateMbit }) => ({
-      mac: radio.mac,
-      inactiveMs: 0,
-      signalDbm: this.#signalDbm(radio, own),
-      bitrateMbit: rateMbit,
-      expectedMbit: undefined,
-      sentPackets: undefined,
-      retries: undefined,
-    }));
+    const links = await this.#ether.figuresFrom(own);
+    return this.#peersOf(own).flatMap((radio) => {
+      const figures = links.get(radio.id);
+      if (figures === undefined) return [];
+      return {
+        mac: radio.mac,
+        inactiveMs: 0,
+        signalDbm: this.#signalDbm(radio, own),
+        ...reportedBy(this.#ether.scenario.driver, own, figures),
+      };
+    });
   }
 
   /** These radios keep no state about a station. */
@@ -231,13 +246,13 @@ export class VirtualRadios implements port.Radios {
     await this.#ether.sleep(SCAN_MS);
     this.#listen(radio, channel, SCAN_MS);
     return this.#ether.inRangeOf(radio).flatMap((other) => {
-      const { tuning, network, isGone } = this.#ether.read(other.radio);
+      const { tuning, network, isGone } = this.#ether.read(other);
       return tuning?.channel === channel && !isGone
         ? [
             {
-              bssid: other.radio.mac,
+              bssid: other.mac,
               name: network,
-              signalDbm: this.#signalDbm(other.radio, radio),
+              signalDbm: this.#signalDbm(other, radio),
             },
           ]
         : [];
@@ -288,11 +303,11 @@ export class VirtualRadios implements port.Radios {
     return radio;
   }
 
-  #peersOf(radio: Radio): ReturnType<Ether["inRangeOf"]> {
+  #peersOf(radio: Radio): Radio[] {
     const own = this.#ether.read(radio);
     return this.#ether
       .inRangeOf(radio)
-      .filter((other) => areInOneCell(own, this.#ether.read(other.radio)));
+      .filter((other) => areInOneCell(own, this.#ether.read(other)));
   }
 
   #refuseIfIllegal(radio: Radio, tuning: port.Tuning): void {

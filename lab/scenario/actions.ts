@@ -3,7 +3,14 @@ import { suggestion } from "../../daemon/config/faults.ts";
 import { findNode, type Scenario, type ScenarioNode, selectLinks } from "./scenario.ts";
 import type { Action } from "./schema.ts";
 
-const CONDITIONS = ["rate_mbit", "loss", "delay_ms", "jitter_ms", "largest_frame"] as const;
+const CONDITIONS = [
+  "rate_mbit",
+  "rate_swing",
+  "loss",
+  "delay_ms",
+  "jitter_ms",
+  "largest_frame",
+] as const;
 const LINK_KEYS = ["between", "node", "channel", "one_way"] as const;
 
 const KEYS: Record<Action["action"], readonly (keyof Action)[]> = {

@@ -13,11 +13,14 @@ import { GATEWAY } from "../../daemon/model/mesh.ts";
 import { isInternet } from "../../daemon/net/prefix.ts";
 import { actionFaults, unknownNode } from "./actions.ts";
 import { distance } from "./generate.ts";
+import { driverOf, hardwareFaults } from "./hardware.ts";
 import { buildNodes, nodeConfig, nodeEntries } from "./nodes.ts";
+import { rateBetween } from "./rates.ts";
 import {
   CLEAR_AIR,
   changed,
   findNode,
+  type Radio,
   type RadioLink,
   type Scenario,
   type ScenarioNode,
@@ -66,10 +69,23 @@ function* fileFaults(file: ScenarioFile): Generator<Fault> {
       key,
     );
   }
+  yield* hardwareFaults(file);
+}
+
+/** A link that no `[[link]]` has amended. */
+function usualLink(file: ScenarioFile, nodes: ScenarioNode[], from: Radio, to: Radio): RadioLink {
+  const { defaults, air } = file;
+  const link = { ...changed(CLEAR_AIR, defaults), from: from.id, to: to.id };
+  link.rateMbit = defaults.rate_mbit ?? rateBetween(from, to, defaults.streams);
+  const [a, b] = [from, to].map(({ node }) => at(nodes, node).position);
+  if (air.rate_by_distance && a && b) {
+    const reach = { metres: distance(a, b), rangeM: air.range_m };
+    link.rateMbit = Math.min(link.rateMbit, rateBetween(from, to, defaults.streams, reach));
+  }
+  return link;
 }
 
 function buildLinks(file: ScenarioFile, nodes: ScenarioNode[], faults: Fault[]): RadioLink[] {
-  const usual = changed(CLEAR_AIR, file.defaults);
   const links = new Map<string, RadioLink>();
   const connect = (
     a: ScenarioNode,
@@ -85,7 +101,7 @@ function buildLinks(file: ScenarioFile, nodes: ScenarioNode[], faults: Fault[]):
       );
     for (const { from, to } of pairs) {
       const key = `${from.id} ${to.id}`;
-      links.set(key, changed(links.get(key) ?? { ...usual, from: from.id, to: to.id }, entry));
+      links.set(key, changed(links.get(key) ?? usualLink(file, nodes, from, to), entry));
     }
     return pairs.length;
   };
@@ -186,7 +202,9 @@ function override(file: ScenarioFile, { radios, seed, loss, strategy }: Override
     0,
     radios,
   );
-  for (const entry of file.node) entry.channels = undefined;
+  file.defaults.widths_mhz = file.defaults.widths_mhz.slice(0, radios);
+  for (const entry of file.node)
+    Object.assign(entry, { channels: undefined, widths_mhz: undefined });
 }
 
 export function buildScenario(
@@ -213,7 +231,7 @@ export function buildScenario(
       faults.push({ path: [], message: `--gateway: ${unknownNode(nodes, name)}` });
     else entry.announce = [...new Set([...entry.announce, ...defaults])];
   }
-  const { interference_m: metres, interference_hops: hops, queue_frames: queueFrames } = file.air;
+  const { interference_m: metres, interference_hops: hops } = file.air;
   const scenario: Scenario = {
     path,
     seed: file.seed,
@@ -223,7 +241,8 @@ export function buildScenario(
     strategy: file.strategy,
     switchMs: file.air.switch_ms,
     rangeM: file.air.range_m,
-    queueFrames,
+    driver: driverOf(file.defaults),
+    hasCollisions: file.air.collisions ?? file.defaults.standard !== "a",
     interference: metres === undefined ? { hops } : { metres },
     nodes,
     radios: nodes.flatMap(({ radios }) => radios),

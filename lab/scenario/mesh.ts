@@ -14,8 +14,8 @@ import {
   plainRadio,
   type Reach,
 } from "../../daemon/model/mesh.ts";
+import { saturatedFrameMs } from "../../daemon/model/phy.ts";
 import { isInternet } from "../../daemon/net/prefix.ts";
-import { airtimeMs } from "./airtime.ts";
 import {
   findNode,
   type Radio,
@@ -23,8 +23,6 @@ import {
   type Scenario,
   type ScenarioNode,
 } from "./scenario.ts";
-
-const FULL_FRAME_BYTES = 1514;
 
 /** What may have changed since the scenario began. */
 export interface Moment {
@@ -68,7 +66,7 @@ function radiosOf(
         ? "fixed"
         : "data";
     return {
-      ...plainRadio(radio.name, channelOf(radio) ?? 0, table.width_mhz),
+      ...plainRadio(radio.name, channelOf(radio) ?? 0, table.width_mhz ?? radio.widthMhz),
       configured: radio.channel,
       role,
     };
@@ -106,7 +104,7 @@ function reachesOf(
       channelOf(receiver),
     ];
     const mbit =
-      tcpMbit(airtimeMs(FULL_FRAME_BYTES, rateMbit)) *
+      tcpMbit(saturatedFrameMs({ standard: sender.standard, rateMbit })) *
       (delivery.get(`${from} ${to}`) ?? 0) *
       (delivery.get(`${to} ${from}`) ?? 0);
     if (!known.some((reach) => reach.channel === channel))

@@ -6,6 +6,7 @@ import { at } from "../../daemon/model/lists.ts";
 import { type Address, type Family, readAddress } from "../../daemon/net/address.ts";
 import { SWITCHING_STRATEGIES } from "../../plugins/index.ts";
 import { generatePositions } from "./generate.ts";
+import { hardwareOf } from "./hardware.ts";
 import { KEY_FILE, type Radio, type RadioLink, type ScenarioNode } from "./scenario.ts";
 import { MAX_RADIOS, type NodeEntry, type ScenarioFile } from "./schema.ts";
 
@@ -47,13 +48,13 @@ export function buildNodes(file: ScenarioFile, entries: readonly NodeEntry[]): S
   let radioCount = 0;
   return entries.map((entry, index) => {
     const given = { 4: entry.address, 6: entry.address6 };
-    const radios = (entry.channels ?? file.defaults.channels).map((channel, place): Radio => {
+    const radios = hardwareOf(entry, file).map((hardware, place): Radio => {
       const octets = [0x02, 0, 0, place, (index + 1) >> 8, (index + 1) & 255];
       return {
         id: radioCount++,
         node: index,
         name: `wlan${place}`,
-        channel,
+        ...hardware,
         mac: octets.map((octet) => octet.toString(16).padStart(2, "0")).join(":"),
         addresses: families.map(
           (family) => (place === 0 && given[family]) || freeAddress(family, index, place),
@@ -112,10 +113,11 @@ export function nodeConfig(
   const switchable = switches ? node.radios[1] : undefined;
   const interfaces = node.radios
     .filter((radio) => radio !== switchable)
-    .map(({ id, name, channel }, place) => {
+    .map(({ id, name, channel, widthMhz }, place) => {
       const table = {
         name,
         ...(file.defaults.tunable && { channel }),
+        ...(file.defaults.tunable && widthMhz !== 20 && { width_mhz: widthMhz }),
         ...(switches && { mode: "ibss" }),
         ...(switchable && place === 0 && { switchable: switchable.name }),
       };

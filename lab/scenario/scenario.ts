@@ -2,8 +2,12 @@
 
 import type { Mac } from "../../daemon/host/packet-path.ts";
 import { at } from "../../daemon/model/lists.ts";
+import type { Standard } from "../../daemon/model/phy.ts";
 import type { Address } from "../../daemon/net/address.ts";
 import type { Action, ConditionChanges, LinkEntry } from "./schema.ts";
+
+/** What a radio's driver reports. With "none", the daemon sees no Wi-Fi interface. */
+export type Driver = "throughput" | "bitrate" | "none";
 
 export interface Radio {
   /** Its place in the scenario's list of radios. */
@@ -11,6 +15,11 @@ export interface Radio {
   node: number;
   name: string;
   channel: number;
+  widthMhz: number;
+  standard: Standard;
+  /** Without them it has one FIFO. */
+  hasFlowQueues: boolean;
+  queueFrames: number;
   mac: Mac;
   /** IPv4 first. */
   addresses: Address[];
@@ -39,6 +48,8 @@ export interface ScenarioNode {
 
 export interface Conditions {
   rateMbit: number;
+  /** The share of `rateMbit` by which the rate may wander below it. */
+  rateSwing: number;
   /** Of each attempt; 1 is a cut. */
   loss: number;
   delayMs: number;
@@ -61,8 +72,9 @@ export interface Scenario {
   /** Daemons run the radios, and any two in range have a link while they share a channel. */
   isTunable: boolean;
   strategy: string | undefined;
+  driver: Driver;
+  hasCollisions: boolean;
   rangeM: number;
-  queueFrames: number;
   /** How long a switchable radio is deaf and dumb in a hop. */
   switchMs: number;
   interference: { hops: number } | { metres: number };
@@ -84,6 +96,7 @@ export const KEY_FILE = { name: "mesh.key", text: `${"0123456789abcdef".repeat(4
 
 export const CLEAR_AIR: Conditions = {
   rateMbit: 54,
+  rateSwing: 0,
   loss: 0,
   delayMs: 0,
   jitterMs: 0,
@@ -94,6 +107,7 @@ export function changed<Base extends Conditions>(base: Base, changes: ConditionC
   return {
     ...base,
     rateMbit: changes.rate_mbit ?? base.rateMbit,
+    rateSwing: changes.rate_swing ?? base.rateSwing,
     loss: changes.loss ?? base.loss,
     delayMs: changes.delay_ms ?? base.delayMs,
     jitterMs: changes.jitter_ms ?? base.jitterMs,

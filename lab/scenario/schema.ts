@@ -4,7 +4,9 @@ import * as z from "zod/mini";
 import { optional, prefault } from "zod/mini";
 import * as setting from "../../daemon/config/settings.ts";
 import { section, table, tables } from "../../daemon/config/settings.ts";
+import { WIDTHS_MHZ } from "../../daemon/host/radios.ts";
 import { MAX_CHANNEL } from "../../daemon/model/channels.ts";
+import { STANDARDS } from "../../daemon/model/phy.ts";
 import { STRATEGY_NAMES } from "../../plugins/index.ts";
 
 export const MAX_SCENARIO_BYTES = 16 * 1024 * 1024;
@@ -19,6 +21,10 @@ const channels = setting.list(channel, "[36, 44]").check(
     error: `list 1 to ${MAX_RADIOS} channels`,
   }),
 );
+const widths = setting.list(
+  z.literal(WIDTHS_MHZ, { error: `use one of ${WIDTHS_MHZ.join(", ")}` }),
+  "[80, 20]",
+);
 const pair = setting.list(name, '["a", "b"]').check(
   z.refine((list) => list.length === 2 && list[0] !== list[1], {
     error: "name two different nodes",
@@ -32,6 +38,7 @@ const braid = prefault(
 
 const conditions = {
   rate_mbit: optional(setting.number(1, 10_000)),
+  rate_swing: optional(setting.number(0, 0.9)),
   loss: optional(setting.number(0, 1)),
   delay_ms: optional(setting.number(0, 10_000)),
   jitter_ms: optional(setting.number(0, 10_000)),
@@ -77,6 +84,11 @@ export const scenarioSchema = table({
   ),
   defaults: section({
     channels: prefault(channels, [36]),
+    widths_mhz: prefault(widths, []),
+    standard: prefault(setting.choice(STANDARDS), "a"),
+    streams: prefault(setting.whole(1, 4), 2),
+    driver: optional(setting.choice(["throughput", "bitrate", "none"])),
+    flow_queues: optional(setting.flag()),
     mtu: prefault(setting.whole(256, 2304), 1500),
     ipv4: prefault(setting.flag(), true),
     ipv6: prefault(setting.flag(), false),
@@ -89,7 +101,9 @@ export const scenarioSchema = table({
     range_m: prefault(setting.number(0, 1e7), 120),
     interference_hops: prefault(setting.whole(1, MAX_NODES), 2),
     interference_m: optional(setting.number(0, 1e7)),
-    queue_frames: prefault(setting.whole(1, 10_000), 128),
+    collisions: optional(setting.flag()),
+    rate_by_distance: prefault(setting.flag(), false),
+    queue_frames: optional(setting.whole(1, 10_000)),
     switch_ms: prefault(setting.number(0, 10_000), 5),
   }),
   braid,
@@ -100,6 +114,8 @@ export const scenarioSchema = table({
       address: optional(setting.address(4)),
       address6: optional(setting.address(6)),
       channels: optional(channels),
+      widths_mhz: optional(widths),
+      flow_queues: optional(setting.flag()),
       x: optional(metres),
       y: optional(metres),
       announce: prefault(setting.list(setting.prefix(), '["0.0.0.0/0"]'), []),

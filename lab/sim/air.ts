@@ -3,7 +3,8 @@
 import type { Clock, Random } from "../../daemon/host/clock.ts";
 import type { TrainPart } from "../../daemon/host/packet-path.ts";
 import { at } from "../../daemon/model/lists.ts";
-import { airtimeMs } from "../scenario/airtime.ts";
+import { aggregateLength, exchangeMs } from "../../daemon/model/phy.ts";
+import { rateAt } from "../scenario/rates.ts";
 import type { RadioLink, Scenario } from "../scenario/scenario.ts";
 import { Tuners } from "./tuners.ts";
 
@@ -20,10 +21,12 @@ export class SimulatedAir {
   /** The share of broadcasts that arrive a second time, up to two seconds later. */
   duplication = 0;
   readonly tuners: Tuners;
+  readonly #scenario: Scenario;
   readonly #clock: Clock;
   readonly #random: Random;
 
   constructor(scenario: Scenario, clock: Clock, random: Random) {
+    this.#scenario = scenario;
     this.#clock = clock;
     this.#random = random;
     this.tuners = new Tuners(scenario, clock);
@@ -43,17 +46,28 @@ export class SimulatedAir {
       this.#clock.after(this.#delayMs(link) + ECHO_MS * this.#random(), arrive);
   }
 
-  /** `arrive` is told exactly when, which the clock's whole milliseconds could not say. */
+  /**
+   * `arrive` is told exactly when, which the clock's whole milliseconds could not say. The frames of
+   * one aggregate arrive together.
+   */
   unicast(
     link: RadioLink,
     parts: readonly TrainPart[],
     arrive: (place: number, atMs: number) => void,
   ): void {
     const nowMs = this.#clock.nowMs();
-    let busyMs = 0;
-    for (const [place, { bytes, tagged }] of parts.entries()) {
-      const frameBytes = bytes + ETHERNET_HEADER_BYTES + (tagged ? TAG_BYTES : 0);
-      busyMs += airtimeMs(frameBytes, link.rateMbit);
+    const { standard } = at(this.#scenario.radios, link.from);
+    const phy = { standard, rateMbit: rateAt(link, this.#scenario.seed, nowMs) };
+    const frames = parts.map(
+      ({ bytes, tagged }) => bytes + ETHERNET_HEADER_BYTES + (tagged ? TAG_BYTES : 0),
+    );
+    let [busyMs, aggregateEnd] = [0, 0];
+    for (const [place, frameBytes] of frames.entries()) {
+      if (place === aggregateEnd) {
+        aggregateEnd += aggregateLength(phy, frames.slice(place));
+        busyMs += exchangeMs(phy, frames.slice(place, aggregateEnd));
+      }
+      if (standard !== "a") this.tuners.countSent(link, this.unicastAttempts);
       if (!this.#passes(link, frameBytes, "unicast")) continue;
       const delayMs = busyMs + this.#delayMs(link);
       this.#clock.after(delayMs, () => arrive(place, nowMs + delayMs));

@@ -195,7 +195,7 @@ export class Machine {
         ...linuxCrypto,
         randomBytes: (length) => Uint8Array.from({ length }, () => 256 * random()),
       },
-      radios: new VirtualRadios(scenario.isTunable ? this.node.radios : [], ether),
+      radios: new VirtualRadios(scenario.driver === "none" ? [] : this.node.radios, ether),
       log,
       events: log.events,
       problems: () => [],

@@ -2,12 +2,14 @@
 
 import type { Clock } from "../../daemon/host/clock.ts";
 import { at } from "../../daemon/model/lists.ts";
+import type { LinkFigures } from "../radios/stations.ts";
 import {
   areInOneCell,
   type DriverState,
   type Ether,
   startingState,
 } from "../radios/virtual-radios.ts";
+import { rateAt } from "../scenario/rates.ts";
 import type { Radio, RadioLink, Scenario } from "../scenario/scenario.ts";
 import { SimulatedSwitchboard } from "./switchboard.ts";
 
@@ -25,6 +27,7 @@ export class Tuners {
   readonly #clock: Clock;
   readonly #lastChannels: number[];
   readonly #watchers = new Map<number, () => void>();
+  readonly #counts = new Map<RadioLink, { sentPackets: number; retries: number }>();
 
   constructor(scenario: Scenario, clock: Clock) {
     this.#scenario = scenario;
@@ -57,6 +60,24 @@ export class Tuners {
     this.#watchers.get(radio.node)?.();
   }
 
+  /** Counts one unicast frame, with the retries that it takes on average. */
+  countSent(link: RadioLink, attempts: number): void {
+    const counts = this.#counts.get(link) ?? { sentPackets: 0, retries: 0 };
+    counts.sentPackets++;
+    for (let retry = 1; retry < attempts; retry++) counts.retries += link.loss ** retry;
+    this.#counts.set(link, counts);
+  }
+
+  #figuresOf(link: RadioLink): LinkFigures {
+    const { sentPackets = 0, retries = 0 } = this.#counts.get(link) ?? {};
+    return {
+      rateMbit: rateAt(link, this.#scenario.seed, this.#clock.nowMs()),
+      delivery: 1 - link.loss,
+      sentPackets,
+      retries: Math.round(retries),
+    };
+  }
+
   /** `clock` is one daemon's, and stops with it. */
   etherOf(
     node: number,
@@ -78,7 +99,9 @@ export class Tuners {
       inRangeOf: ({ id }) =>
         at(linksFrom, id)
           .filter(({ loss }) => loss < 1)
-          .map(({ to, rateMbit }) => ({ radio: at(this.#scenario.radios, to), rateMbit })),
+          .map(({ to }) => at(this.#scenario.radios, to)),
+      figuresFrom: async ({ id }) =>
+        new Map(at(linksFrom, id).map((link) => [link.to, this.#figuresOf(link)])),
       foreignShare: (radio, channel) => {
         const jam = this.jams.get(channel);
         return jam && (jam.nodes?.includes(radio.node) ?? true) ? jam.share : 0;

@@ -83,6 +83,7 @@ export const Attribute = {
   centre: 160,
   splitDump: 174,
   switchCount: 183,
+  extendedFeatures: 217,
 } as const;
 
 export const Mode = { ibss: 1, station: 2, ap: 3, mesh: 7 } as const;

@@ -51,6 +51,7 @@ const Element = { ssid: 0, meshId: 114 };
 const HT_40_MHZ = 0x2;
 const HT_40_MHZ_INTOLERANT = 0x4000;
 const VHT_160_MHZ = 0xc;
+const FEATURE_TXQS = 28;
 
 /** The kernel remembers networks for longer than they may be there. */
 const OLDEST_SIGHTING_MS = 5000;
@@ -72,6 +73,10 @@ const u64 = (bytes: Buffer | undefined): number | undefined =>
 const hundredths = (bytes: Buffer | undefined): number | undefined =>
   sized(bytes, 4, (each) => each.readInt32LE() / 100);
 const mac = (bytes: Buffer | undefined): string | undefined => sized(bytes, 6, readMac);
+
+function hasBit(bytes: Buffer | undefined, bit: number): boolean {
+  return ((bytes?.[bit >> 3] ?? 0) & (1 << (bit & 7))) !== 0;
+}
 
 function modeOf(code: number | undefined): InterfaceMode {
   return (
@@ -133,6 +138,7 @@ export function readRadios(replies: readonly Attributes[]): Radio[] {
       modes: [],
       bands: [],
       canAnnounceSwitch: false,
+      hasFlowQueues: false,
     };
     radios.set(index, radio);
     radio.name = readText(reply.get(Attribute.radioName)) ?? radio.name;
@@ -142,6 +148,7 @@ export function readRadios(replies: readonly Attributes[]): Radio[] {
     radio.canAnnounceSwitch ||= [...readAttributes(reply.get(Attribute.commands)).values()].some(
       (code) => readU32(code) === Command.switchChannel,
     );
+    radio.hasFlowQueues ||= hasBit(reply.get(Attribute.extendedFeatures), FEATURE_TXQS);
     for (const [code, fields] of readAttributes(reply.get(Attribute.bands))) {
       const name = BAND_NAMES[code] ?? "other";
       const band = radio.bands.find((each) => each.name === name) ?? {
