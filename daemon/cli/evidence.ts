@@ -1,12 +1,10 @@
 /** Gathers what the doctor examines. It changes nothing. */
-import { spawnSync } from "node:child_process";
 import * as fs from "node:fs";
 import { release } from "node:os";
 import { dirname, resolve } from "node:path";
 import { gunzipSync } from "node:zlib";
 import type { Config } from "../config/schema.ts";
 import type { Evidence, Program } from "../doctor/evidence.ts";
-import { MAX_RULESET_BYTES } from "../doctor/ruleset.ts";
 import { MODULES } from "../doctor/system.ts";
 import type { Status, ViewRows } from "../documents/views.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
@@ -14,6 +12,7 @@ import { causeOf } from "../host/log.ts";
 import { BpfProgram } from "../linux/bpf-program.ts";
 import { ask } from "../linux/control-client.ts";
 import { linuxFiles } from "../linux/files.ts";
+import { LinuxKernel } from "../linux/kernel.ts";
 import { missingCapabilities } from "../linux/lock.ts";
 import { managedRadios } from "../radio/settings.ts";
 import { lookAtMachine } from "./machine.ts";
@@ -106,17 +105,13 @@ function blockedRadios(): string[] {
   );
 }
 
-function ruleset(): Evidence["ruleset"] {
-  const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
-  const { error, status, stdout, stderr } = spawnSync("nft", ["--json", "list", "ruleset"], {
-    env,
-    encoding: "utf8",
-    maxBuffer: MAX_RULESET_BYTES,
-    timeout: 20_000,
-  });
-  if (error) return error.message.includes("ENOENT") ? "nft is not installed" : error.message;
-  const objects: unknown = status === 0 ? attempt(() => JSON.parse(stdout).nftables) : undefined;
-  return Array.isArray(objects) ? objects : stderr.split("\n")[0] || "nft gave no JSON";
+async function firewall(): Promise<Evidence["firewall"]> {
+  const kernel = new LinuxKernel();
+  try {
+    return await kernel.firewall.read();
+  } finally {
+    kernel.close();
+  }
 }
 
 function checkWritable(folder: string): void {
@@ -155,9 +150,6 @@ export async function gatherEvidence(
     bpfFault:
       daemon || !config.forwarding.packet_path ? undefined : faultOf(() => new BpfProgram([])),
     blockedRadios: blockedRadios(),
-    ruleset: ruleset(),
-    hasLegacyIptables: ["ip", "ip6"].some((name) =>
-      textAt(`/proc/net/${name}_tables_names`)?.includes("filter"),
-    ),
+    firewall: await firewall(),
   };
 }

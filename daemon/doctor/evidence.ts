@@ -1,6 +1,7 @@
 /** What `braid doctor` has gathered, and what it makes of it. The checks are pure. */
 import type { Config } from "../config/schema.ts";
 import type { EventRow, LinkRow, Status } from "../documents/views.ts";
+import type { FirewallRules } from "../host/firewall.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
 import type { Inventory } from "../host/radios.ts";
 
@@ -31,9 +32,7 @@ export interface Evidence {
   /** The interfaces that each of these looks after. */
   ofNetworkManager: string[];
   ofSupplicant: string[];
-  /** nft's JSON; or why there is none. */
-  ruleset: unknown[] | string;
-  hasLegacyIptables: boolean;
+  firewall: FirewallRules;
 }
 
 export interface Finding {

@@ -1,11 +1,11 @@
 /** Whether the firewall lets OLSR, SSH and relayed traffic through. */
+import { fateOf, type Packet, SSH_PORT } from "../firewall/fate.ts";
+import { Ruleset } from "../firewall/ruleset.ts";
 import { DEVICE_NAME } from "../host/packet-path.ts";
 import { OLSR_PORT } from "../wire/packet.ts";
 import { type Evidence, type Finding, unknown } from "./evidence.ts";
-import { fateOf, type Packet } from "./ruleset.ts";
 
 const AODV_PORT = 654;
-const SSH_PORT = 22;
 
 /** Stands for any traffic that no rule names. */
 const ANY_PORT = 54_321;
@@ -66,16 +66,16 @@ function needsOf({ config }: Evidence): Need[] {
 }
 
 export function* checkFirewall(evidence: Evidence): Generator<Finding> {
-  const { ruleset, config, hasLegacyIptables } = evidence;
+  const { firewall, config } = evidence;
   const byHand = `see by hand that UDP ${OLSR_PORT}, SSH and forwarding are allowed on ${DEVICE_NAME} and the radios`;
-  if (hasLegacyIptables) yield unknown("legacy iptables has tables, which are not read", byHand);
-  if (typeof ruleset === "string") {
+  if (firewall.unreadable !== undefined) {
     yield unknown(
-      `nftables' rules cannot be read: ${ruleset}`,
+      `the firewall cannot be read: ${firewall.unreadable}`,
       `if there is a firewall, ${byHand}`,
     );
     return;
   }
+  const ruleset = new Ruleset(firewall);
   const reported = new Set<string>();
   for (const { packet, level, consequence, match } of needsOf(evidence)) {
     const { droppedBy, isDoubtful } = fateOf(ruleset, {
@@ -84,11 +84,11 @@ export function* checkFirewall(evidence: Evidence): Generator<Finding> {
     });
     if (droppedBy === undefined || reported.has(match)) continue;
     reported.add(match);
-    const rule = `nft insert rule ${droppedBy} ${match} accept`;
-    const isZoned = droppedBy.startsWith("inet fw4 ") && packet.state === "new";
+    const rule = `nft insert rule ${droppedBy.name} ${match} accept`;
+    const isZoned = droppedBy.name.startsWith("inet fw4 ") && packet.state === "new";
     yield {
       level: isDoubtful ? "warning" : level,
-      text: `the chain ${droppedBy} ${isDoubtful ? "may drop" : "drops"} ${consequence}`,
+      text: `the chain ${droppedBy.name} ${isDoubtful ? "may drop" : "drops"} ${consequence}`,
       mend: isZoned
         ? `put ${packet.from} in a zone that accepts input and forwarding; for now: ${rule}`
         : `${rule}; and make that permanent`,

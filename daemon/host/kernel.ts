@@ -2,6 +2,7 @@
 
 import type { Address, Family } from "../net/address.ts";
 import type { AddressWithLength, Prefix } from "../net/prefix.ts";
+import type { Firewall } from "./firewall.ts";
 import type { Mac, PacketPath } from "./packet-path.ts";
 import type { Shaper } from "./shaper.ts";
 import type { Slices } from "./slices.ts";
@@ -55,8 +56,8 @@ export interface Uplink {
   gateway: Address | undefined;
 }
 
-/** What someone else changed: braid's routes alone, or anything that they rest on. */
-export type KernelChange = "routes" | "devices";
+/** What someone else changed: braid's routes alone, anything that they rest on, or nftables' rules. */
+export type KernelChange = "routes" | "devices" | "firewall";
 
 export interface Kernel {
   interfaces(): Promise<NetworkInterface[]>;
@@ -70,6 +71,7 @@ export interface Kernel {
   readonly rules: KernelTable<KernelRule>;
   /** The route that a packet from this host would take. */
   lookUp(address: Address): Promise<FoundRoute | undefined>;
+  readonly firewall: Firewall;
   readonly packetPath: PacketPath;
   readonly shaper: Shaper;
   readonly switchboard: Switchboard;

@@ -7,10 +7,10 @@ import {
   readAddress,
 } from "../net/address.ts";
 import { codeOf } from "./errors.ts";
+import { NETLINK_NETFILTER } from "./firewall-netlink.ts";
 import { attribute, nested, readAttributes, u8, u16 } from "./netlink/codec.ts";
 import { NetlinkClient } from "./netlink/socket.ts";
 
-const NETLINK_NETFILTER = 12;
 const GET_CONNECTION = 0x101;
 const HEADER_BYTES = 4;
 const TCP = 6;

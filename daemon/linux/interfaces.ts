@@ -76,10 +76,17 @@ export function readInterfaceAddress(
 const IFLA_EXT_MASK = 29;
 const SKIP_STATISTICS = 8;
 
-export function listLinks(netlink: NetlinkClient): Promise<LinuxLink[]> {
+export function dumpLinks<Link>(
+  netlink: NetlinkClient,
+  read: (payload: Buffer) => Link | undefined,
+): Promise<Link[]> {
   // Only with a mask does the kernel make its pages large enough for any one interface.
   const request = Buffer.concat([linkHeader(0), attribute(IFLA_EXT_MASK, u32(SKIP_STATISTICS))]);
-  return netlink.dump(Rtm.getLink, request, readLink);
+  return netlink.dump(Rtm.getLink, request, read);
+}
+
+export function listLinks(netlink: NetlinkClient): Promise<LinuxLink[]> {
+  return dumpLinks(netlink, readLink);
 }
 
 export async function listInterfaces(netlink: NetlinkClient): Promise<LinuxLink[]> {

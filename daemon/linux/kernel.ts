@@ -3,6 +3,7 @@
 import type { FoundRoute, Kernel, KernelChange, NetworkInterface, Uplink } from "../host/kernel.ts";
 import type { Address } from "../net/address.ts";
 import { type AddressWithLength, isInternet } from "../net/prefix.ts";
+import { LinuxFirewall } from "./firewall.ts";
 import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.ts";
 import type { NetlinkMessage } from "./netlink/codec.ts";
 import { Rtm } from "./netlink/rtnetlink.ts";
@@ -36,6 +37,7 @@ export class LinuxKernel implements Kernel {
   readonly #shaperNetlink = new NetlinkClient(NETLINK_ROUTE);
   readonly routes = new LinuxRoutes(this.#netlink);
   readonly rules = linuxRules(this.#netlink);
+  readonly firewall = new LinuxFirewall(this.#netlink);
   readonly packetPath = new LinuxPacketPath(this.#netlink);
   readonly shaper = new LinuxShaper(this.#shaperNetlink, () => this.packetPath.classifier);
   readonly switchboard = new LinuxSwitchboard(this.#shaperNetlink);
@@ -83,10 +85,12 @@ export class LinuxKernel implements Kernel {
     this.#subscription = subscribe(NETLINK_ROUTE, Object.values(GROUPS), onEvent, () =>
       changed("devices"),
     );
+    this.firewall.watch(() => changed("firewall"));
   }
 
   close(): void {
     this.#subscription?.close();
+    this.firewall.close();
     this.#netlink.close();
     this.#shaperNetlink.close();
   }

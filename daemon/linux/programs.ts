@@ -1,4 +1,4 @@
-/** The one place where the daemon starts a program. Routing never does. */
+/** The one place where the daemon starts a program. */
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -16,10 +16,10 @@ const CAUSES: Record<string, string> = {
   EACCES: "it is not executable",
 };
 
-function tailOf(stream: Readable): () => string {
+function tailOf(stream: Readable, characters: number): () => string {
   let text = "";
   stream.setEncoding("utf8").on("data", (more) => {
-    text = (text + more).slice(-KEPT_CHARACTERS);
+    text = (text + more).slice(-characters);
   });
   return () => text;
 }
@@ -28,6 +28,7 @@ export async function runProgram(
   [program = "", ...words]: readonly string[],
   timeMs: number,
   signal: AbortSignal,
+  keptCharacters = KEPT_CHARACTERS,
 ): Promise<Exit> {
   if (signal.aborted) return { status: null, stdout: "", stderr: "" };
   const child = spawn(program, words, {
@@ -51,8 +52,8 @@ export async function runProgram(
     }
   };
   const [stdout, stderr, timer] = [
-    tailOf(child.stdout),
-    tailOf(child.stderr),
+    tailOf(child.stdout, keptCharacters),
+    tailOf(child.stderr, KEPT_CHARACTERS),
     setTimeout(end, timeMs),
   ];
   signal.addEventListener("abort", end);

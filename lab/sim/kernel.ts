@@ -1,6 +1,7 @@
 /** A kernel in memory. It outlives the daemon on it, as a real one does. */
 
 import { bundleName, RULE_KIND } from "../../daemon/forwarding/kinds.ts";
+import { NO_FIREWALL } from "../../daemon/host/firewall.ts";
 import type {
   FoundRoute,
   Kernel,
@@ -50,6 +51,8 @@ export class SimulatedKernel implements Kernel {
   readonly routes = new MemoryTable<KernelRoute>(routeKey);
   readonly rules = new MemoryTable<KernelRule>(RULE_KIND.name);
   readonly packetPath: SimulatedPacketPath;
+  /** A test replaces `rules`, and then calls `notify("firewall")`. */
+  readonly firewall = { rules: NO_FIREWALL, read: async () => this.firewall.rules };
   readonly sysctls = new Map<string, string>();
   readonly shaper = IDLE_SHAPER;
   readonly switchboard: Switchboard;

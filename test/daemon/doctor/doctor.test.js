@@ -1,9 +1,8 @@
-import fc from "fast-check";
 import { expect, test } from "vitest";
 import { checkConfig } from "../../../daemon/config/check.ts";
 import { statusOf } from "../../../daemon/control/status.ts";
 import { examine } from "../../../daemon/doctor/checks.ts";
-import { fateOf } from "../../../daemon/doctor/ruleset.ts";
+import { NO_FIREWALL } from "../../../daemon/host/firewall.ts";
 import { tunable } from "../../support/radios.js";
 import { chain, simulate, view } from "../../support/sim.js";
 
@@ -25,7 +24,7 @@ async function evidenceOf(mesh, node) {
     programs: [],
     ofNetworkManager: [],
     ofSupplicant: [],
-    ruleset: [],
+    firewall: NO_FIREWALL,
   };
 }
 
@@ -61,8 +60,7 @@ test.each([
   [{ ofNetworkManager: ["wlan0"] }, /fault rivals: .*nmcli device set wlan0 managed no/],
   [{ ofSupplicant: ["wlan0"] }, /fault rivals: wpa_supplicant runs on wlan0/],
   [{ config: configWith({ mode: "sae" }) }, /fault rivals: .*no wpa_supplicant/],
-  [{ ruleset: "nft is not installed" }, /unknown firewall/],
-  [{ hasLegacyIptables: true }, /unknown firewall: legacy/],
+  [{ firewall: { ...NO_FIREWALL, unreadable: "nft is not installed" } }, /unknown firewall/],
 ])("finds fault %# and gives its mend", (change, finding) => {
   expect(complaints({ ...healthy, ...change })).toContainEqual(expect.stringMatching(finding));
 });
@@ -81,37 +79,5 @@ test("finds a duplicate address, and a link that drops large frames", async () =
       expect.stringMatching(/^fault addresses: .*198.18.9.9/),
       expect.stringMatching(/^warning mtu: .*carries only 1280 bytes/),
     ]),
-  );
-});
-
-test("any ruleset, with loops too, gives a verdict", () => {
-  const jump = fc.constantFrom({ jump: { target: "a" } }, { goto: { target: "a" } });
-  const odd = fc
-    .tuple(fc.constantFrom("match", "vmap", "xt", "jump", "drop"), fc.jsonValue({ maxDepth: 2 }))
-    .map(([key, value]) => ({ [key]: value }));
-  const place = { family: "inet", table: "t" };
-  const rule = fc
-    .array(fc.oneof(jump, odd), { maxLength: 2 })
-    .map((expr) => ({ rule: { ...place, chain: "a", expr } }));
-  const packet = {
-    family: 4,
-    hook: "input",
-    from: "braid0",
-    protocol: "tcp",
-    port: 22,
-    state: "new",
-  };
-  fc.assert(
-    fc.property(
-      fc.array(fc.oneof(rule, fc.jsonValue({ maxDepth: 2 })), { maxLength: 4 }),
-      (objects) => {
-        const ruleset = [
-          { chain: { ...place, name: "a", hook: "input", policy: "drop" } },
-          ...objects,
-        ];
-        expect(fateOf(ruleset, packet).droppedBy).toBe("inet t a");
-      },
-    ),
-    { numRuns: 50 },
   );
 });
