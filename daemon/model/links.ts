@@ -19,8 +19,8 @@ const SEGMENT_BITS = 8 * 1448;
 /** A TCP acknowledgement's size, of a segment's. */
 const ACK_SHARE = 0.08;
 
-/** For each segment; fitted to ns-3's figures for 72 to 867 Mbit/s, which bench/air.ts has. */
-const AGGREGATED_ACK = { fixedMs: 0.0045, share: 0.105 };
+/** For each segment; fitted to ns-3's figures for 72 to 867 Mbit/s, which bench/air-reference.ts has. */
+const AGGREGATED_ACK = { fixedMs: 0.0035, share: 0.115 };
 const AGGREGATED_BELOW_MS = 0.2;
 const LONE_ABOVE_MS = 0.35;
 

@@ -1,6 +1,6 @@
 /**
  * The 802.11 PHYs: their rates, and how long a frame or an aggregate (A-MPDU) keeps the air busy,
- * without RTS/CTS and with the shortest guard interval. Pure. lab/air/airtime.c has the same sums.
+ * with the shortest guard interval. Pure. lab/air/airtime.c has the same sums.
  */
 
 export const STANDARDS = ["a", "n", "ac", "ax"] as const;
@@ -22,15 +22,20 @@ const SERVICE_AND_TAIL_BITS = 22;
 const FRAMING_BYTES = 24 + 8 + 4 - 14;
 const QOS_AND_DELIMITER_BYTES = 2 + 4;
 const ACK_BYTES = 14;
+const RTS_BYTES = 20;
+const CTS_BYTES = 14;
 const BLOCK_ACK_BYTES = 32;
 
 const LONGEST_AGGREGATE_US = 4000;
 const BLOCK_ACK_WINDOW = 64;
 const FULL_SUBFRAME_BYTES = 1548;
 
-/** An aggregate has room for 32 full frames up to 433 Mbit/s, and for 64 from 867. */
-const FEWEST_FRAMES = 32;
-const MBIT_FOR_A_FRAME = 13.5;
+/** An aggregate has room for 32 full frames, and for 64 at the highest rates. */
+const USUAL_FRAMES = 32;
+const HIGHEST_RATES_MBIT = 800;
+
+/** A longer aggregate is announced by RTS and CTS. */
+const RTS_THRESHOLD_BYTES = 65_535;
 
 interface Numerology {
   /** With two spatial streams. */
@@ -114,8 +119,14 @@ function transmissionUs({ standard, rateMbit }: Phy, bytes: number): number {
   return preambleUs + (symbols * symbolNs) / 1000;
 }
 
+/** A control frame, with the SIFS that parts it from the rest of its exchange. */
+function controlUs(phy: Phy, bytes: number): number {
+  const rateMbit = [24, 12].find((rate) => phy.rateMbit >= rate) ?? 6;
+  return SIFS_US + transmissionUs({ standard: "a", rateMbit }, bytes);
+}
+
 /** `frameBytes` are an Ethernet frame's. */
-export function bytesOnAir({ standard }: Phy, frameBytes: number): number {
+function bytesOnAir({ standard }: Phy, frameBytes: number): number {
   if (standard === "a") return frameBytes + FRAMING_BYTES;
   return 4 * Math.ceil((frameBytes + FRAMING_BYTES + QOS_AND_DELIMITER_BYTES) / 4);
 }
@@ -123,12 +134,9 @@ export function bytesOnAir({ standard }: Phy, frameBytes: number): number {
 /** How many of these frames, from the first on, go in one transmission. */
 export function aggregateLength(phy: Phy, frameBytes: readonly number[]): number {
   if (phy.standard === "a") return 1;
-  const frames = Math.max(FEWEST_FRAMES, Math.floor(phy.rateMbit / MBIT_FOR_A_FRAME));
+  const frames = phy.rateMbit >= HIGHEST_RATES_MBIT ? BLOCK_ACK_WINDOW : USUAL_FRAMES;
   const spanUs = LONGEST_AGGREGATE_US - NUMEROLOGIES[phy.standard].preambleUs;
-  let roomBytes = Math.min(
-    Math.min(frames, BLOCK_ACK_WINDOW) * FULL_SUBFRAME_BYTES,
-    (spanUs * phy.rateMbit) / 8,
-  );
+  let roomBytes = Math.min(frames * FULL_SUBFRAME_BYTES, (spanUs * phy.rateMbit) / 8);
   let count = 0;
   for (const bytes of frameBytes.slice(0, BLOCK_ACK_WINDOW)) {
     roomBytes -= bytesOnAir(phy, bytes);
@@ -143,12 +151,10 @@ export function exchangeMs(phy: Phy, frameBytes: readonly number[]): number {
   const isPlain = phy.standard === "a";
   const waitUs = SIFS_US + (isPlain ? 2 : 3) * SLOT_US + MEAN_BACKOFF_US;
   const bytes = frameBytes.reduce((sum, each) => sum + bytesOnAir(phy, each), 0);
-  const ackRateMbit = [24, 12].find((rate) => phy.rateMbit >= rate) ?? 6;
-  const answerUs = transmissionUs(
-    { standard: "a", rateMbit: ackRateMbit },
-    isPlain ? ACK_BYTES : BLOCK_ACK_BYTES,
-  );
-  return (waitUs + transmissionUs(phy, bytes) + SIFS_US + answerUs) / 1000;
+  const protectionUs =
+    bytes > RTS_THRESHOLD_BYTES ? controlUs(phy, RTS_BYTES) + controlUs(phy, CTS_BYTES) : 0;
+  const answerUs = controlUs(phy, isPlain ? ACK_BYTES : BLOCK_ACK_BYTES);
+  return (waitUs + protectionUs + transmissionUs(phy, bytes) + answerUs) / 1000;
 }
 
 /** One frame's share of the air, when enough like it are waiting to fill every aggregate. */

@@ -43,6 +43,11 @@ void begin_attempt(struct sender *sender, time_ns now)
 	struct attempt *attempt = &sender->attempt;
 	update_rate(stream->link, now);
 	attempt->link = stream->link;
+	attempt->answer_time = answer_time(stream);
+	if (sender->must_ask) {
+		attempt->data_time = request_time(stream->link);
+		return;
+	}
 	size_t bytes = 0, limit_bytes = aggregate_limit_bytes(stream);
 	struct frame *frame = stream->window.first;
 	for (int place = 0; frame && place < BLOCK_ACK_WINDOW; place++, frame = frame->next) {
@@ -56,7 +61,6 @@ void begin_attempt(struct sender *sender, time_ns now)
 		attempt->frame_ends[attempt->count] = attempt->data_time;
 		attempt->frames[attempt->count++] = frame;
 	}
-	attempt->answer_time = answer_time(stream);
 }
 
 static void release_in_order(struct stream *stream, time_ns now)
@@ -107,21 +111,41 @@ static bool finish_unicast(struct stream *stream, const struct attempt *attempt)
 	return any_arrived;
 }
 
+/* If the receiver does not answer this either, time after time, the aggregate is given up. */
+static bool finish_request(struct sender *sender, struct stream *stream)
+{
+	bool is_answered = gets_through(stream->link, 0);
+	stream->link->garbled = 0;
+	sender->must_ask = !is_answered && ++sender->failures < MAX_ATTEMPTS;
+	if (sender->must_ask)
+		return false;
+	sender->failures = 0;
+	for (struct frame *frame = stream->window.first; frame && !is_answered; frame = frame->next)
+		if (frame->fate == WAITING && frame->attempts)
+			set_fate(stream, frame, GIVEN_UP);
+	return is_answered;
+}
+
 /* Returns whether the receiver answers. */
 bool finish_attempt(struct sender *sender, time_ns now)
 {
 	struct stream *stream = sender->turns[0];
 	struct attempt *attempt = &sender->attempt;
-	bool is_answered = false;
-	if (stream->link->to)
-		is_answered = finish_unicast(stream, attempt);
-	else
+	bool is_answered = false, is_repeated = false;
+	if (!stream->link->to) {
 		finish_broadcast(stream, attempt->frames[0], now);
-	bool is_repeated = !is_answered && attempt->frames[0]->fate == WAITING;
-	sender->failures = is_repeated ? sender->failures + 1 : 0;
+	} else if (sender->must_ask) {
+		is_answered = finish_request(sender, stream);
+		is_repeated = is_answered || sender->must_ask;
+	} else {
+		is_answered = finish_unicast(stream, attempt);
+		is_repeated = !is_answered && attempt->frames[0]->fate == WAITING;
+		sender->failures = is_repeated ? sender->failures + 1 : 0;
+		sender->must_ask = is_repeated && attempt->count > 1;
+	}
 	attempt->count = 0;
 	release_in_order(stream, now);
-	end_turn(sender, now);
+	end_turn(sender, is_repeated, now);
 	return is_answered;
 }
 

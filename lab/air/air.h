@@ -108,7 +108,7 @@ struct link {
 	struct stream streams[CATEGORIES];
 };
 
-/* One transmission: a frame, or an A-MPDU. */
+/* One transmission: a frame, an A-MPDU, or with no frames a request for a block acknowledgement. */
 struct attempt {
 	struct link *link;
 	size_t count;
@@ -129,6 +129,7 @@ struct sender {
 	size_t turn_count;
 	struct attempt attempt;
 	int failures; /* attempts in a row that had no answer */
+	bool must_ask; /* the last aggregate had none, so it does not know what arrived */
 
 	/* These belong to the medium. */
 	enum phase phase;
@@ -193,6 +194,7 @@ size_t bytes_on_air(const struct stream *stream, size_t frame_bytes);
 size_t aggregate_limit_bytes(const struct stream *stream);
 time_ns preamble_time(const struct link *link);
 time_ns data_time(const struct link *link, size_t bytes);
+time_ns request_time(const struct link *link);
 time_ns answer_time(const struct stream *stream);
 time_ns arbitration_time(const struct sender *sender);
 int contention_window(const struct sender *sender, int failures);
@@ -216,7 +218,7 @@ void drop_queued(struct stream *stream);
 
 /* scheduler.c */
 void enqueue(struct radio *radio, const uint8_t *bytes, size_t length, time_ns now);
-void end_turn(struct sender *sender, time_ns now);
+void end_turn(struct sender *sender, bool is_repeated, time_ns now);
 void flush(struct radio *radio, time_ns now);
 int target_of(const struct sender *sender);
 

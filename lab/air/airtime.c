@@ -1,4 +1,4 @@
-/* How long 802.11 keeps the air busy, without RTS/CTS. daemon/model/phy.ts has the same sums. */
+/* How long 802.11 keeps the air busy. daemon/model/phy.ts has the same sums. */
 #include "air.h"
 
 #define SIFS (16 * MICROSECOND)
@@ -9,12 +9,17 @@
 #define QOS_BYTES 2
 #define DELIMITER_BYTES 4
 #define ACK_BYTES 14
+#define RTS_BYTES 20
+#define CTS_BYTES 14
+#define REQUEST_BYTES 24
 #define BLOCK_ACK_BYTES 32
 #define BASIC_RATE_MBIT 6
 
-/* An aggregate has room for 32 full frames up to 433 Mbit/s, and for 64 from 867. */
-#define FEWEST_FRAMES 32
-#define MBIT_FOR_A_FRAME 13.5
+/* An aggregate has room for 32 full frames, and for 64 at the highest rates. */
+#define USUAL_FRAMES 32
+#define HIGHEST_RATES_MBIT 800
+/* A longer one pays for RTS and CTS, as in ns-3. Only their time counts; they silence nobody. */
+#define RTS_THRESHOLD_BYTES 65535
 
 /* With two spatial streams and the shortest guard interval. */
 static const struct {
@@ -69,11 +74,7 @@ size_t aggregate_limit_bytes(const struct stream *stream)
 	if (!aggregates(stream))
 		return 0;
 	const struct link *link = stream->link;
-	size_t frames = (size_t)(link->rate_mbit / MBIT_FOR_A_FRAME);
-	if (frames < FEWEST_FRAMES)
-		frames = FEWEST_FRAMES;
-	if (frames > BLOCK_ACK_WINDOW)
-		frames = BLOCK_ACK_WINDOW;
+	size_t frames = link->rate_mbit >= HIGHEST_RATES_MBIT ? BLOCK_ACK_WINDOW : USUAL_FRAMES;
 	time_ns span = categories[stream->category].longest_aggregate - preamble_time(link);
 	size_t in_time = (size_t)(span * link->rate_mbit / (8 * MICROSECOND));
 	return in_time < frames * FULL_SUBFRAME_BYTES ? in_time : frames * FULL_SUBFRAME_BYTES;
@@ -84,19 +85,30 @@ time_ns preamble_time(const struct link *link)
 	return phys[standard_of(link)].preamble;
 }
 
+static time_ns control_time(const struct link *link, size_t bytes)
+{
+	double rate_mbit = link->rate_mbit >= 24 ? 24 : link->rate_mbit >= 12 ? 12 : BASIC_RATE_MBIT;
+	return transmission(STANDARD_A, bytes, rate_mbit);
+}
+
 time_ns data_time(const struct link *link, size_t bytes)
 {
-	return transmission(standard_of(link), bytes, link->to ? link->rate_mbit : BASIC_RATE_MBIT);
+	time_ns time = transmission(standard_of(link), bytes, link->to ? link->rate_mbit : BASIC_RATE_MBIT);
+	if (bytes > RTS_THRESHOLD_BYTES)
+		time += control_time(link, RTS_BYTES) + SIFS + control_time(link, CTS_BYTES) + SIFS;
+	return time;
+}
+
+time_ns request_time(const struct link *link)
+{
+	return control_time(link, REQUEST_BYTES);
 }
 
 time_ns answer_time(const struct stream *stream)
 {
 	if (!stream->link->to)
 		return 0;
-	double rate_mbit = stream->link->rate_mbit;
-	double ack_rate_mbit = rate_mbit >= 24 ? 24 : rate_mbit >= 12 ? 12 : BASIC_RATE_MBIT;
-	size_t bytes = aggregates(stream) ? BLOCK_ACK_BYTES : ACK_BYTES;
-	return SIFS + transmission(STANDARD_A, bytes, ack_rate_mbit);
+	return SIFS + control_time(stream->link, aggregates(stream) ? BLOCK_ACK_BYTES : ACK_BYTES);
 }
 
 /* AIFS, or DIFS for a radio that is older than access categories. */

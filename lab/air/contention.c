@@ -1,4 +1,4 @@
-/* The medium with collisions: 802.11's EDCA, without RTS/CTS and without capture.
+/* The medium with collisions: 802.11's EDCA, without capture.
  *
  * A sender counts down a random backoff while it senses the air idle. Two transmissions overlap
  * if their senders are hidden from each other, or choose the same slot. A receiver that is near
@@ -95,7 +95,7 @@ static uint64_t frames_hit(const struct sender *victim, time_ns until)
 {
 	const struct attempt *attempt = &victim->attempt;
 	time_ns from = medium_time - victim->started_at, to = until - victim->started_at;
-	if (from < preamble_time(attempt->link))
+	if (!attempt->count || from < preamble_time(attempt->link))
 		return UINT64_MAX;
 	uint64_t hit = 0;
 	for (size_t place = 0; place < attempt->count; place++)

@@ -47,10 +47,53 @@ void watch_radio(struct radio *radio)
 	watch(radio->tap, radio);
 }
 
+/* A radio can do nothing with new frames while it sends an aggregate, and a wake-up for each would
+ * be most of this process's work. So they stay in its TAP device until the aggregate ends. */
+static struct {
+	struct radio *radio;
+	time_ns until;
+} muted[MAX_RADIOS];
+static size_t muted_count;
+
+static void set_watching(struct radio *radio, bool is_watched)
+{
+	struct epoll_event event = { .events = is_watched ? EPOLLIN : 0, .data.ptr = radio };
+	epoll_ctl(poller, EPOLL_CTL_MOD, radio->tap, &event);
+}
+
+/* Returns when the radio's aggregate ends, or 0 if it is sending none. */
+static time_ns busy_until(const struct radio *radio)
+{
+	for (const struct sender *sender = radio->senders; sender < radio->senders + CATEGORIES; sender++)
+		if (sender->phase == SENDING && sender->attempt.count > 1)
+			return sender->ends_at;
+	return 0;
+}
+
 static void serve_radio(struct radio *radio, time_ns now)
 {
-	if (!take_frames(radio, now))
+	if (!take_frames(radio, now)) {
 		epoll_ctl(poller, EPOLL_CTL_DEL, radio->tap, NULL);
+		return;
+	}
+	time_ns until = busy_until(radio);
+	if (!until)
+		return;
+	set_watching(radio, false);
+	muted[muted_count].radio = radio;
+	muted[muted_count++].until = until;
+}
+
+/* `then` is the time that the medium has reached, so these frames are there for the next aggregate. */
+static void unmute_those_due(time_ns then, time_ns now)
+{
+	for (size_t i = muted_count; i-- > 0;) {
+		if (muted[i].until > now)
+			continue;
+		take_frames(muted[i].radio, then);
+		set_watching(muted[i].radio, true);
+		muted[i] = muted[--muted_count];
+	}
 }
 
 /* A client's commands are gathered until it is done, so that a slow one never holds up the air. */
@@ -106,6 +149,10 @@ static bool is_client(const void *owner)
 
 static void wake_at(time_ns due)
 {
+	static time_ns armed_for = NEVER;
+	if (due == armed_for)
+		return;
+	armed_for = due;
 	struct itimerspec when = { 0 };
 	if (due != NEVER)
 		when.it_value = (struct timespec){ .tv_sec = due / SECOND, .tv_nsec = due % SECOND };
@@ -143,10 +190,11 @@ int main(int count, char **arguments)
 	watch(listener, &listener);
 	watch(timer, &timer);
 
-	for (;;) {
+	for (time_ns then = 0, now;; then = now) {
 		struct epoll_event events[64];
 		int ready = epoll_wait(poller, events, 64, -1);
-		time_ns now = clock_now();
+		now = clock_now();
+		unmute_those_due(then, now);
 		/* First the past, so that no new frame can be sent in it. */
 		medium->run(now);
 		for (int i = 0; i < ready; i++) {

@@ -133,13 +133,13 @@ void enqueue(struct radio *radio, const uint8_t *bytes, size_t length, time_ns n
 }
 
 /* After an attempt. The hardware repeats one that had no answer; other losses await a new turn. */
-void end_turn(struct sender *sender, time_ns now)
+void end_turn(struct sender *sender, bool is_repeated, time_ns now)
 {
 	struct stream *stream = sender->turns[0];
 	if (sender->radio->flows)
 		stream->deficit -= sender->attempt.data_time + sender->attempt.answer_time;
 	size_t kept = 0;
-	for (size_t i = sender->failures ? 0 : 1; i < sender->turn_count; i++)
+	for (size_t i = is_repeated ? 0 : 1; i < sender->turn_count; i++)
 		if (sender->turns[i]->waiting_frames)
 			sender->turns[kept++] = sender->turns[i];
 	sender->turn_count = kept;
