@@ -42,10 +42,7 @@ export function renderStatus(state: Status, width?: number): string {
         "mesh",
         `${size.join(", ")}, by ${state.metric}${state.route_metric === state.metric ? "" : ` over routes by ${state.route_metric}`}`,
       ],
-      [
-        "packet path",
-        path.active ? "in the kernel, through braid0" : `off, routes are plain: ${path.reason}`,
-      ],
+      ["packet path", path.active ? "in the kernel" : `off, routes are plain: ${path.reason}`],
       ...labelled("interfaces", interfaces),
       ...labelled("gateways", gateways),
       ...labelled("plugins", plugins),

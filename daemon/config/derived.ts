@@ -1,13 +1,14 @@
 /** The configuration, in the forms that the core's parts take. */
 
 import type { PacketPathSettings } from "../host/packet-path.ts";
+import { TRAFFIC_CLASSES } from "../host/shaper.ts";
 import type { ProbingSettings } from "../measure/meter.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
 import { comparePrefixes } from "../net/prefix.ts";
 import type { OlsrSettings } from "../olsr/settings.ts";
 import type { Network } from "../wire/hna.ts";
 import type { Scheduling } from "./bounds.ts";
-import type { Config } from "./schema.ts";
+import { type Config, WEIGHTS } from "./schema.ts";
 
 /** OLSR's time field ends a little above this. */
 const LONGEST_VALIDITY_S = 3900;
@@ -67,17 +68,24 @@ export function probingSettings({ probing }: Config): ProbingSettings {
   };
 }
 
-export function packetPathSettings(
-  { forwarding, queues, labels }: Config,
-  mtu: number,
-): PacketPathSettings {
+export function packetPathSettings({
+  forwarding,
+  queues,
+  labels,
+}: Config): Omit<PacketPathSettings, "mtu" | "vlans"> {
   return {
-    mtu,
     thinAcks: forwarding.thin_acks,
     avoidIncomingRadio: forwarding.avoid_incoming_channel,
     trackFlows: forwarding.flow_table,
     strictGatewayClass: queues.strict_gateway,
     staticPaths: labels.static.length > 0,
     markPriority: queues.enabled,
+    bypassFirewall: labels.bypass_firewall,
   };
+}
+
+/** Weights of one's own would do nothing without the shaper. */
+export function asksForClasses({ queues }: Config): boolean {
+  const hasOwnWeights = TRAFFIC_CLASSES.some((name) => queues.weights[name] !== WEIGHTS[name]);
+  return queues.always_shape ?? hasOwnWeights;
 }

@@ -46,6 +46,11 @@ const meshInterface = table({
     false,
     "In a mesh with a key, take routing from neighbours without it, such as olsrd nodes.",
   ),
+  bundle: preset(
+    setting.flag(),
+    true,
+    "If false, its links never share a [bundle](forwarding.md#bundles-and-the-firewall) with those of another interface.",
+  ),
   ...radioKeys,
 });
 
@@ -111,7 +116,7 @@ const forwarding = section({
   packet_path: preset(
     setting.flag(),
     true,
-    "Use `braid0` and bundles. If false, routes are plain and use one link to each neighbour.",
+    "Use bundles, labels and queues. If false, routes are plain and use one link to each neighbour.",
   ),
   scheduler: preset(
     scheduler,
@@ -187,7 +192,12 @@ const labels = section({
   enabled: preset(
     setting.flag(),
     true,
-    "Switch gateway traffic by label, past routing and the firewall.",
+    "Label gateway traffic and pinned paths, so that relays keep them to their way.",
+  ),
+  bypass_firewall: preset(
+    setting.flag(),
+    false,
+    "Relay labelled packets past this node's routing rules, firewall and connection tracking. That saves CPU time.",
   ),
   static: tables("labels.static", staticPath),
 });
@@ -201,7 +211,7 @@ const CLASS_NAMES: Record<TrafficClass, string> = {
   af2: "AF21 to AF23",
   af1: "AF11 to AF13",
 };
-const WEIGHTS: Record<TrafficClass, number> = {
+export const WEIGHTS: Record<TrafficClass, number> = {
   best_effort: 1,
   gateway: 4,
   ef: 8,
@@ -229,7 +239,11 @@ const queues = section({
   enabled: preset(
     setting.flag(),
     true,
-    "Queue by class in front of each radio, and set 802.11 priorities.",
+    "Set 802.11 priorities, and [queue by class](forwarding.md#queues) in front of a device that turns out to have one long queue.",
+  ),
+  always_shape: optional(
+    setting.flag(),
+    "Queue by class in front of every radio, also one with queues of its own, which costs throughput. By default true if you change a weight.",
   ),
   target_delay_ms: preset(
     setting.number(1, 200),

@@ -7,7 +7,7 @@ import {
   type QueueRow,
   rounded,
 } from "../documents/views.ts";
-import { bundleGateway } from "../forwarding/wanted.ts";
+import { bundleGateway } from "../forwarding/bundles.ts";
 import { TRAFFIC_CLASSES } from "../host/shaper.ts";
 import { staticLabelOf } from "../labels/tables.ts";
 import { FULL_SIZE_BYTES } from "../model/airtime.ts";
@@ -60,7 +60,7 @@ export function labelRows({ sync, families, plugins, config, host }: Router): La
     });
 }
 
-export async function queueRows({ host, families, steering, config }: Router): Promise<QueueRow[]> {
+export async function queueRows({ host, families, shaping, config }: Router): Promise<QueueRow[]> {
   const states = await host.kernel.shaper.read();
   const radios = new Map(
     families.flatMap(({ transmitter }) =>
@@ -69,7 +69,7 @@ export async function queueRows({ host, families, steering, config }: Router): P
   );
   return [...radios].sort().flatMap(([name, index]) => {
     const { bytesPerS = Number.POSITIVE_INFINITY, overheadBytes = 0 } =
-      steering.radios.get(index)?.rate ?? {};
+      shaping.radios.get(index)?.rate ?? {};
     const mbit = ((8 * bytesPerS) / 1e6) * (FULL_SIZE_BYTES / (FULL_SIZE_BYTES + overheadBytes));
     return (states.get(index) ?? [])
       .sort((a, b) => TRAFFIC_CLASSES.indexOf(a.class) - TRAFFIC_CLASSES.indexOf(b.class))

@@ -62,6 +62,7 @@ export function statusOf(router: Router): Status {
       ),
       ...plugins.instances.flatMap(({ problem, failure }) => (failure ? [] : (problem ?? []))),
       ...families.flatMap(({ problems }) => problems),
+      ...sync.zoning.problems,
       ...router.prober.problems,
       ...sync.retrier.problems,
     ].slice(0, MAX_PROBLEMS),

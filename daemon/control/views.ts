@@ -116,7 +116,7 @@ export function bundles(router: Router, family: FamilyRouter): BundleRow[] {
   return neighboursOf(family).flatMap(({ address }) => {
     const bundle = family.bundling.bundles.get(address);
     if (bundle === undefined) return [];
-    const shares = router.steering.shares(bundle);
+    const shares = router.striping.shares(bundle).striped;
     const bundled = bundle.members.flatMap((strand, index) =>
       strand.meter ? row(strand, shares[index] ?? 0) : [],
     );
@@ -139,7 +139,9 @@ export function bundles(router: Router, family: FamilyRouter): BundleRow[] {
 export function routeRow(router: Router, family: FamilyRouter): (route: Route) => RouteRow {
   const { sync, plugins } = router;
   const names = new Map(family.transmitter.ports.map(({ index, name }) => [index, name]));
-  if (sync.keeper.device !== undefined) names.set(sync.keeper.device.index, DEVICE_NAME);
+  const { device } = sync.keeper;
+  for (const [index, { name }] of device?.radios ?? []) names.set(index, name);
+  if (device !== undefined) names.set(device.index, DEVICE_NAME);
   return ({ destination, kind, path, bandwidth, source = "olsr" }) => {
     const wanted = sync.tables.routes.wantedAt(destination);
     return {

@@ -2,7 +2,7 @@
 
 import * as z from "zod/mini";
 import type { WhyDocument } from "../documents/why.ts";
-import { bundleGateway } from "../forwarding/wanted.ts";
+import { bundleGateway } from "../forwarding/bundles.ts";
 import type { KernelPrefix } from "../host/packet-path.ts";
 import type { TrafficClass } from "../host/shaper.ts";
 import { type Address, familyOf, parseAddress } from "../net/address.ts";

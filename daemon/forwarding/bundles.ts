@@ -3,18 +3,32 @@ import type { Scheduling } from "../config/bounds.ts";
 import { MAX_BUNDLE_LINKS } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import { ASSUMED_AIRTIME, fullFrameMs, REFERENCE_MS } from "../model/airtime.ts";
-import type { Address } from "../net/address.ts";
-import type { Link, Reservation } from "../olsr/link.ts";
+import { sum } from "../model/lists.ts";
+import { type Address, familyOf } from "../net/address.ts";
+import { hashText } from "../net/hash.ts";
+import { type Link, type Reservation, SHUNNED } from "../olsr/link.ts";
+import { PERFECT } from "../wire/quality.ts";
+import type { Policy } from "./zoning.ts";
 
 /** Why a usable link carries nothing. */
 export type Reason =
-  Reservation | "silent" | "small frames" | "lossy" | "slow" | "late" | "same radio" | "standby";
+  | Extract<Reservation, "changing" | "control" | "firewall">
+  | "silent"
+  | "small frames"
+  | "lossy"
+  | "slow"
+  | "late"
+  | "same radio"
+  | "standby";
 
 export interface Strand {
   link: Link;
   /** Undefined where the packet path does not reach. */
   meter: LinkMeter | undefined;
+  policy: Policy;
   etx: number;
+  /** The quality that the neighbour reports, of 255. */
+  outbound: number;
   missedHellos: number;
   /** The share of our frames that do not reach the neighbour at the first attempt. */
   failures: number;
@@ -23,6 +37,8 @@ export interface Strand {
 export interface Bundle {
   neighbour: Address;
   scheduler: Scheduling["scheduler"];
+  /** That of all its members. */
+  policy: Policy;
   members: Strand[];
   leftOut: Map<Strand, Reason>;
   /** The one link that is used where there is no packet path. */
@@ -40,6 +56,21 @@ const SLOW_FACTOR = { weighted: [10, 13], other: [2, 2.6] } as const;
 
 /** A link this far behind its siblings is likely dead, and would swallow its share. */
 const SUSPECT_AFTER_HELLOS = 2;
+
+/** Another group of links takes over when it would carry this much more. */
+const GROUP_FACTOR = 1.3;
+
+/** What the kernel knows a neighbour's bundle by. It is the same in every run. */
+export function bundleGateway(neighbour: Address): Address {
+  if (familyOf(neighbour) === 4) return neighbour;
+  const hash = hashText(neighbour);
+  return `fe80::b:${(hash >>> 16).toString(16)}:${(hash & 0xffff).toString(16)}`;
+}
+
+/** Its members, and then the links that are left out. */
+export function strandsOf({ members, leftOut }: Bundle): Strand[] {
+  return [...members, ...leftOut.keys()];
+}
 
 function frameMs({ meter }: Strand): number {
   return meter?.fullFrameMs ?? fullFrameMs(ASSUMED_AIRTIME);
@@ -65,7 +96,26 @@ function least(strands: readonly Strand[], measure: (strand: Strand) => number):
 
 type Test = (strand: Strand, rivals: readonly Strand[], stays: 0 | 1) => boolean;
 
-function testsFor({ scheduler }: Scheduling): [Reason, Test][] {
+/** Links that the firewall tells apart cannot share a bundle. SSH must get through at both ends; then speed decides. */
+function bestGroup(strands: readonly Strand[], before: Bundle | undefined): string | undefined {
+  // A neighbour that shuns a link says nothing of its quality, which is then taken to be the same both ways.
+  const rateOf = (strand: Strand): number => {
+    const inbound = PERFECT / (strand.etx * strand.outbound);
+    return strand.outbound <= SHUNNED.firewall
+      ? inbound ** 2 / frameMs(strand)
+      : 1 / (strand.etx * frameMs(strand));
+  };
+  const groups = [...new Set(strands.map(({ policy }) => policy.group))].map((group) => {
+    const own = strands.filter(({ policy }) => policy.group === group);
+    const isOpenHere = own.some(({ policy }) => policy.admitsSsh);
+    const isOpenThere = own.some(({ outbound }) => outbound > SHUNNED["no ssh"]);
+    const rate = sum(own, rateOf) * (group === before?.policy.group ? GROUP_FACTOR : 1);
+    return { group, openEnds: 2 * Number(isOpenHere) + Number(isOpenThere), rate };
+  });
+  return groups.sort((a, b) => b.openEnds - a.openEnds || b.rate - a.rate)[0]?.group;
+}
+
+function testsFor({ scheduler }: Scheduling, before: Bundle | undefined): [Reason, Test][] {
   const slow = SLOW_FACTOR[scheduler === "weighted" ? "weighted" : "other"];
   const baseMs = ({ meter }: Strand): number => meter?.delay.baseMs ?? Number.POSITIVE_INFINITY;
   const isLossy: Test = (strand, rivals, stays) => {
@@ -93,6 +143,8 @@ function testsFor({ scheduler }: Scheduling): [Reason, Test][] {
         !!meter?.isUnproven && rivals.some((each) => each.meter?.liveness.hasAnswered),
     ],
     ["small frames", ({ meter }) => meter?.dropsFullSize ?? false],
+    ["firewall", ({ policy }, rivals) => policy.group !== bestGroup(rivals, before)],
+    ["lossy", ({ outbound }) => outbound <= SHUNNED.firewall],
     ["lossy", isLossy],
     [
       "slow",
@@ -139,7 +191,7 @@ export function chooseBundle(
     for (const strand of failing) leftOut.set(strand, reason);
     members = members.filter((strand) => !leftOut.has(strand));
   };
-  for (const [reason, fails] of testsFor(scheduling)) {
+  for (const [reason, fails] of testsFor(scheduling, before)) {
     leaveOut(
       members.filter((strand) => fails(strand, members, stays(strand))),
       reason,
@@ -164,6 +216,7 @@ export function chooseBundle(
   return {
     neighbour: primary.neighbour,
     scheduler: scheduling.scheduler,
+    policy: best.policy,
     members: members.sort(byName),
     leftOut,
     primary,

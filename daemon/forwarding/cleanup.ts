@@ -21,9 +21,14 @@ export async function cleanUp(kernel: Kernel, ledger: Ledger): Promise<CleanupRe
   const removeRules = async (): Promise<void> => {
     for (const rule of await kernel.rules.list()) await kernel.rules.remove(rule);
   };
+  const removeNextHops = async (): Promise<void> => {
+    const { nextHops } = kernel.packetPath;
+    for (const hop of await nextHops.list()) await nextHops.remove(hop);
+  };
   const steps: [string, () => unknown][] = [
     ["remove the routes", removeRoutes],
     ["remove the rules", removeRules],
+    ["remove the static neighbours", removeNextHops],
     ["remove the queues", () => kernel.shaper.removeOthers([])],
     ["remove the switchable radio's queues", () => kernel.switchboard.close()],
     ["remove the packet path", () => kernel.packetPath.close()],

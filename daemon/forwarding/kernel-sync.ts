@@ -6,9 +6,10 @@
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import type { KernelChange, KernelRule, NetworkInterface } from "../host/kernel.ts";
-import { DEVICE_NAME } from "../host/packet-path.ts";
+import { DEVICE_NAME, type PacketPathMode } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
-import type { Address, Family } from "../net/address.ts";
+import { type Address, type Family, familyOf } from "../net/address.ts";
+import { isInternet } from "../net/prefix.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { Rounds } from "../timing/rounds.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
@@ -22,7 +23,9 @@ import { type Inheritance, Reconciler } from "./reconciler.ts";
 import { Retrier } from "./retrier.ts";
 import { applySysctls } from "./sysctls.ts";
 import { KernelTables } from "./tables.ts";
-import { type Decisions, wantedRules } from "./wanted.ts";
+import { transitRule } from "./transit.ts";
+import { type Decisions, type Shares, wantedRules } from "./wanted.ts";
+import { Zoning } from "./zoning.ts";
 
 const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
 
@@ -45,13 +48,18 @@ export interface Decider {
   catchUp(): Promise<void>;
   decisions(): Decisions[];
   meters(): LinkMeter[];
-  shares(bundle: Bundle): number[];
+  shares(bundle: Bundle): Shares;
+  /** The firewall now groups the interfaces otherwise. */
+  zonesChanged(): void;
+  /** A plugin's routes last for as long as flows use them. */
+  needsRelayedFlows(): boolean;
   written(): void;
   hasStrangers(): boolean;
 }
 
 export class KernelSync {
   readonly retrier: Retrier;
+  readonly zoning: Zoning;
   readonly keeper: DeviceKeeper;
   readonly tables: KernelTables;
   readonly #host: Host;
@@ -61,6 +69,8 @@ export class KernelSync {
   readonly #addresses: Addresses;
   readonly #rules: Reconciler<KernelRule>;
   #wantedRules: KernelRule[] = [];
+  /** The families in which the system has a default route of its own, or is meant to. */
+  #uplinks = new Set<Family>();
   readonly #throttle: Throttle;
   readonly #audit: Alarm;
   /** When we could first hear; on a slow router, loading the packet path takes seconds. */
@@ -75,7 +85,8 @@ export class KernelSync {
     this.#decider = decider;
 
     this.retrier = new Retrier(host, () => this.request("devices"));
-    this.keeper = new DeviceKeeper(host, config, this.retrier);
+    this.zoning = new Zoning(config);
+    this.keeper = new DeviceKeeper(host, config, this.retrier, this.zoning);
     this.#ledger = new Ledger(host);
     this.#addresses = new Addresses(config, kernel, this.#ledger, this.retrier);
     this.tables = new KernelTables(kernel, this.retrier, config.routing);
@@ -141,6 +152,9 @@ export class KernelSync {
   }
 
   async #read(stale: ReadonlySet<KernelChange>): Promise<void> {
+    const mayHaveNewRules = stale.has("devices") || stale.has("firewall");
+    if (mayHaveNewRules && (await this.zoning.read(this.#host.kernel)))
+      this.#decider.zonesChanged();
     if (stale.has("devices")) await this.#prepareDevices();
     const disturbed = await this.tables.routes.read();
     // The kernel itself drops routes when their device or source goes.
@@ -155,7 +169,7 @@ export class KernelSync {
     const mains = this.#decider.mainAddresses(interfaces);
     if (await this.#addresses.apply(interfaces, mains)) interfaces = await kernel.interfaces();
     const radios = this.#config.interface.map(({ name }) => name);
-    await this.keeper.apply(interfaces.filter(({ name }) => radios.includes(name)));
+    await this.keeper.apply(interfaces);
     await this.tables.readMaps();
     this.#listeningSinceMs ??= this.#host.clock.nowMs();
     const families = await this.#decider.useInterfaces(interfaces);
@@ -163,7 +177,13 @@ export class KernelSync {
     await this.#rules.read();
     this.#wantedRules = wantedRules(this.#config.routing, families, mesh);
     const others = interfaces.map(({ name }) => name).filter((name) => !mesh.includes(name));
-    await applySysctls({ families, mesh, others }, kernel, this.#ledger, this.retrier);
+    const hasLabels = this.keeper.device !== undefined && this.#config.labels.enabled;
+    await applySysctls({ families, mesh, others, hasLabels }, kernel, this.#ledger, this.retrier);
+    const announced = this.#config.announce.map(({ prefix }) => prefix).filter(isInternet);
+    const found = hasLabels ? await kernel.uplinks() : [];
+    this.#uplinks = new Set(
+      hasLabels ? [...announced.map(familyOf), ...found.map(({ family }) => family)] : [],
+    );
   }
 
   #inheritance(): Inheritance {
@@ -173,17 +193,41 @@ export class KernelSync {
     return ageMs < this.#keptMs ? "kept" : "disowned";
   }
 
+  #mode(marksTransit: boolean): PacketPathMode {
+    const { labels, queues, announce } = this.#config;
+    const findsClasses = !!this.keeper.device?.shaped.size || queues.strict_gateway;
+    const tracksRelayed = this.#decider.needsRelayedFlows();
+    // Packets for a network of ours that is down must not go back into the mesh.
+    const hasNetworks = announce.some(({ prefix }) => !isInternet(prefix));
+    return {
+      deliversOnRadio: !this.zoning.expectsDevice,
+      findsClasses,
+      inspectsRelayed: findsClasses || tracksRelayed || hasNetworks || labels.bypass_firewall,
+      tracksRelayed,
+      marksTransit,
+    };
+  }
+
   async #write(): Promise<void> {
     await this.#decider.catchUp();
+    const decisions = this.#decider
+      .decisions()
+      .map((each) =>
+        this.#uplinks.has(familyOf(each.source)) ? each : { ...each, transitVia: undefined },
+      );
+    const transitRules = decisions.flatMap(({ transitVia }) =>
+      transitVia === undefined ? [] : transitRule(familyOf(transitVia)),
+    );
     const wishes = {
       device: this.keeper.device,
-      decisions: this.#decider.decisions(),
+      mode: this.#mode(transitRules.length > 0),
+      decisions,
       meters: this.#decider.meters(),
       shares: (bundle: Bundle) => this.#decider.shares(bundle),
       routing: this.#config.routing,
     };
     const inheritance = this.#inheritance();
-    await this.#rules.put(this.#wantedRules, inheritance);
+    await this.#rules.put([...this.#wantedRules, ...transitRules], inheritance);
     await this.tables.write(wishes, inheritance);
     await this.#rules.prune(inheritance);
     this.#decider.written();

@@ -6,6 +6,7 @@ import {
   type KernelBundle,
   type KernelLabel,
   type KernelLink,
+  type KernelNextHop,
   type KernelPrefix,
   linkName,
 } from "../host/packet-path.ts";
@@ -40,9 +41,22 @@ export const RULE_KIND: Kind<KernelRule> = {
   same: () => true,
 };
 
+function describeBundles({ bundles }: KernelLink): string {
+  return bundles
+    .map(({ gateway, isSole }) => `${gateway} ${isSole}`)
+    .sort()
+    .join();
+}
+
 export const LINK_KIND: Kind<KernelLink> = {
   name: linkName,
-  same: (a, b) => a.mtu === b.mtu && a.speaksBraid === b.speaksBraid,
+  same: (a, b) =>
+    a.mtu === b.mtu && a.speaksBraid === b.speaksBraid && describeBundles(a) === describeBundles(b),
+};
+
+export const NEXT_HOP_KIND: Kind<KernelNextHop> = {
+  name: ({ address, interfaceIndex }) => `the next hop ${address} on interface ${interfaceIndex}`,
+  same: (a, b) => a.remoteMac === b.remoteMac,
 };
 
 export function bundleName({ gateway }: Pick<KernelBundle, "gateway">): string {

@@ -9,12 +9,13 @@ export interface SysctlScope {
   /** The radios and braid0. */
   mesh: readonly string[];
   others: readonly string[];
+  hasLabels: boolean;
 }
 
 type Setting = [path: string, value: string];
 type Read = Kernel["readSysctl"];
 
-function ipv4Settings({ mesh, others }: SysctlScope, read: Read): Setting[] {
+function ipv4Settings({ mesh, others, hasLabels }: SysctlScope, read: Read): Setting[] {
   const path = (name: string, key: string): string => `net/ipv4/conf/${name}/${key}`;
   // The kernel applies the higher of `all` and an interface's own value. Before `all` falls, the
   // other interfaces take it over, so that the uplink keeps its protection.
@@ -32,6 +33,8 @@ function ipv4Settings({ mesh, others }: SysctlScope, read: Read): Setting[] {
     ...mesh.flatMap((name): Setting[] => [
       [path(name, "forwarding"), "1"],
       [path(name, "accept_redirects"), "0"],
+      // A packet of our own that falls off a label path may be routed back through us.
+      ...(hasLabels ? [[path(name, "accept_local"), "1"] satisfies Setting] : []),
     ]),
   ];
 }

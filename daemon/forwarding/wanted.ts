@@ -7,18 +7,20 @@ import {
   type KernelBundle,
   type KernelLabel,
   type KernelLink,
+  type KernelNextHop,
   type KernelPrefix,
+  linkName,
   MAX_BUNDLE_LINKS,
-  type Mac,
 } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import { overheadBytes } from "../model/airtime.ts";
 import { type Address, type Family, familyOf, SMALLEST_IPV6_MTU } from "../net/address.ts";
-import { hashText } from "../net/hash.ts";
 import { hostPrefix } from "../net/prefix.ts";
 import type { Route } from "../routing/routes.ts";
-import type { Bundle, Strand } from "./bundles.ts";
+import { type Bundle, bundleGateway, type Strand, strandsOf } from "./bundles.ts";
+import type { Device } from "./device.ts";
 import { tableFor } from "./kinds.ts";
+import { type Exit, transitRoute } from "./transit.ts";
 
 const SPREADING = {
   weighted: "airtime",
@@ -27,13 +29,14 @@ const SPREADING = {
   flow_hash: "flows",
 } as const;
 
-export interface Device {
-  index: number;
-  mtu: number;
-  /** The interfaces that have the hook, with their MAC addresses. */
-  radios: ReadonlyMap<number, Mac>;
-  /** Those that have our queues too. */
-  shaped: ReadonlySet<number>;
+/** How a bundle is used just now. The lists are in the order of its members. */
+export interface Shares {
+  /** Of the packets that are striped. */
+  striped: readonly number[];
+  /** How well each link would carry a flow that keeps to it. */
+  whole: readonly number[];
+  /** The bytes of a striped flow that go over one link in a row. */
+  burstBytes: number;
 }
 
 export interface LabelTables {
@@ -46,15 +49,10 @@ export interface Decisions {
   source: Address;
   routes: readonly Route[];
   bundles: ReadonlyMap<Address, Bundle>;
+  /** The neighbour toward another gateway, where labelled packets must be led past our own uplink. */
+  transitVia: Address | undefined;
   /** For the bundles that have got into the kernel. */
   labelTables(installed: readonly Bundle[]): LabelTables;
-}
-
-/** IPv6 wants a link-local gateway, so the neighbour gets a made-up one, the same in every run. */
-export function bundleGateway(neighbour: Address): Address {
-  if (familyOf(neighbour) === 4) return neighbour;
-  const hash = hashText(neighbour);
-  return `fe80::b:${(hash >>> 16).toString(16)}:${(hash & 0xffff).toString(16)}`;
 }
 
 function bundleMtu({ members, neighbour }: Bundle): number {
@@ -62,67 +60,86 @@ function bundleMtu({ members, neighbour }: Bundle): number {
   return familyOf(neighbour) === 6 ? Math.max(least, SMALLEST_IPV6_MTU) : least;
 }
 
-export function wantedLink({ target }: LinkMeter): KernelLink {
-  const { interfaceIndex, remoteMac, mtu } = target;
-  return { interfaceIndex, remoteMac, mtu, speaksBraid: target.method === "frames" };
+/** A route may name any link of a bundle's group, and a next hop's link stays when it is no longer heard. */
+export function wantedLinks(
+  meters: readonly LinkMeter[],
+  nextHops: ReadonlyMap<Bundle, KernelNextHop>,
+  device: Device,
+): KernelLink[] {
+  const links = new Map<string, KernelLink>();
+  for (const { target } of meters) {
+    const { interfaceIndex, remoteMac, mtu } = target;
+    const speaksBraid = target.method === "frames";
+    links.set(linkName(target), { interfaceIndex, remoteMac, mtu, speaksBraid, bundles: [] });
+  }
+  for (const [bundle, hop] of nextHops) {
+    const metered = strandsOf(bundle).filter(({ meter }) => meter);
+    const names = metered.flatMap(({ meter, policy }) =>
+      meter && policy.group === bundle.policy.group ? linkName(meter.target) : [],
+    );
+    const [sole] = metered.length === 1 ? names : [];
+    const { interfaceIndex, remoteMac } = hop;
+    const mtu = device.radios.get(interfaceIndex)?.mtu;
+    if (mtu !== undefined && !links.has(linkName(hop)))
+      links.set(linkName(hop), { interfaceIndex, remoteMac, mtu, speaksBraid: true, bundles: [] });
+    const gateway = bundleGateway(bundle.neighbour);
+    for (const name of new Set([...names, linkName(hop)]))
+      links.get(name)?.bundles.push({ gateway, isSole: name === sole });
+  }
+  return [...links.values()];
 }
 
 /** Undefined for a neighbour that the packet path cannot reach, as over a tunnel. */
-export function wantedBundle(bundle: Bundle, shares: readonly number[]): KernelBundle | undefined {
-  const member = ({ meter }: Strand, weight: number): BundleMember[] => {
+export function wantedBundle(bundle: Bundle, shares: Shares): KernelBundle | undefined {
+  const member = ({ meter }: Strand, index: number): BundleMember[] => {
     if (meter === undefined) return [];
     const { interfaceIndex, localMac, remoteMac } = meter.target;
-    return [{ interfaceIndex, localMac, remoteMac, weight }];
+    const [weight = 0, flowWeight = 0] = [shares.striped[index], shares.whole[index]];
+    return [{ interfaceIndex, localMac, remoteMac, weight, flowWeight }];
   };
-  const active = bundle.members.flatMap((strand, index) => member(strand, shares[index] ?? 0));
-  if (!active.some(({ weight }) => weight > 0)) return undefined;
-  const resting = [...bundle.leftOut.keys()].flatMap((strand) => member(strand, 0));
+  const members = strandsOf(bundle).flatMap(member);
+  if (!members.some(({ weight }) => weight > 0)) return undefined;
   return {
     gateway: bundleGateway(bundle.neighbour),
+    zone: bundle.policy.zone,
     spreading: SPREADING[bundle.scheduler],
     mtu: bundleMtu(bundle),
     overheadBytes: Math.min(
       ...bundle.members.flatMap(({ meter }) => (meter ? overheadBytes(meter.airtime) : [])),
     ),
-    members: [...active, ...resting].slice(0, MAX_BUNDLE_LINKS),
+    burstBytes: shares.burstBytes,
+    members: members.slice(0, MAX_BUNDLE_LINKS),
   };
 }
 
-/** Through braid0 for the bundles in `installed`, and over the primary link for the rest. */
+/** By its next hop where the bundle is in the kernel, and else over its primary link. */
+function exitOf(bundle: Bundle, hop: KernelNextHop | undefined, device: Device | undefined): Exit {
+  const { port, remote } = bundle.primary;
+  if (hop === undefined || device === undefined)
+    return { interfaceIndex: port.index, gateway: remote, mtu: undefined };
+  const { interfaceIndex, address: gateway } = hop;
+  const { mtu: largest } = device.radios.get(interfaceIndex) ?? device;
+  return {
+    interfaceIndex,
+    gateway,
+    mtu: bundleMtu(bundle) < largest ? bundleMtu(bundle) : undefined,
+  };
+}
+
 export function* wantedRoutes(
   decisions: Decisions,
   routing: Config["routing"],
   device: Device | undefined,
-  installed: ReadonlySet<Bundle>,
+  nextHops: ReadonlyMap<Bundle, KernelNextHop>,
 ): Generator<KernelRoute> {
-  const exits = new Map<
-    Address,
-    Pick<KernelRoute, "interfaceIndex" | "mtu"> & { gateway: Address }
-  >();
-  for (const bundle of decisions.bundles.values()) {
-    const { neighbour, primary } = bundle;
-    if (device !== undefined && installed.has(bundle)) {
-      const mtu = bundleMtu(bundle) < device.mtu ? bundleMtu(bundle) : undefined;
-      exits.set(neighbour, {
-        interfaceIndex: device.index,
-        gateway: bundleGateway(neighbour),
-        mtu,
-      });
-    } else {
-      exits.set(neighbour, {
-        interfaceIndex: primary.port.index,
-        gateway: primary.remote,
-        mtu: undefined,
-      });
-    }
-  }
+  const exits = new Map<Address, Exit>();
+  for (const [neighbour, bundle] of decisions.bundles)
+    exits.set(neighbour, exitOf(bundle, nextHops.get(bundle), device));
 
-  const [{ source }, metric] = [decisions, routing.kernel_metric];
-  // IPv6 accepts a gateway only once there is a route to it, so the direct ones come first.
-  const hasDirect = [...exits.values()].some(
-    ({ interfaceIndex }) => interfaceIndex !== device?.index,
-  );
-  for (const wantsDirect of hasDirect ? [true, false] : [false]) {
+  const [{ source, transitVia }, metric] = [decisions, routing.kernel_metric];
+  // IPv6 accepts a global gateway only once there is a route to it, so the direct ones come first.
+  const hasPlain = [...decisions.bundles.values()].some((bundle) => !nextHops.has(bundle));
+  for (const isFirstPass of hasPlain ? [true, false] : [false]) {
     for (const { destination, path, isHeld } of decisions.routes) {
       const exit =
         isHeld && device
@@ -131,7 +148,7 @@ export function* wantedRoutes(
       if (exit === undefined) continue;
       const { interfaceIndex, mtu } = exit;
       const isDirect = interfaceIndex !== device?.index && destination === hostPrefix(exit.gateway);
-      if (isDirect !== wantsDirect) continue;
+      if (hasPlain && isDirect !== isFirstPass) continue;
       const [table, gateway] = [
         tableFor(destination, routing),
         isDirect ? undefined : exit.gateway,
@@ -139,6 +156,8 @@ export function* wantedRoutes(
       yield { destination, table, metric, interfaceIndex, gateway, source, mtu };
     }
   }
+  const transit = exits.get(transitVia ?? "");
+  if (transit !== undefined) yield transitRoute(transit, metric);
 }
 
 export function wantedRules(

@@ -17,11 +17,14 @@ export interface InterfaceAddress extends AddressWithLength {
 export interface NetworkInterface {
   name: string;
   index: number;
+  isUp: boolean;
   /** Set up, and with a carrier. */
   running: boolean;
   mtu: number;
   /** Absent where frames are not Ethernet's, as on a tunnel. */
   mac: Mac | undefined;
+  /** If it is an 802.1ad VLAN. */
+  serviceVlan?: { parentIndex: number; id: number } | undefined;
   addresses: InterfaceAddress[];
 }
 
@@ -42,6 +45,8 @@ export interface KernelRule {
   table: number;
   /** Only for packets that came in there. */
   fromInterface: string | undefined;
+  /** Only for packets that have these bits in their firewall mark. */
+  mark?: number | undefined;
 }
 
 /** A route of any origin. */

@@ -1,5 +1,5 @@
 /** The packet path, as the core sees it. native/bpf/maps.h is its other side. */
-import type { Address } from "../net/address.ts";
+import { type Address, addressBytes, familyOf } from "../net/address.ts";
 import type { Prefix } from "../net/prefix.ts";
 import type { TrafficClass } from "./shaper.ts";
 import type { KernelTable } from "./table.ts";
@@ -22,6 +22,19 @@ export function linkName({ interfaceIndex, remoteMac }: LinkEnds): string {
 export interface KernelLink extends LinkEnds {
   mtu: number;
   speaksBraid: boolean;
+  /** Those that take what is routed to this link, one for each family at most. */
+  bundles: { gateway: Address /** It has no other link. */; isSole: boolean }[];
+}
+
+/** A static entry in the neighbour table, so that routes depend neither on ARP nor on one link. */
+export interface KernelNextHop extends LinkEnds {
+  address: Address;
+}
+
+/** A bundle's name in the kernel has the form of a MAC address: the family, and the last four bytes of its gateway. */
+export function bundleMac(gateway: Address): Mac {
+  const bytes = [0x02, familyOf(gateway), ...addressBytes(gateway).subarray(-4)];
+  return bytes.map((byte) => byte.toString(16).padStart(2, "0")).join(":");
 }
 
 export interface ProbedLink extends LinkEnds {
@@ -31,16 +44,22 @@ export interface ProbedLink extends LinkEnds {
 export interface BundleMember extends ProbedLink {
   /** Relative to the other members'. With 0, it carries only probes. */
   weight: number;
+  /** Likewise, for flows that keep to one link. */
+  flowWeight: number;
 }
 
 export interface KernelBundle {
-  /** What routes through braid0 name as their gateway. */
+  /** What it is known by: the neighbour's address, or for IPv6 one that follows from it. */
   gateway: Address;
+  /** A label may lead a packet to another bundle than its route only within one zone. */
+  zone: number;
   /** What the weights share out. */
   spreading: "packets" | "airtime" | "flows";
   mtu: number;
   /** What a frame costs beyond its bytes. */
   overheadBytes: number;
+  /** The bytes of a striped flow that go over one link in a row. */
+  burstBytes: number;
   members: BundleMember[];
 }
 
@@ -94,6 +113,8 @@ export interface LinkReport {
   probesHeard: number;
   answers: number;
   answer: ProbeAnswer | undefined;
+  /** How long the striped data had queued that this probe went ahead of. */
+  overtakenMs: number;
   /** When each part of our latest answered train arrived, counted from the last part. */
   train: { serial: number; arrivalsMs: (number | undefined)[] } | undefined;
 }
@@ -113,24 +134,42 @@ export interface Flow {
 
 export interface PacketPathSettings {
   mtu: number;
+  /** 802.1ad tags that are the operator's VLANs, and no labels. */
+  vlans: ReadonlySet<number>;
   thinAcks: boolean;
   avoidIncomingRadio: boolean;
   trackFlows: boolean;
   strictGatewayClass: boolean;
   staticPaths: boolean;
   markPriority: boolean;
+  bypassFirewall: boolean;
+}
+
+/** What the packet path must do beyond the least, as things stand. Each costs time. */
+export interface PacketPathMode {
+  /** If false, a neighbour's packets reach the IP stack through braid0. */
+  deliversOnRadio: boolean;
+  /** Of packets that came with a label. */
+  findsClasses: boolean;
+  /** Those that came without one are classified, and labelled. */
+  inspectsRelayed: boolean;
+  /** They are counted in the flow table too. */
+  tracksRelayed: boolean;
+  marksTransit: boolean;
 }
 
 export interface PacketPath {
   /** Creates or mends braid0 and its hook, and gives its index. */
   open(settings: PacketPathSettings): Promise<number>;
-  /** Creates or mends the hook on one radio. */
+  setMode(mode: PacketPathMode): void;
+  /** Creates or mends the hooks on one radio. */
   attach(interfaceIndex: number): Promise<void>;
   /** Takes the hook off every interface but these. */
   detachOthers(interfaceIndexes: readonly number[]): Promise<void>;
   /** Removes braid0 and every hook, whoever made them. */
   close(): Promise<void>;
 
+  readonly nextHops: KernelTable<KernelNextHop>;
   readonly links: KernelTable<KernelLink>;
   readonly bundles: KernelTable<KernelBundle>;
   readonly labels: KernelTable<KernelLabel>;
@@ -147,8 +186,8 @@ export interface PacketPath {
   /** Sends those packets on by a bundle. */
   release(gateway: Address, bundle: Address): Promise<void>;
 
-  /** The MAC address from which `address` last broadcast OLSR on that interface. */
-  macOf(interfaceIndex: number, address: Address): Mac | undefined;
+  /** The MAC address from which a recent OLSR packet with that fingerprint came. */
+  macOf(interfaceIndex: number, address: Address, fingerprint: number): Mac | undefined;
   /** Whether any data has passed since the last call. */
   wasBusy(): boolean;
   /** Calls `wake` when data next passes, and maybe without cause. False if it cannot promise that yet. */

@@ -32,6 +32,8 @@ function firstLabel(family: Family): number {
 export class Bindings {
   readonly run: number;
   lastSerial = 0;
+  /** Numbers that something else uses. A binding that has one is made anew. */
+  barred: ReadonlySet<number> = new Set();
   /** In the order of their serial numbers. */
   readonly byEndpoint = new Map<Address, Binding>();
   readonly #family: Family;
@@ -62,9 +64,9 @@ export class Bindings {
   /** Renews a loan, or makes one for a path of that name. Undefined if too few labels are left. */
   lend(labelOrName: number | string, nowMs: number, untilMs: number): number | undefined {
     this.#endLoans(nowMs);
-    const isNew = typeof labelOrName === "string";
+    const isNew = typeof labelOrName === "string" || this.barred.has(labelOrName);
     if (isNew && (this.#isFull || this.#lent.size >= MAX_LENT)) return undefined;
-    const label = isNew ? this.#freeLabelFor(labelOrName) : labelOrName;
+    const label = isNew ? this.#freeLabelFor(String(labelOrName)) : labelOrName;
     this.#lent.set(label, untilMs);
     return label;
   }
@@ -83,7 +85,7 @@ export class Bindings {
       const isOver = nowMs - sinceMs >= RESERVED_MS;
       if (needed.has(endpoint) || isOver) this.#unneededSinceMs.delete(endpoint);
       else this.#unneededSinceMs.set(endpoint, sinceMs);
-      if (needed.has(endpoint) || !isOver) continue;
+      if ((needed.has(endpoint) || !isOver) && !this.barred.has(label)) continue;
       this.byEndpoint.delete(endpoint);
       this.#taken.delete(label);
     }
@@ -100,7 +102,7 @@ export class Bindings {
   }
 
   get #isFull(): boolean {
-    return this.labelsInUse >= LABELS_IN_FAMILY;
+    return this.labelsInUse + this.barred.size >= LABELS_IN_FAMILY;
   }
 
   #endLoans(nowMs: number): void {
@@ -117,7 +119,8 @@ export class Bindings {
   #freeLabelFor(name: string): number {
     for (let offset = hashText(name); ; offset++) {
       const label = firstLabel(this.#family) + (offset % LABELS_IN_FAMILY);
-      if (!this.#taken.has(label) && !this.#lent.has(label)) return label;
+      if (!this.#taken.has(label) && !this.#lent.has(label) && !this.barred.has(label))
+        return label;
     }
   }
 }

@@ -1,6 +1,7 @@
 /** The layouts of native/bpf/maps.h. */
 import {
   type BundleMember,
+  bundleMac,
   type Flow,
   type KernelBundle,
   type KernelLabel,
@@ -8,25 +9,31 @@ import {
   type KernelPrefix,
   type LinkEnds,
   MAX_BUNDLE_LINKS,
+  type PacketPathMode,
   type PacketPathSettings,
 } from "../host/packet-path.ts";
 import { TRAFFIC_CLASSES } from "../host/shaper.ts";
-import { type Address, addressBytes, familyOf, readAddress } from "../net/address.ts";
+import { type Address, addressBytes, FAMILIES, familyOf, readAddress } from "../net/address.ts";
 import { splitPrefix } from "../net/prefix.ts";
 import { macBytes, readMac, u16, u32 } from "./netlink/codec.ts";
 
 export const SETTINGS_KEY = u32(0);
 export const ACTIVITY_OFFSET = 12;
 export const Activity = { idle: 0, busy: 1, asleep: 2 };
-const LINK_BYTES = 216;
-export const LEADS_BYTES = 4 * MAX_BUNDLE_LINKS;
+const FEATURES_OFFSET = 8;
+const MODE_OFFSET = 10;
+const VLANS_BYTES = 512;
+const LINK_BYTES = 248;
+const LinkOffset = { bundles: 216, isSole: 228 };
+export const LEADS_BYTES = 6 * MAX_BUNDLE_LINKS + 4;
 export const LABEL_PACKETS_OFFSET = 8;
 const LINK_KEY_BYTES = 12;
 const MEMBER_BYTES = 20;
 const BUNDLE_HEADER_BYTES = 8;
+const FLOW_STRIDES_OFFSET = BUNDLE_HEADER_BYTES + MAX_BUNDLE_LINKS * MEMBER_BYTES;
+const BURST_OFFSET = FLOW_STRIDES_OFFSET + 2 * MAX_BUNDLE_LINKS;
 const LABEL_BYTES = 48;
 const ADDRESS_BYTES = 16;
-const LOCAL_UNICAST = 0x02;
 const SHORTEST_STRIDE = 256;
 const LONGEST_STRIDE = 0xffff;
 const SPREADINGS = ["packets", "airtime", "flows"] as const;
@@ -38,6 +45,14 @@ const FEATURES = [
   "strictGatewayClass",
   "staticPaths",
   "markPriority",
+  "bypassFirewall",
+] as const;
+const MODES = [
+  "deliversOnRadio",
+  "findsClasses",
+  "inspectsRelayed",
+  "tracksRelayed",
+  "marksTransit",
 ] as const;
 
 export function counter(value: Buffer, offset: number): number {
@@ -48,23 +63,33 @@ function padded(address: Address): Buffer {
   return Buffer.concat([addressBytes(address)], ADDRESS_BYTES);
 }
 
-/** Keeps the activity of `before`. */
+function bitsOf<Name extends string>(names: readonly Name[], flags: Record<Name, boolean>): number {
+  return names.reduce((bits, name, place) => bits | (Number(flags[name]) << place), 0);
+}
+
+/** Keeps the mode and the activity of `before`. */
 export function settingsValue(
   device: number,
   peer: number,
   settings: PacketPathSettings,
   before: Buffer | undefined,
 ): Buffer {
-  const features = FEATURES.reduce(
-    (bits, name, place) => bits | (Number(settings[name]) << place),
-    0,
-  );
-  return Buffer.concat([
-    u32(device),
-    u32(peer),
-    u32(features),
-    before?.subarray(ACTIVITY_OFFSET) ?? u32(Activity.idle),
-  ]);
+  const value = Buffer.concat([u32(device), u32(peer)], ACTIVITY_OFFSET + 4);
+  value.writeUInt16LE(bitsOf(FEATURES, settings), FEATURES_OFFSET);
+  before?.copy(value, MODE_OFFSET, MODE_OFFSET);
+  return value;
+}
+
+export function withMode(settings: Buffer, mode: PacketPathMode): Buffer {
+  const value = Buffer.from(settings);
+  value.writeUInt16LE(bitsOf(MODES, mode), MODE_OFFSET);
+  return value;
+}
+
+export function vlansValue(vlans: ReadonlySet<number>): Buffer {
+  const value = Buffer.alloc(VLANS_BYTES);
+  for (const id of vlans) value.writeUInt8(value.readUInt8(id >> 3) | (1 << (id & 7)), id >> 3);
+  return value;
 }
 
 export function linkKey({ interfaceIndex, remoteMac }: LinkEnds): Buffer {
@@ -76,11 +101,17 @@ function readLinkKey(key: Buffer): LinkEnds {
 }
 
 /** Keeps the counters of `before`. */
-export function linkValue({ mtu, speaksBraid }: KernelLink, before: Buffer | undefined): Buffer {
-  return Buffer.concat(
-    [u32(mtu), u32(Number(speaksBraid)), before?.subarray(8) ?? Buffer.of()],
+export function linkValue(link: KernelLink, before: Buffer | undefined): Buffer {
+  const value = Buffer.concat(
+    [u32(link.mtu), u32(Number(link.speaksBraid)), before?.subarray(8) ?? Buffer.of()],
     LINK_BYTES,
   );
+  for (const [place, family] of FAMILIES.entries()) {
+    const bundle = link.bundles.find(({ gateway }) => familyOf(gateway) === family);
+    value.set(bundle ? bundleKey(bundle.gateway) : Buffer.alloc(6), LinkOffset.bundles + 6 * place);
+    value.writeUInt8(Number(bundle?.isSole ?? false), LinkOffset.isSole + place);
+  }
+  return value;
 }
 
 export function readLink(key: Buffer, value: Buffer): KernelLink {
@@ -88,19 +119,23 @@ export function readLink(key: Buffer, value: Buffer): KernelLink {
     ...readLinkKey(key),
     mtu: value.readUInt32LE(0),
     speaksBraid: value.readUInt32LE(4) !== 0,
+    bundles: FAMILIES.flatMap((_, place) => {
+      const name = value.subarray(LinkOffset.bundles + 6 * place);
+      const isSole = value[LinkOffset.isSole + place] !== 0;
+      return name[0] === 0 ? [] : { gateway: readBundleKey(name), isSole };
+    }),
   };
 }
 
-export function speakerKey(interfaceIndex: number, address: Address): Buffer {
-  return Buffer.concat([u32(interfaceIndex), padded(address)]);
+export function senderKey(interfaceIndex: number, address: Address, fingerprint: number): Buffer {
+  return Buffer.concat([u32(interfaceIndex), padded(address), u32(fingerprint)]);
 }
 
-/** The MAC address that names a bundle: the family, and the last four bytes of its gateway. */
 export function bundleKey(gateway: Address): Buffer {
-  return Buffer.of(LOCAL_UNICAST, familyOf(gateway), ...addressBytes(gateway).subarray(-4));
+  return macBytes(bundleMac(gateway));
 }
 
-export function readBundleKey(key: Buffer): Address {
+function readBundleKey(key: Buffer): Address {
   if (key[1] === 4) return readAddress(key, 2, 4);
   return readAddress(
     Buffer.concat([addressBytes("fe80::b:0:0").subarray(0, 12), key.subarray(2, 6)]),
@@ -109,40 +144,49 @@ export function readBundleKey(key: Buffer): Address {
   );
 }
 
-export function bundleValue({ members, spreading, mtu, overheadBytes }: KernelBundle): Buffer {
-  const active = members.filter(({ weight }) => weight > 0);
-  const heaviest = Math.max(...active.map(({ weight }) => weight));
-  const encode = (member: BundleMember): Buffer => {
-    const stride = Math.min(
-      Math.round((SHORTEST_STRIDE * heaviest) / member.weight),
-      LONGEST_STRIDE,
-    );
-    return Buffer.concat([linkKey(member), macBytes(member.localMac), u16(stride)]);
+export function bundleValue(bundle: KernelBundle): Buffer {
+  const active = bundle.members.filter(({ weight }) => weight > 0);
+  const members = [...active, ...bundle.members.filter((member) => !active.includes(member))];
+  const stride = (member: BundleMember, kind: "weight" | "flowWeight"): Buffer => {
+    const heaviest = Math.max(...active.map((each) => each[kind]));
+    return u16(Math.min(Math.round((SHORTEST_STRIDE * heaviest) / member[kind]), LONGEST_STRIDE));
   };
-  return Buffer.concat(
-    [
-      Buffer.of(active.length, members.length, SPREADINGS.indexOf(spreading), 0),
-      u16(Math.min(mtu, 0xffff)),
-      u16(Math.min(overheadBytes, 0xffff)),
-      ...[...active, ...members.filter((member) => !active.includes(member))].map(encode),
-    ],
-    BUNDLE_HEADER_BYTES + MAX_BUNDLE_LINKS * MEMBER_BYTES,
-  );
+  const head = [
+    Buffer.of(active.length, members.length, SPREADINGS.indexOf(bundle.spreading), bundle.zone),
+    u16(Math.min(bundle.mtu, 0xffff)),
+    u16(Math.min(bundle.overheadBytes, 0xffff)),
+    ...members.flatMap((each) => [linkKey(each), macBytes(each.localMac), stride(each, "weight")]),
+  ];
+  const flowStrides = members.map((member) => stride(member, "flowWeight"));
+  return Buffer.concat([
+    Buffer.concat(head, FLOW_STRIDES_OFFSET),
+    Buffer.concat(flowStrides, BURST_OFFSET - FLOW_STRIDES_OFFSET),
+    u32(bundle.burstBytes),
+  ]);
 }
 
-/** Without a value, a bundle with no members. */
-export function readBundle(
-  gateway: Address,
-  value: Buffer = Buffer.alloc(BUNDLE_HEADER_BYTES),
-): KernelBundle {
-  const [active = 0, count = 0, spreading = 0] = value;
+export function readBundle(key: Buffer, value: Buffer): KernelBundle {
+  const [active = 0, count = 0, spreading = 0, zone = 0] = value;
   const members = Array.from({ length: Math.min(count, MAX_BUNDLE_LINKS) }, (_, index) => {
-    const member = value.subarray(BUNDLE_HEADER_BYTES + index * MEMBER_BYTES);
-    const weight = index < active ? SHORTEST_STRIDE / member.readUInt16LE(MEMBER_BYTES - 2) : 0;
-    return { ...readLinkKey(member), localMac: readMac(member.subarray(LINK_KEY_BYTES)), weight };
+    const offset = BUNDLE_HEADER_BYTES + index * MEMBER_BYTES;
+    const weightAt = (place: number): number =>
+      index < active ? SHORTEST_STRIDE / value.readUInt16LE(place) : 0;
+    return {
+      ...readLinkKey(value.subarray(offset)),
+      localMac: readMac(value.subarray(offset + LINK_KEY_BYTES)),
+      weight: weightAt(offset + MEMBER_BYTES - 2),
+      flowWeight: weightAt(FLOW_STRIDES_OFFSET + 2 * index),
+    };
   });
-  const [mtu, overheadBytes] = [value.readUInt16LE(4), value.readUInt16LE(6)];
-  return { gateway, spreading: SPREADINGS[spreading] ?? "packets", mtu, overheadBytes, members };
+  return {
+    gateway: readBundleKey(key),
+    zone,
+    spreading: SPREADINGS[spreading] ?? "packets",
+    mtu: value.readUInt16LE(4),
+    overheadBytes: value.readUInt16LE(6),
+    burstBytes: value.readUInt32LE(BURST_OFFSET),
+    members,
+  };
 }
 
 /** Keeps the counter of `before`. */

@@ -1,7 +1,7 @@
-/** braid0 and its other end, on which the packet path waits. */
+/** braid0 and its other end: the veth pair that splits large packets, and takes the daemon's probes. */
 import { DEVICE_NAME } from "../host/packet-path.ts";
 import { codeOf, ignoring } from "./errors.ts";
-import { IFLA_INFO_KIND, Ifla, type LinuxLink, linkHeader, listLinks } from "./interfaces.ts";
+import { Ifla, IflaInfo, type LinuxLink, linkHeader, listLinks } from "./interfaces.ts";
 import { attribute, Flag, macBytes, nested, text, u32 } from "./netlink/codec.ts";
 import { Rtm } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
@@ -11,7 +11,6 @@ const PEER_NAME = `${DEVICE_NAME}-path`;
 
 /** native/bpf/packet-path.c addresses received frames to this. */
 const DEVICE_MAC = "02:62:72:64:00:00";
-const IFLA_INFO_DATA = 2;
 const VETH_INFO_PEER = 1;
 
 export interface DevicePair {
@@ -36,7 +35,7 @@ async function createPair(netlink: NetlinkClient): Promise<DevicePair> {
       attribute(Ifla.mac, macBytes(DEVICE_MAC)),
       // This turns off every kind of segmentation offload: the hook must see single packets.
       attribute(Ifla.gsoMaxSegments, u32(1)),
-      nested(Ifla.info, attribute(IFLA_INFO_KIND, text("veth")), nested(IFLA_INFO_DATA, peer)),
+      nested(Ifla.info, attribute(IflaInfo.kind, text("veth")), nested(IflaInfo.data, peer)),
     );
   } catch (error) {
     if (codeOf(error) === "EEXIST")
@@ -66,8 +65,6 @@ function setSysctls(): void {
     [`net/ipv6/conf/${DEVICE_NAME}/addr_gen_mode`, "1"],
     [`net/ipv6/conf/${DEVICE_NAME}/disable_ipv6`, "0"],
     [`net/ipv6/conf/${PEER_NAME}/disable_ipv6`, "1"],
-    // A packet of our own that falls off a label path may be routed back through us.
-    [`net/ipv4/conf/${DEVICE_NAME}/accept_local`, "1"],
     ...HOLDING,
   ] as const;
   for (const [path, value] of settings) {

@@ -1,4 +1,4 @@
-/** Attaches the packet path to an interface's ingress through tc, beside anyone else's filters. */
+/** Attaches the packet path to an interface through tc, beside anyone else's filters. */
 import { codeOf, ignoring } from "./errors.ts";
 import {
   attribute,
@@ -27,6 +27,9 @@ export interface Filter {
 }
 
 const PACKET_PATH: Filter = { name: "braid", priority: 698 };
+
+/** Early, so that other filters see a frame on the radio that it really leaves by. */
+export const WAY_OUT: Filter = { name: "braid-out", priority: 69 };
 
 /** For all protocols (ETH_P_ALL in network order). */
 function filterInfo({ priority }: Filter): number {

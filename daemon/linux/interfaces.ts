@@ -16,7 +16,9 @@ import { addressFrom, Rtm, socketFamily } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
 
 export const Ifla = { mac: 1, name: 3, mtu: 4, peer: 5, info: 18, gsoMaxSegments: 40 } as const;
-export const IFLA_INFO_KIND = 1;
+export const IflaInfo = { kind: 1, data: 2 } as const;
+const IflaVlan = { id: 1, protocol: 5 };
+const SERVICE_TAG = Buffer.of(0x88, 0xa8);
 const Ifa = { address: 1, local: 2 };
 const LINK_HEADER_BYTES = 16;
 const ADDRESS_HEADER_BYTES = 8;
@@ -32,7 +34,6 @@ const AddressFlag = {
 };
 
 export interface LinuxLink extends NetworkInterface {
-  isUp: boolean;
   kind: string | undefined;
 }
 
@@ -42,11 +43,23 @@ export function linkHeader(index: number, up = false): Buffer {
   return Buffer.concat([u32(0), u32(index), flag, flag]);
 }
 
+function readServiceVlan(
+  data: Buffer | undefined,
+  parent: Buffer | undefined,
+): NetworkInterface["serviceVlan"] {
+  const settings = readAttributes(data);
+  const [id, parentIndex] = [settings.get(IflaVlan.id), readU32(parent)];
+  if (!settings.get(IflaVlan.protocol)?.equals(SERVICE_TAG) || id?.length !== 2) return undefined;
+  return parentIndex === undefined ? undefined : { parentIndex, id: id.readUInt16LE() };
+}
+
 export function readLink(payload: Buffer): LinuxLink | undefined {
   if (payload.length < LINK_HEADER_BYTES) return undefined;
   const attributes = readAttributes(payload, LINK_HEADER_BYTES);
   const flags = payload.readUInt32LE(8);
   const mac = attributes.get(Ifla.mac);
+  const info = readAttributes(attributes.get(Ifla.info));
+  const kind = readText(info.get(IflaInfo.kind));
   return {
     name: readText(attributes.get(Ifla.name)) ?? "",
     index: payload.readUInt32LE(4),
@@ -55,7 +68,11 @@ export function readLink(payload: Buffer): LinuxLink | undefined {
     running: (flags & IFF_UP) !== 0 && (flags & IFF_LOWER_UP) !== 0,
     mtu: readU32(attributes.get(Ifla.mtu)) ?? 0,
     mac: payload.readUInt16LE(2) === ETHERNET && mac?.length === 6 ? readMac(mac) : undefined,
-    kind: readText(readAttributes(attributes.get(Ifla.info)).get(IFLA_INFO_KIND)),
+    kind,
+    serviceVlan:
+      kind === "vlan"
+        ? readServiceVlan(info.get(IflaInfo.data), attributes.get(Ifla.peer))
+        : undefined,
     addresses: [],
   };
 }

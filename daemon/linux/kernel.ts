@@ -103,9 +103,10 @@ export class LinuxKernel implements Kernel {
     }
     if (type === Rtm.newNeighbour || type === Rtm.deleteNeighbour || type === Rtm.getNeighbour) {
       const event = readNeighbourEvent(payload);
-      if (event?.device !== this.packetPath.device) return undefined;
-      if (this.packetPath.hasBundle(event.address)) return "devices";
-      if (type === Rtm.getNeighbour) this.packetPath.noteHeld(event.address);
+      if (event === undefined) return undefined;
+      if (this.packetPath.nextHops.isOurs(event.device, event.address)) return "devices";
+      if (type === Rtm.getNeighbour && event.device === this.packetPath.device)
+        this.packetPath.noteHeld(event.address);
       return undefined;
     }
     return "devices";

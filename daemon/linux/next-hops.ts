@@ -1,12 +1,24 @@
-/** The kernel's neighbour table. On braid0, each static entry names a bundle in its MAC address. */
+/** The kernel's neighbour table: braid's static entries, packets that wait for one, and the uplink's next hop. */
+import type { KernelNextHop } from "../host/packet-path.ts";
+import type { KernelTable } from "../host/table.ts";
 import { type Address, addressBytes } from "../net/address.ts";
 import { ignoring } from "./errors.ts";
-import { attribute, Flag, readAttributes, u16, u32 } from "./netlink/codec.ts";
+import {
+  attribute,
+  Flag,
+  macBytes,
+  readAttributes,
+  readMac,
+  u8,
+  u16,
+  u32,
+} from "./netlink/codec.ts";
 import { addressFrom, Rtm, socketFamily } from "./netlink/rtnetlink.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
+import { ROUTE_PROTOCOL } from "./routes.ts";
 
 const HEADER_BYTES = 12;
-const Nda = { address: 1, mac: 2 };
+const Nda = { address: 1, mac: 2, protocol: 12 };
 const Nud = {
   incomplete: 0x01,
   reachable: 0x02,
@@ -22,29 +34,64 @@ function identify(device: number, gateway: Address, state = Nud.permanent, flags
   return [...header, attribute(Nda.address, addressBytes(gateway))];
 }
 
-export async function listNextHops(
-  netlink: NetlinkClient,
-  device: number,
-): Promise<Map<Address, Buffer>> {
-  const entries = await netlink.dump(Rtm.getNeighbour, Buffer.alloc(HEADER_BYTES), (payload) => {
-    if (payload.length < HEADER_BYTES || payload.readUInt32LE(4) !== device) return undefined;
-    const attributes = readAttributes(payload, HEADER_BYTES);
-    const [gateway, mac] = [addressFrom(attributes.get(Nda.address)), attributes.get(Nda.mac)];
-    return gateway && mac && payload.readUInt16LE(8) & Nud.permanent
-      ? ([gateway, mac] as const)
-      : undefined;
-  });
-  return new Map(entries);
-}
+/** Ours bear the routes' protocol number, or are on braid0. A static entry of the operator's is left as it is. */
+export class LinuxNextHops implements KernelTable<KernelNextHop> {
+  readonly #netlink: NetlinkClient;
+  readonly #device: () => number;
+  #owners = new Map<string, "braid" | "operator">();
 
-export function putNextHop(
-  netlink: NetlinkClient,
-  device: number,
-  gateway: Address,
-  mac: Buffer,
-): Promise<void> {
-  const parts = [...identify(device, gateway), attribute(Nda.mac, mac)];
-  return netlink.request(Rtm.newNeighbour, Flag.create | Flag.replace, ...parts);
+  constructor(netlink: NetlinkClient, device: () => number) {
+    this.#netlink = netlink;
+    this.#device = device;
+  }
+
+  isOurs(interfaceIndex: number, address: Address): boolean {
+    return this.#owners.get(`${interfaceIndex} ${address}`) === "braid";
+  }
+
+  async list(): Promise<KernelNextHop[]> {
+    const owners = new Map<string, "braid" | "operator">();
+    const ours = await this.#netlink.dump(
+      Rtm.getNeighbour,
+      Buffer.alloc(HEADER_BYTES),
+      (payload) => {
+        if (payload.length < HEADER_BYTES || !(payload.readUInt16LE(8) & Nud.permanent))
+          return undefined;
+        const [interfaceIndex, attributes] = [
+          payload.readUInt32LE(4),
+          readAttributes(payload, HEADER_BYTES),
+        ];
+        const [address, mac] = [addressFrom(attributes.get(Nda.address)), attributes.get(Nda.mac)];
+        if (address === undefined || mac === undefined) return undefined;
+        const isOurs =
+          attributes.get(Nda.protocol)?.[0] === ROUTE_PROTOCOL || interfaceIndex === this.#device();
+        owners.set(`${interfaceIndex} ${address}`, isOurs ? "braid" : "operator");
+        return isOurs ? { interfaceIndex, address, remoteMac: readMac(mac) } : undefined;
+      },
+    );
+    this.#owners = owners;
+    return ours;
+  }
+
+  async put({ interfaceIndex, address, remoteMac }: KernelNextHop): Promise<void> {
+    const key = `${interfaceIndex} ${address}`;
+    if (this.#owners.get(key) === "operator") return;
+    await this.#netlink.request(
+      Rtm.newNeighbour,
+      Flag.create | Flag.replace,
+      ...identify(interfaceIndex, address),
+      attribute(Nda.mac, macBytes(remoteMac)),
+      attribute(Nda.protocol, u8(ROUTE_PROTOCOL)),
+    );
+    this.#owners.set(key, "braid");
+  }
+
+  async remove({ interfaceIndex, address }: KernelNextHop): Promise<void> {
+    const key = `${interfaceIndex} ${address}`;
+    if (this.#owners.get(key) === "operator") return;
+    this.#owners.delete(key);
+    await removeEntry(this.#netlink, interfaceIndex, address);
+  }
 }
 
 /** The kernel sends what has waited for the gateway as soon as that has an address. The entry then goes again. */
@@ -56,7 +103,7 @@ export async function releaseHeld(
 ): Promise<void> {
   const parts = [...identify(device, gateway, Nud.reachable), attribute(Nda.mac, mac)];
   await ignoring(["ENOENT", "ENODEV"], netlink.request(Rtm.newNeighbour, Flag.replace, ...parts));
-  await removeNextHop(netlink, device, gateway);
+  await removeEntry(netlink, device, gateway);
 }
 
 /** What a neighbour event is about. */
@@ -68,11 +115,7 @@ export function readNeighbourEvent(
   return address === undefined ? undefined : { device: payload.readUInt32LE(4), address };
 }
 
-export function removeNextHop(
-  netlink: NetlinkClient,
-  device: number,
-  gateway: Address,
-): Promise<void> {
+function removeEntry(netlink: NetlinkClient, device: number, gateway: Address): Promise<void> {
   return ignoring(
     ["ENOENT", "ENODEV"],
     netlink.request(Rtm.deleteNeighbour, 0, ...identify(device, gateway)),

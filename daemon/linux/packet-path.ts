@@ -7,6 +7,7 @@ import type {
   LinkReport,
   Mac,
   PacketPath,
+  PacketPathMode,
   PacketPathSettings,
   ProbedLink,
   TrainPart,
@@ -16,12 +17,19 @@ import type { Address } from "../net/address.ts";
 import * as layout from "./bpf-maps.ts";
 import { type BpfMap, BpfProgram } from "./bpf-program.ts";
 import { ensurePair, findPair, holdsPackets, removePair } from "./device.ts";
-import { attachedProgram, attachProgram, detachProgram } from "./hooks.ts";
+import {
+  attachedProgram,
+  attachProgram,
+  detachProgram,
+  type Filter,
+  Parent,
+  WAY_OUT,
+} from "./hooks.ts";
 import { type LinuxLink, listLinks } from "./interfaces.ts";
 import { type SocketsAddon, socketsAddon } from "./native.ts";
 import { readMac, u32 } from "./netlink/codec.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
-import { listNextHops, putNextHop, releaseHeld, removeNextHop } from "./next-hops.ts";
+import { LinuxNextHops, releaseHeld } from "./next-hops.ts";
 import { loneProbe, readReport, trainFrames } from "./probe-frames.ts";
 import type { Classifier } from "./shaper.ts";
 import { readInSlices } from "./slices.ts";
@@ -30,6 +38,7 @@ import { keepDescriptors, keptDescriptors } from "./systemd.ts";
 export class LinuxPacketPath implements PacketPath {
   /** braid0's index, or 0 while the path is not open. */
   device = 0;
+  readonly nextHops: LinuxNextHops;
   #canHold = false;
   #held: (gateway: Address) => void = () => {};
   #wake: () => void = () => {};
@@ -43,28 +52,20 @@ export class LinuxPacketPath implements PacketPath {
 
   constructor(netlink: NetlinkClient) {
     this.#netlink = netlink;
+    this.nextHops = new LinuxNextHops(netlink, () => this.device);
   }
 
   readonly bundles: KernelTable<KernelBundle> = {
-    list: async () => {
-      if (this.device === 0) return [];
-      const map = this.#map("bundles");
-      const nextHops = await listNextHops(this.#netlink, this.device);
-      const gateways = new Set([...nextHops.keys(), ...map.keys().map(layout.readBundleKey)]);
-      return [...gateways].map((gateway) => {
-        const key = layout.bundleKey(gateway);
-        const value = nextHops.get(gateway)?.equals(key) ? map.get(key) : undefined;
-        return layout.readBundle(gateway, value);
-      });
-    },
+    list: async () =>
+      this.device === 0
+        ? []
+        : readInSlices(this.#map("bundles").entries(), (entry) => layout.readBundle(...entry)),
     put: async (bundle) => {
       const key = layout.bundleKey(bundle.gateway);
       this.#map("leads").set(key, Buffer.alloc(layout.LEADS_BYTES));
       this.#map("bundles").set(key, layout.bundleValue(bundle));
-      await putNextHop(this.#netlink, this.device, bundle.gateway, key);
     },
     remove: async ({ gateway }) => {
-      await removeNextHop(this.#netlink, this.device, gateway);
       for (const name of ["bundles", "leads"]) this.#map(name).delete(layout.bundleKey(gateway));
     },
   };
@@ -94,15 +95,23 @@ export class LinuxPacketPath implements PacketPath {
     const before = this.#settings;
     const wanted = layout.settingsValue(device.index, peer.index, settings, before);
     if (!before?.equals(wanted)) this.#map("settings").set(layout.SETTINGS_KEY, wanted);
-    await this.#hook(peer.index, "from_stack");
+    this.#map("vlans").set(layout.SETTINGS_KEY, layout.vlansValue(settings.vlans));
+    await this.#hook(peer.index, "from_device");
     this.device = device.index;
     this.#canHold = holdsPackets();
     return device.index;
   }
 
+  setMode(mode: PacketPathMode): void {
+    const before = this.#settings;
+    const wanted = before && layout.withMode(before, mode);
+    if (wanted && !before.equals(wanted)) this.#map("settings").set(layout.SETTINGS_KEY, wanted);
+  }
+
   async attach(interfaceIndex: number): Promise<void> {
-    await this.#hook(interfaceIndex, "from_radio");
     this.#hooked?.add(interfaceIndex);
+    await this.#hook(interfaceIndex, "from_radio");
+    await this.#hook(interfaceIndex, "to_radio", Parent.egress, WAY_OUT);
   }
 
   async detachOthers(keep: readonly number[]): Promise<void> {
@@ -112,8 +121,11 @@ export class LinuxPacketPath implements PacketPath {
       const peer = findPair(links)?.peer;
       candidates = new Set(links.filter((link) => link !== peer).map(({ index }) => index));
     }
-    for (const index of candidates)
-      if (!keep.includes(index)) await detachProgram(this.#netlink, index);
+    for (const index of candidates) {
+      if (keep.includes(index)) continue;
+      await detachProgram(this.#netlink, index, Parent.egress, WAY_OUT);
+      await detachProgram(this.#netlink, index);
+    }
     this.#hooked = new Set(keep);
   }
 
@@ -132,7 +144,7 @@ export class LinuxPacketPath implements PacketPath {
   }
 
   async release(gateway: Address, bundle: Address): Promise<void> {
-    if (!this.hasBundle(gateway))
+    if (!this.nextHops.isOurs(this.device, gateway))
       await releaseHeld(this.#netlink, this.device, gateway, layout.bundleKey(bundle));
   }
 
@@ -141,12 +153,9 @@ export class LinuxPacketPath implements PacketPath {
     this.#held(gateway);
   }
 
-  hasBundle(gateway: Address): boolean {
-    return this.#program?.map("bundles").get(layout.bundleKey(gateway)) !== undefined;
-  }
-
-  macOf(interfaceIndex: number, address: Address): Mac | undefined {
-    const mac = this.#program?.map("speakers").get(layout.speakerKey(interfaceIndex, address));
+  macOf(interfaceIndex: number, address: Address, fingerprint: number): Mac | undefined {
+    const key = layout.senderKey(interfaceIndex, address, fingerprint);
+    const mac = this.#program?.map("senders").get(key);
     return mac && readMac(mac);
   }
 
@@ -201,7 +210,7 @@ export class LinuxPacketPath implements PacketPath {
     );
   }
 
-  /** Through braid0, so that probes take the way that data takes. */
+  /** Through braid0, where the packet path stamps them. */
   #send(frames: Buffer[]): void {
     if (this.#frames === undefined) {
       const addon = socketsAddon();
@@ -262,8 +271,9 @@ export class LinuxPacketPath implements PacketPath {
     return program;
   }
 
-  async #hook(index: number, name: string): Promise<void> {
-    if ((await attachedProgram(this.#netlink, index)) === this.#loaded.id(name)) return;
-    await attachProgram(this.#netlink, index, this.#loaded.descriptor(name));
+  async #hook(index: number, name: string, parent?: number, filter?: Filter): Promise<void> {
+    const attached = await attachedProgram(this.#netlink, index, parent, filter);
+    if (attached === this.#loaded.id(name)) return;
+    await attachProgram(this.#netlink, index, this.#loaded.descriptor(name), parent, filter);
   }
 }

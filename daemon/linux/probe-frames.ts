@@ -14,7 +14,7 @@ const ETHERNET_HEADER_BYTES = 14;
 const VERSION = 1;
 const Kind = { asks: 0, silent: 1 };
 const TRAIN_LENGTH = 6;
-const Offset = { answeredAt: 48, answer: 56, train: 120 };
+const Offset = { answeredAt: 48, answer: 56, train: 120, overtaken: 240 };
 
 function frame(link: ProbedLink, start: number[], serial: number, bytes: number): Buffer {
   const header = [macBytes(link.remoteMac), macBytes(link.localMac), ETHER_TYPE];
@@ -72,6 +72,7 @@ export function readReport(value: Buffer): LinkReport {
     probesHeard: value.readUInt32LE(40),
     answers: value.readUInt32LE(44),
     answer: readAnswer(value.subarray(Offset.answer), counter(value, Offset.answeredAt)),
+    overtakenMs: value.readUInt32LE(Offset.overtaken) / 1000,
     train: readTrain(value.subarray(Offset.train)),
   };
 }

@@ -32,6 +32,7 @@ const Fra = {
   toInterface: 17,
   protocol: 21,
 };
+const FraMark = { value: 10, mask: 16 };
 const TO_TABLE = 1;
 const GOTO = 2;
 const OTHER_ACTIONS = new Map([
@@ -52,6 +53,7 @@ export function readRule(payload: Buffer): KernelRule | undefined {
     priority: readU32(attributes.get(Fra.priority)) ?? 0,
     table: readU32(attributes.get(Fra.table)) ?? 0,
     fromInterface: readText(attributes.get(Fra.fromInterface)),
+    mark: readU32(attributes.get(FraMark.value)),
   };
 }
 
@@ -110,7 +112,7 @@ export function listPolicyRules(netlink: NetlinkClient): Promise<PolicyRule[]> {
   return dumpRules(netlink, readPolicyRule);
 }
 
-function encodeRule({ family, priority, table, fromInterface }: KernelRule): Buffer[] {
+function encodeRule({ family, priority, table, fromInterface, mark }: KernelRule): Buffer[] {
   return [
     Buffer.of(
       socketFamily(family === 4 ? "0.0.0.0" : "::"),
@@ -130,6 +132,7 @@ function encodeRule({ family, priority, table, fromInterface }: KernelRule): Buf
     attribute(Fra.table, u32(table)),
     attribute(Fra.protocol, u8(ROUTE_PROTOCOL)),
     ...(fromInterface === undefined ? [] : [attribute(Fra.fromInterface, text(fromInterface))]),
+    ...(mark === undefined ? [] : Object.values(FraMark).map((type) => attribute(type, u32(mark)))),
   ];
 }
 

@@ -5,7 +5,8 @@ import { probingSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import type { Bundle } from "../forwarding/bundles.ts";
 import { KernelSync } from "../forwarding/kernel-sync.ts";
-import { Steering } from "../forwarding/steering.ts";
+import { Shaping } from "../forwarding/shaping.ts";
+import { Striping } from "../forwarding/striping.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
 import { Prober } from "../measure/prober.ts";
 import { nearness } from "../model/interference.ts";
@@ -33,7 +34,8 @@ export class Router {
   readonly traffic = new ControlTraffic();
   readonly sync: KernelSync;
   readonly prober: Prober;
-  readonly steering: Steering;
+  readonly shaping: Shaping;
+  readonly striping: Striping;
   readonly plugins: PluginRunner;
   readonly interfaces: InterfaceWatch;
   readonly radios: RadioControl;
@@ -81,7 +83,11 @@ export class Router {
       decisions: () => this.families.map((family) => family.decide()),
       mainAddresses: (interfaces) => this.#mainAddresses(interfaces),
       meters: () => this.prober.meters,
-      shares: (bundle) => this.steering.shares(bundle),
+      shares: (bundle) => this.striping.shares(bundle),
+      zonesChanged: () => {
+        for (const { olsr } of this.families) olsr.reviewSoon();
+      },
+      needsRelayedFlows: () => this.plugins.source !== undefined,
       written: () => {
         this.#noteHooks();
         this.#steerBundles();
@@ -99,13 +105,25 @@ export class Router {
       surveyed: () => {
         for (const { olsr } of this.families) olsr.reviewInTime();
       },
-      measured: () => void this.steering.step(),
+      measured: () => {
+        this.striping.step(this.#bundles);
+        void this.shaping.step();
+      },
     });
-    this.steering = new Steering(host, config, {
+    this.striping = new Striping(
+      host.clock,
+      (index) => this.shaping.radios.get(index)?.backlogMs ?? 0,
+      () => this.#steerBundles(),
+    );
+    this.shaping = new Shaping(host, config, {
       meters: () => this.prober.meters,
-      bundles: () => this.#bundles,
+      hasFlowQueues: (name) => this.radios.keeper.fitting(name)?.radio.hasFlowQueues ?? false,
       isShaped: (index) => this.sync.keeper.device?.shaped.has(index) ?? false,
-      steerBundles: () => this.#steerBundles(),
+      wantsShaping: (index) => this.sync.keeper.wantsShaping(index),
+      bloated: (index) => {
+        this.sync.keeper.bloated.add(index);
+        this.sync.request("devices");
+      },
     });
     this.#mail = new Mail(
       host,
@@ -151,7 +169,7 @@ export class Router {
         metricName: config.routing.metric,
         hasKey: this.keyring !== undefined,
         operators: config.security.operators,
-        confineTo: (remote) => this.steering.confineTo(remote),
+        confineTo: (remote) => this.striping.confineTo(remote),
         routingChanged: () => {
           for (const { engineering } of this.families) engineering.review();
           this.sync.request();
@@ -242,14 +260,14 @@ export class Router {
 
   /** The packet path may reach a radio only at a later attempt, when all is calm. */
   #noteHooks(): void {
-    const hooks = [...(this.sync.keeper.device?.radios ?? [])].join();
+    const hooks = JSON.stringify([...(this.sync.keeper.device?.radios ?? [])]);
     if (hooks !== this.#hooks) for (const { olsr } of this.families) olsr.stayAlert();
     this.#hooks = hooks;
   }
 
   #steerBundles(): void {
     for (const bundle of this.#bundles)
-      this.sync.tables.steer(bundle, this.steering.shares(bundle));
+      this.sync.tables.steer(bundle, this.striping.shares(bundle));
   }
 
   #mainAddresses(interfaces: readonly NetworkInterface[]): Address[] {
@@ -266,7 +284,7 @@ export class Router {
     const indexes = interfaces.map(({ index, running }) => `${index} ${running}`).join();
     if (indexes !== this.#interfaceIndexes) this.radios.keeper.request();
     this.#interfaceIndexes = indexes;
-    this.steering.forgetRates(new Set(this.sync.keeper.device?.radios.keys()));
+    this.shaping.forgetRates(new Set(this.sync.keeper.device?.radios.keys()));
     for (const family of FAMILIES) await this.#useFamily(family, interfaces);
     this.interfaces.review(
       interfaces,
@@ -311,6 +329,7 @@ export class Router {
       engineering: this.#engineeringInputs,
       inheritedLabels: this.sync.tables.labels.items,
       device: () => this.sync.keeper.device,
+      policyOf: (name) => this.sync.zoning.policyOf(name),
       decisionsChanged: () => this.sync.request(),
       // The first family's reports tell both of the channels.
       routesComputed: () => {

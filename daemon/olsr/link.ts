@@ -10,7 +10,13 @@ import type { OlsrSettings } from "./settings.ts";
 export type LinkStatus = "symmetric" | "asymmetric" | "lost" | "pending";
 
 /** Why a link is to carry traffic only for want of another. */
-export type Reservation = "control" | "changing";
+export type Reservation = "control" | "changing" | "firewall" | "no ssh";
+
+/**
+ * A link that the firewall keeps out of a bundle is given the least quality that is still usable, so that
+ * any neighbour avoids it. One step up says that SSH would pass, and that the neighbour may overrule us.
+ */
+export const SHUNNED = { "no ssh": SURELY_USEFUL, firewall: SURELY_USEFUL + 1 };
 
 /** What probes add to HELLOs, where there are any. */
 export interface Measurement {
@@ -35,6 +41,8 @@ export class Link {
   readonly neighbour: Address;
   readonly firstHeardMs: number;
   lastHeardMs: number;
+  /** Of the last packet that was accepted from the other end. */
+  fingerprint = 0;
   measurement: Measurement | undefined;
   reservation: Reservation | undefined;
   readonly #holdMs: number;
@@ -170,6 +178,8 @@ export class Link {
     if (silentSinceMs !== undefined && this.lastHeardMs <= silentSinceMs) return 0;
     // HELLOs that still come show that the fault may lie with the probes, which must cut no one off.
     if (silentSinceMs === undefined && !dropsFullSize && !this.reservation) return inbound;
+    if (this.reservation === "firewall" || this.reservation === "no ssh")
+      return Math.min(inbound, SHUNNED[this.reservation]);
     return Math.min(inbound, Math.max(SURELY_USEFUL, Math.round(inbound * IMPAIRED_SHARE)));
   }
 

@@ -5,7 +5,13 @@ import { WarnOnce } from "../host/log.ts";
 import { type Address, isLinkLocal, isRouterAddress } from "../net/address.ts";
 import { Malformed } from "../wire/cursor.ts";
 import { decodeEnvelope } from "../wire/envelope.ts";
-import { decodePacket, type Message, MessageType, type Packet } from "../wire/packet.ts";
+import {
+  decodePacket,
+  fingerprintOf,
+  type Message,
+  MessageType,
+  type Packet,
+} from "../wire/packet.ts";
 import type { Port } from "../wire/port.ts";
 import type { ControlTraffic } from "../wire/traffic.ts";
 import { type Content, decodeContent, isNeighbourly } from "./content.ts";
@@ -70,6 +76,8 @@ export class Receiver {
           packetSequence: packet.sequence,
           isSigned,
         });
+        const link = this.#parts.neighbourhood.link(peer.port, from);
+        if (link !== undefined) link.fingerprint = fingerprintOf(bytes);
       } else if (first?.originator === from) {
         this.#process(first, { kind: "direct" });
       }

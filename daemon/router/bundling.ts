@@ -2,7 +2,8 @@
 import { schedulingFor } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
 import { type Bundle, bundleEtt, chooseBundle, type Strand } from "../forwarding/bundles.ts";
-import type { Device } from "../forwarding/wanted.ts";
+import type { Device } from "../forwarding/device.ts";
+import type { Policy } from "../forwarding/zoning.ts";
 import type { Host } from "../host/host.ts";
 import { linkName } from "../host/packet-path.ts";
 import type { LinkMeter, Target } from "../measure/meter.ts";
@@ -23,6 +24,7 @@ export interface BundlingParts {
   olsr: OlsrInstance;
   prober: Prober;
   device(): Device | undefined;
+  policyOf(interfaceName: string): Policy;
   isNextHopToItself(neighbour: Address): boolean;
   reservation(link: Link): Reservation | undefined;
 }
@@ -75,6 +77,7 @@ export class Bundling {
       );
       if (bundle === undefined) continue;
       bundles.set(address, bundle);
+      this.#shunOtherGroups(neighbour, bundle);
       if (!bundle.members.some(({ meter }) => meter)) continue;
       const factor =
         bundleEtt(bundle, config.routing.bundle_cost) / Math.min(...strands.map(({ etx }) => etx));
@@ -86,7 +89,8 @@ export class Bundling {
     const before = this.#outline;
     const name = ({ port, remote }: Link): string => `${port.index} ${remote}`;
     this.#outline = [
-      ...[...bundles.values()].map(({ members, primary, leftOut }) => [
+      ...[...bundles.values()].map(({ members, primary, leftOut, policy }) => [
+        policy.group,
         name(primary),
         members.map(({ link }) => name(link)),
         leftOut.size,
@@ -115,6 +119,15 @@ export class Bundling {
     this.#parts.prober.track(this.#parts.olsr.transmitter.family, []);
   }
 
+  /** Or the neighbour would send over links on which the firewall has other rules. */
+  #shunOtherGroups({ links }: Neighbour, bundle: Bundle): void {
+    for (const link of links) {
+      const { group, admitsSsh } = this.#parts.policyOf(link.port.name);
+      if (group !== bundle.policy.group)
+        link.reservation = admitsSsh || !bundle.policy.admitsSsh ? "firewall" : "no ssh";
+    }
+  }
+
   #attachMeters(nowMs: number): void {
     const { olsr, prober } = this.#parts;
     const reached = olsr.neighbourhood.links.flatMap((link) => {
@@ -137,8 +150,9 @@ export class Bundling {
   #targetOf(link: Link, nowMs: number): Target | undefined {
     const { host, olsr } = this.#parts;
     const { index: interfaceIndex, name: interfaceName, mtu } = link.port;
-    const localMac = this.#parts.device()?.radios.get(interfaceIndex);
-    const heardFrom = localMac && host.kernel.packetPath.macOf(interfaceIndex, link.remote);
+    const localMac = this.#parts.device()?.radios.get(interfaceIndex)?.mac;
+    const heardFrom =
+      localMac && host.kernel.packetPath.macOf(interfaceIndex, link.remote, link.fingerprint);
     const remoteMac = heardFrom ?? this.meters.get(link)?.target.remoteMac;
     if (localMac === undefined || remoteMac === undefined) return undefined;
 
@@ -168,15 +182,18 @@ export class Bundling {
       .filter((link) => Number.isFinite(link.cost(nowMs)))
       .map((link) => {
         const meter = this.meters.get(link);
+        const { outbound } = link.quality(nowMs);
         const failures = Math.max(
-          1 - link.quality(nowMs).outbound / PERFECT,
+          1 - outbound / PERFECT,
           meter?.liveness.loss ?? 0,
           meter?.driver?.retryShare ?? 0,
         );
         return {
           link,
           meter,
+          policy: this.#parts.policyOf(link.port.name),
           etx: link.cost(nowMs),
+          outbound,
           missedHellos: link.missedHellos(nowMs),
           failures,
         };

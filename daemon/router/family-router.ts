@@ -3,8 +3,10 @@
 import { ownersBy } from "../capacity/owners.ts";
 import { olsrSettings } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
+import type { Device } from "../forwarding/device.ts";
 import type { Retrier } from "../forwarding/retrier.ts";
-import type { Decisions, Device } from "../forwarding/wanted.ts";
+import type { Decisions } from "../forwarding/wanted.ts";
+import type { Policy } from "../forwarding/zoning.ts";
 import { Announcements } from "../gateway/announcements.ts";
 import type { Host } from "../host/host.ts";
 import type { NetworkInterface } from "../host/kernel.ts";
@@ -37,6 +39,7 @@ export interface FamilyParts extends Pick<OlsrEvents, "noticesChanged" | "mailAr
   inheritedLabels: readonly KernelLabel[];
   engineering: EngineeringInputs;
   device(): Device | undefined;
+  policyOf(interfaceName: string): Policy;
   decisionsChanged(): void;
   routesComputed(): void;
   reservation(link: Link): Reservation | undefined;
@@ -93,6 +96,7 @@ export class FamilyRouter implements Postbox {
       olsr,
       table,
       inherited,
+      vlans: () => device()?.vlans ?? new Set(),
       changed: decisionsChanged,
     });
     this.engineering = new Engineering({
@@ -133,6 +137,7 @@ export class FamilyRouter implements Postbox {
       this.engineering.problem,
       this.announcements.uplink?.problem,
       ...this.bundling.problems,
+      ...this.labelling.problems,
     ].filter((each) => each !== undefined);
   }
 
@@ -155,6 +160,7 @@ export class FamilyRouter implements Postbox {
       source: this.olsr.address,
       routes,
       bundles: this.bundling.bundles,
+      transitVia: (this.table.gateway ?? this.table.gateways[0])?.path.nextHop,
       labelTables: (installed) =>
         this.labelling.tables(installed, routes, own, engineering.pinning),
     };

@@ -1,8 +1,8 @@
 /** One family's labels: which endpoints get one, their distribution, and the tables that follow. */
 
 import type { Config } from "../config/schema.ts";
-import type { Bundle } from "../forwarding/bundles.ts";
-import { bundleGateway, type LabelTables } from "../forwarding/wanted.ts";
+import { type Bundle, bundleGateway } from "../forwarding/bundles.ts";
+import type { LabelTables } from "../forwarding/wanted.ts";
 import type { Host } from "../host/host.ts";
 import { isFull } from "../host/log.ts";
 import type { KernelLabel } from "../host/packet-path.ts";
@@ -16,7 +16,7 @@ import {
   staticTables,
 } from "../labels/tables.ts";
 import { chained } from "../model/lists.ts";
-import type { Address } from "../net/address.ts";
+import { type Address, familyOf } from "../net/address.ts";
 import { hostPrefix, isInternet, type Prefix } from "../net/prefix.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import type { Route } from "../routing/routes.ts";
@@ -29,6 +29,8 @@ export interface LabellingParts {
   olsr: OlsrInstance;
   table: RoutingTable;
   inherited: readonly KernelLabel[];
+  /** The operator's 802.1ad VLANs, whose numbers cannot be labels. */
+  vlans(): ReadonlySet<number>;
   changed(): void;
 }
 
@@ -48,6 +50,18 @@ export class Labelling {
       host.clock.nowMs(),
     );
     this.distribution = new LabelDistribution(host, olsr.transmitter, this.bindings, changed);
+  }
+
+  get problems(): string[] {
+    const { config, olsr, vlans } = this.#parts;
+    return config.labels.static
+      .filter(
+        (step) => familyOf(step.via) === olsr.transmitter.family && vlans().has(step.in ?? -1),
+      )
+      .map(
+        (step) =>
+          `the static label ${step.in} is also a VLAN on a radio, and is ignored; choose another`,
+      );
   }
 
   /** `bundles` are those in the kernel. */
@@ -75,6 +89,7 @@ export class Labelling {
     // Gateways come first, should the labels not suffice for every node.
     const endpoints = gateways.size === 0 ? [] : [...gateways, olsr.address, ...table.paths.keys()];
     isFull(host.log, "labels", this.bindings.labelsInUse, LABELS_IN_FAMILY);
+    this.bindings.barred = this.#parts.vlans();
     if (this.bindings.update(endpoints, host.clock.nowMs())) this.distribution.announceSoon();
     const exits = new Map(bundles.map((bundle) => [bundle.neighbour, this.#exitBy(bundle)]));
     const pinned = pinning.tables(exits);

@@ -3,7 +3,7 @@
  * several nodes announce, the Internet above all, keeps OLSR's route, as only that is sure to lead all
  * routers toward the same one.
  */
-import { bundleGateway } from "../forwarding/wanted.ts";
+import { bundleGateway } from "../forwarding/bundles.ts";
 import type { Host } from "../host/host.ts";
 import { causeOf } from "../host/log.ts";
 import type { Address } from "../net/address.ts";

@@ -40,6 +40,18 @@ export interface Packet {
   messages: Message[];
 }
 
+const FINGERPRINTED_TAIL_BYTES = 16;
+
+/** What native/bpf/senders.h knows a packet by: its header, and its last bytes, where a signature ends. */
+export function fingerprintOf(packet: Uint8Array): number {
+  const view = new DataView(packet.buffer, packet.byteOffset, packet.length);
+  let fingerprint = view.getUint32(0, true);
+  const start = Math.max(packet.length - FINGERPRINTED_TAIL_BYTES, 0);
+  for (let offset = start; offset + 4 <= packet.length; offset += 4)
+    fingerprint ^= view.getUint32(offset, true);
+  return fingerprint >>> 0;
+}
+
 const TIME_UNIT_MS = 62.5;
 
 /** §18.3: a mantissa in the high four bits and an exponent in the low four. */

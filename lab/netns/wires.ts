@@ -3,18 +3,26 @@ import { at } from "../../daemon/model/lists.ts";
 import type { Lab } from "./lab.ts";
 import { ip } from "./namespaces.ts";
 
+/** What sets the names of parallel wires apart: `east`, `east1` and so on. */
+function suffixes(wires: number): string[] {
+  return Array.from({ length: wires }, (_, wire) => (wire === 0 ? "" : String(wire)));
+}
+
 /** `west` leads to the node before, `east` to the one after. Each end of the chain has one. */
 export function wiredChain(
   nodes: number,
   more: Record<string, unknown> = {},
   gateway = false,
+  wires = 1,
 ): Record<string, unknown> {
   const node = Array.from({ length: nodes }, (_, index) => {
     const sides = [index > 0 ? ["west"] : [], index < nodes - 1 ? ["east"] : []].flat();
-    const interfaces = sides.map((name) => ({
-      name,
-      address: `198.19.${Number(name === "east")}.${index + 1}`,
-    }));
+    const interfaces = sides.flatMap((side) =>
+      suffixes(wires).map((suffix, wire) => ({
+        name: side + suffix,
+        address: `198.19.${2 * wire + Number(side === "east")}.${index + 1}`,
+      })),
+    );
     const announce = gateway && index === nodes - 1 ? ["0.0.0.0/0"] : [];
     return {
       name: `n${index + 1}`,
@@ -25,11 +33,14 @@ export function wiredChain(
   return { node, ...more };
 }
 
-export function layWires(lab: Lab): void {
+export function layWires(lab: Lab, wires = 1): void {
   const { nodes } = lab.scenario;
   for (const node of nodes.slice(1)) {
+    const before = lab.namespace(at(nodes, node.index - 1));
     ip(
-      [`link add west type veth peer name east netns ${lab.namespace(at(nodes, node.index - 1))}`],
+      suffixes(wires).map(
+        (suffix) => `link add west${suffix} type veth peer name east${suffix} netns ${before}`,
+      ),
       lab.namespace(node),
     );
   }

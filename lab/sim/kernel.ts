@@ -1,6 +1,6 @@
 /** A kernel in memory. It outlives the daemon on it, as a real one does. */
 
-import { bundleName, RULE_KIND } from "../../daemon/forwarding/kinds.ts";
+import { bundleName, NEXT_HOP_KIND, RULE_KIND } from "../../daemon/forwarding/kinds.ts";
 import { NO_FIREWALL } from "../../daemon/host/firewall.ts";
 import type {
   FoundRoute,
@@ -11,10 +11,10 @@ import type {
   NetworkInterface,
   Uplink,
 } from "../../daemon/host/kernel.ts";
-import type { LinkEnds } from "../../daemon/host/packet-path.ts";
+import { type LinkEnds, linkName } from "../../daemon/host/packet-path.ts";
 import type { Shaper } from "../../daemon/host/shaper.ts";
 import type { Switchboard } from "../../daemon/host/switchboard.ts";
-import { type Address, FAMILIES } from "../../daemon/net/address.ts";
+import { type Address, FAMILIES, familyOf } from "../../daemon/net/address.ts";
 import { memoised } from "../../daemon/net/memo.ts";
 import {
   type AddressWithLength,
@@ -69,13 +69,22 @@ export class SimulatedKernel implements Kernel {
   ) {
     this.switchboard = switchboard;
     this.devices = [
-      { name: "lo", index: 1, running: true, mtu: 65_536, mac: undefined, addresses: [] },
+      {
+        name: "lo",
+        index: 1,
+        isUp: true,
+        running: true,
+        mtu: 65_536,
+        mac: undefined,
+        addresses: [],
+      },
       ...radios,
     ];
     if (hasUplink)
       this.devices.push({
         name: UPLINK.name,
         index: UPLINK_INDEX,
+        isUp: true,
         running: true,
         mtu: 1500,
         mac: undefined,
@@ -89,7 +98,7 @@ export class SimulatedKernel implements Kernel {
   }
 
   async setUp(interfaceIndex: number): Promise<void> {
-    this.#device(interfaceIndex).running = true;
+    Object.assign(this.#device(interfaceIndex), { isUp: true, running: true });
   }
 
   async addAddress(interfaceIndex: number, { address, length }: AddressWithLength): Promise<void> {
@@ -164,11 +173,18 @@ export class SimulatedKernel implements Kernel {
     const route = this.routeTo(address);
     if (route === undefined) return [];
     const { interfaceIndex, gateway = address } = route;
-    if (interfaceIndex === DEVICE_INDEX) {
-      return this.linksOf(gateway);
-    }
-    const remoteMac = this.packetPath.macOf(interfaceIndex, gateway);
-    return remoteMac === undefined ? [] : [{ interfaceIndex, remoteMac }];
+    if (interfaceIndex === DEVICE_INDEX) return this.linksOf(gateway);
+    const { nextHops, links } = this.packetPath;
+    const hop = nextHops.items.get(
+      NEXT_HOP_KIND.name({ interfaceIndex, address: gateway, remoteMac: "" }),
+    );
+    const remoteMac = hop?.remoteMac ?? this.packetPath.macOf(interfaceIndex, gateway);
+    if (remoteMac === undefined) return [];
+    const bundle = links.items
+      .get(linkName({ interfaceIndex, remoteMac }))
+      ?.bundles.find((each) => familyOf(each.gateway) === familyOf(address));
+    const members = bundle && !bundle.isSole ? this.linksOf(bundle.gateway) : [];
+    return members.length > 0 ? members : [{ interfaceIndex, remoteMac }];
   }
 
   /** Those of a bundle that carry traffic. */

@@ -155,6 +155,7 @@ export class Machine {
       name,
       mac,
       index: FIRST_RADIO_INDEX + place,
+      isUp: true,
       running: true,
       mtu: this.#world.scenario.mtu,
       addresses: addresses.map((address) => ({

@@ -1,5 +1,11 @@
 /** A packet path in memory. Like the real one, it answers probes with no daemon on it. */
-import { bundleName, LABEL_KIND, LINK_KIND, PREFIX_KIND } from "../../daemon/forwarding/kinds.ts";
+import {
+  bundleName,
+  LABEL_KIND,
+  LINK_KIND,
+  NEXT_HOP_KIND,
+  PREFIX_KIND,
+} from "../../daemon/forwarding/kinds.ts";
 import type * as port from "../../daemon/host/packet-path.ts";
 import { linkName, SMALLEST_PROBE_BYTES } from "../../daemon/host/packet-path.ts";
 import type { Address } from "../../daemon/net/address.ts";
@@ -35,6 +41,7 @@ const ASK_EVERY_MS = 1000;
 const SMALL = { bytes: SMALLEST_PROBE_BYTES, tagged: false };
 
 export class SimulatedPacketPath implements port.PacketPath {
+  readonly nextHops = new MemoryTable<port.KernelNextHop>(NEXT_HOP_KIND.name);
   readonly bundles = new MemoryTable<port.KernelBundle>(bundleName);
   readonly links = new MemoryTable<port.KernelLink>(LINK_KIND.name);
   readonly labels = new MemoryTable<port.KernelLabel>(LABEL_KIND.name);
@@ -56,6 +63,8 @@ export class SimulatedPacketPath implements port.PacketPath {
   async open(): Promise<number> {
     return DEVICE_INDEX;
   }
+
+  setMode(): void {}
 
   async attach(): Promise<void> {}
 
@@ -213,6 +222,7 @@ export class SimulatedPacketPath implements port.PacketPath {
       receivedBytes: 0,
       probesHeard: 0,
       answers: 0,
+      overtakenMs: 0,
     };
     const report = this.#reports.get(name) ?? { ...counters, answer: undefined, train: undefined };
     this.#reports.set(name, report);

@@ -30,21 +30,48 @@ static int describe_map(int fd, struct bpf_map_info *info)
 	return bpf_obj_get_info_by_fd(fd, info, &size);
 }
 
-/* Shares an earlier program's map if name and shape agree, so that the new program carries on
- * with the old one's state. Any failure just means a fresh map. */
-static void adopt_map(struct bpf_object *object, int fd)
+/* The map of `object` that has the name, the type and the keys of an earlier program's. */
+static struct bpf_map *successor_of(struct bpf_object *object, int fd, struct bpf_map_info *old)
+{
+	struct bpf_map *map =
+		describe_map(fd, old) ? NULL : bpf_object__find_map_by_name(object, old->name);
+	bool fits = map && !bpf_map__is_internal(map) && bpf_map__type(map) == old->type &&
+		    bpf_map__key_size(map) == old->key_size;
+	return fits ? map : NULL;
+}
+
+/* Shares an earlier program's map if the shapes agree, so that the new program carries on with
+ * the old one's state. Any failure just means a fresh map. */
+static void share_map(struct bpf_object *object, int fd)
 {
 	struct bpf_map_info old;
-	struct bpf_map *map =
-		describe_map(fd, &old) ? NULL : bpf_object__find_map_by_name(object, old.name);
-	if (map && !bpf_map__is_internal(map) && bpf_map__type(map) == old.type &&
-	    bpf_map__key_size(map) == old.key_size && bpf_map__value_size(map) == old.value_size &&
+	struct bpf_map *map = successor_of(object, fd, &old);
+	if (map && bpf_map__value_size(map) == old.value_size &&
 	    bpf_map__max_entries(map) == old.max_entries)
 		bpf_map__reuse_fd(map, fd);
 }
 
+/* Copies the entries of an earlier map whose values have since grown. The new fields are zero. */
+static void copy_map(struct bpf_object *object, int fd)
+{
+	struct bpf_map_info old;
+	struct bpf_map *map = successor_of(object, fd, &old);
+	if (!map || bpf_map__value_size(map) <= old.value_size)
+		return;
+	char *key = calloc(1, old.key_size + bpf_map__value_size(map));
+	for (__u32 i = 0; key && i < old.max_entries; i++) {
+		if (bpf_map_get_next_key(fd, i ? key : NULL, key))
+			break;
+		if (!bpf_map_lookup_elem(fd, key, key + old.key_size))
+			bpf_map_update_elem(bpf_map__fd(map), key, key + old.key_size, BPF_NOEXIST);
+	}
+	free(key);
+}
+
+typedef void adopter(struct bpf_object *object, int map_fd);
+
 /* Finding the maps by way of their program takes CAP_SYS_ADMIN. */
-static void adopt_maps(struct bpf_object *object, int program_id)
+static void adopt_maps(struct bpf_object *object, int program_id, adopter *adopt)
 {
 	__u32 ids[MAX_ADOPTED_MAPS];
 	struct bpf_prog_info program = { .nr_map_ids = MAX_ADOPTED_MAPS,
@@ -59,23 +86,27 @@ static void adopt_maps(struct bpf_object *object, int program_id)
 		int fd = bpf_map_get_fd_by_id(ids[i]);
 		if (fd < 0)
 			continue;
-		adopt_map(object, fd);
+		adopt(object, fd);
 		close(fd);
 	}
 }
 
-static void adopt_each(napi_env env, napi_value numbers, struct bpf_object *object,
-		       void (*adopt)(struct bpf_object *, int))
+/* False at the end of the list. */
+static bool read_element(napi_env env, napi_value numbers, uint32_t index, int *number)
 {
-	uint32_t count = 0;
-	napi_get_array_length(env, numbers, &count);
-	for (uint32_t i = 0; i < count; i++) {
-		napi_value element;
-		int number;
-		if (napi_get_element(env, numbers, i, &element) == napi_ok &&
-		    napi_get_value_int32(env, element, &number) == napi_ok)
-			adopt(object, number);
-	}
+	napi_value element;
+	return napi_get_element(env, numbers, index, &element) == napi_ok &&
+	       napi_get_value_int32(env, element, number) == napi_ok;
+}
+
+static void adopt_all(napi_env env, napi_value program_ids, napi_value map_fds,
+		      struct bpf_object *object, adopter *adopt)
+{
+	int number;
+	for (uint32_t i = 0; read_element(env, map_fds, i, &number); i++)
+		adopt(object, number);
+	for (uint32_t i = 0; read_element(env, program_ids, i, &number); i++)
+		adopt_maps(object, number, adopt);
 }
 
 static void export_descriptor(napi_env env, napi_value into, const char *name, int fd)
@@ -99,13 +130,13 @@ static napi_value load(napi_env env, napi_callback_info call)
 	struct bpf_object *object = bpf_object__open_file(path, NULL);
 	if (!object)
 		return throw_errno(env, errno, complaints);
-	adopt_each(env, arguments[2], object, adopt_map);
-	adopt_each(env, arguments[1], object, adopt_maps);
+	adopt_all(env, arguments[1], arguments[2], object, share_map);
 	int failure = bpf_object__load(object);
 	if (failure) {
 		bpf_object__close(object);
 		return throw_errno(env, -failure, complaints);
 	}
+	adopt_all(env, arguments[1], arguments[2], object, copy_map);
 
 	struct bpf_program *program;
 	struct bpf_map *map;

@@ -6,6 +6,7 @@
 
 /* mac80211 takes this plus 0 to 7 for an 802.11 user priority. */
 #define USER_PRIORITY 256
+#define NETWORK_CONTROL 7
 
 #define FLOW_TIMEOUT_NS (600 * 1000000000ull)
 #define ICMP_ECHO_REPLY 0
@@ -25,14 +26,26 @@ static __always_inline __u32 class_of(__u8 dscp, int is_gateway_traffic, __u32 f
 	return x >= 1 && x <= 4 && y && !(y & 1) ? AF1 + 1 - x : BEST_EFFORT;
 }
 
-static __always_inline void set_class(struct __sk_buff *packet, __u32 class, __u32 features)
+/* RFC 8325: the three high bits, but for the code points that those would serve badly. */
+static __always_inline __u32 user_priority_of(__u8 dscp)
 {
-	/* RFC 8325, one hex digit for each class, best effort last. 1 and 2 would mean background. */
-	const __u32 user_priorities = 0x70344600;
+	if (dscp < 10 || dscp > 48 || dscp & 1)
+		return dscp >> 3;
+	if (dscp <= 16)
+		return 0;
+	if (dscp <= 22)
+		return 3;
+	if (dscp <= 38)
+		return 4;
+	return dscp == 48 ? 7 : dscp >= 44 ? 6 : 5;
+}
+
+static __always_inline void set_class(struct __sk_buff *packet, __u32 class, __u32 user_priority,
+				      __u32 features)
+{
 	packet->tc_index = CLASSIFIED | class;
-	/* Without a priority, cfg80211 would take the class in a label for one. */
-	if (features & MARK_PRIORITY || packet->vlan_present)
-		packet->priority = USER_PRIORITY + (user_priorities >> 4 * class & 7);
+	if (features & MARK_PRIORITY)
+		packet->priority = USER_PRIORITY + user_priority;
 }
 
 static __always_inline int is_icmp(const struct ip_facts *facts)
@@ -79,7 +92,7 @@ static __always_inline struct flow *count_flow(struct __sk_buff *packet,
 		if (!flow)
 			return NULL;
 	}
-	flow->packets++;
+	flow->packets += segments_of(packet);
 	flow->bytes += packet->len;
 	flow->last_at = now;
 	flow->class = class;

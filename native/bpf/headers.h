@@ -48,6 +48,62 @@ static __always_inline struct ethhdr *ethernet_header(struct __sk_buff *packet)
 	return (void *)(header + 1) <= (void *)(long)packet->data_end ? header : NULL;
 }
 
+static __always_inline int is_ipv6(const struct __sk_buff *packet)
+{
+	return packet->protocol == bpf_htons(ETH_P_IPV6);
+}
+
+static __always_inline int is_ip(const struct __sk_buff *packet)
+{
+	return packet->protocol == bpf_htons(ETH_P_IP) || is_ipv6(packet);
+}
+
+/* A large packet stands for several: a driver has merged them (GRO), or will split them (GSO). */
+static __always_inline __u32 segments_of(const struct __sk_buff *packet)
+{
+	__u32 segments = packet->gso_segs;
+	return segments > 1 ? segments : 1;
+}
+
+/* The little that every packet is asked for. */
+struct glance {
+	__be16 source_port, destination_port;
+	__be32 sequence; /* in TCP; UDP has its length and checksum here */
+	__u8 protocol; /* 0 behind options or extension headers, and in a later fragment */
+	__u8 dscp;
+};
+
+static __always_inline void take_glance(struct __sk_buff *packet, struct glance *glance)
+{
+	union {
+		struct iphdr v4;
+		struct ipv6hdr v6;
+		__u32 words[12];
+	} copy;
+	const __u32 *words = (void *)(long)packet->data + ETH_HLEN;
+	if ((void *)(words + 12) > (void *)(long)packet->data_end) {
+		__builtin_memset(&copy, 0, sizeof copy);
+		if (bpf_skb_load_bytes(packet, ETH_HLEN, &copy, sizeof copy))
+			bpf_skb_load_bytes(packet, ETH_HLEN, &copy, sizeof copy.v4 + 8);
+		words = copy.words;
+	}
+	__u32 *transport = (__u32 *)glance;
+	if (is_ipv6(packet)) {
+		const struct ipv6hdr *ip = (const void *)words;
+		glance->dscp = ip->priority << 2 | ip->flow_lbl[0] >> 6;
+		glance->protocol = ip->nexthdr;
+		transport[0] = words[10];
+		transport[1] = words[11];
+	} else {
+		const struct iphdr *ip = (const void *)words;
+		int is_plain = ip->ihl == 5 && !(ip->frag_off & bpf_htons(IPV4_FRAGMENT_OFFSET));
+		glance->dscp = ip->tos >> 2;
+		glance->protocol = is_plain ? ip->protocol : 0;
+		transport[0] = words[5];
+		transport[1] = words[6];
+	}
+}
+
 static __always_inline int read_ipv4(struct __sk_buff *packet, struct ip_facts *facts)
 {
 	struct iphdr ip;
@@ -96,7 +152,7 @@ static __always_inline int read_ip(struct __sk_buff *packet, struct ip_facts *fa
 {
 	if (packet->protocol == bpf_htons(ETH_P_IP))
 		return read_ipv4(packet, facts);
-	return packet->protocol == bpf_htons(ETH_P_IPV6) && read_ipv6(packet, facts);
+	return is_ipv6(packet) && read_ipv6(packet, facts);
 }
 
 static __always_inline int read_transport(struct __sk_buff *packet, const struct ip_facts *facts,

@@ -1,6 +1,6 @@
 /* What the daemon tells the packet path, and what it reads back. daemon/linux/bpf-maps.ts
- * mirrors these layouts. A restarted daemon adopts a map of the same name and shape, so give a
- * map a new name when its meaning changes.
+ * mirrors these layouts. A restarted daemon adopts a map of the same name, and fills values that have
+ * grown with zeros. So add fields at the end, and give a map a new name when its meaning changes.
  *
  * Counters are not atomic, which 32-bit ARM's JIT could not do. Two CPUs may lose a count. */
 #pragma once
@@ -22,6 +22,13 @@ enum feature {
 	STRICT_GATEWAY_CLASS = 8,
 	STATIC_PATHS = 16,
 	MARK_PRIORITY = 32,
+	BYPASS_FIREWALL = 64,
+	/* These follow the state of the node, and not its configuration. */
+	DELIVER_ON_RADIO = 1 << 16,
+	FIND_CLASSES = 1 << 17,
+	INSPECT_RELAYED = 1 << 18,
+	TRACK_RELAYED = 1 << 19,
+	MARK_TRANSIT = 1 << 20,
 };
 
 /* Any data makes it BUSY, and the daemon makes it one of the others. */
@@ -34,6 +41,12 @@ struct settings {
 	__u32 activity;
 };
 MAP(settings, BPF_MAP_TYPE_ARRAY, 0, 1, __u32, struct settings);
+
+/* A bit for each 802.1ad VLAN that the operator has on a radio. Those tags are no labels. */
+struct vlans {
+	__u8 bits[4096 / 8];
+};
+MAP(vlans, BPF_MAP_TYPE_ARRAY, 0, 1, __u32, struct vlans);
 
 /* Wakes a daemon that is ASLEEP. Its records say nothing. */
 struct {
@@ -58,7 +71,7 @@ struct probe {
 	__u32 serial;
 	__u32 delivered_packets; /* the receiver's counters when the probe reached it */
 	__u32 delivered_bytes;
-	__u32 zero;
+	__u32 segment; /* the receiver's `received_segment`, which sojourn.h explains */
 	__u64 sent_at;
 	__u64 arrived_at;
 	__u32 arrivals[TRAIN_LENGTH]; /* 0 where a part of the train is missing */
@@ -79,18 +92,18 @@ struct link {
 	__u32 incoming_serial; /* of the neighbour's train that is arriving */
 	__u32 incoming[TRAIN_LENGTH];
 	__u32 zero;
+	/* For IPv4 and for IPv6: the bundle that takes what is routed to this link, or all zero. */
+	struct mac bundles[2];
+	__u8 is_sole[2]; /* the bundle has no other link */
+	__u16 unused;
+	__u32 sent_segment;
+	__u32 received_segment;
+	__u32 overtaken_us; /* how long the data had queued that the latest lone probe passed */
+	__u32 spare;
 };
 
 /* Every link to a neighbour, in a bundle or not. Frames from anyone else are left alone. */
 MAP(links, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_LINKS, struct link_key, struct link);
-
-struct speaker_key {
-	__u32 radio;
-	struct address address;
-};
-
-/* The MAC address behind each source of OLSR packets. */
-MAP(speakers, BPF_MAP_TYPE_LRU_HASH, 0, MAX_LINKS, struct speaker_key, struct mac);
 
 enum spreading { BY_PACKET, BY_AIRTIME, BY_FLOW };
 
@@ -104,18 +117,23 @@ struct bundle {
 	__u8 active; /* the members that carry traffic come first */
 	__u8 count;
 	__u8 spreading;
-	__u8 zero;
+	__u8 zone; /* the firewall treats the radios of bundles in one zone alike */
 	__u16 mtu;
 	__u16 overhead; /* what a frame costs beyond its bytes, in bytes */
 	struct member members[MAX_BUNDLE_LINKS];
+	__u16 flow_strides[MAX_BUNDLE_LINKS]; /* inverse to each member's rate */
+	__u32 burst; /* the bytes of one flow that go over one link in a row */
 };
 
-/* Keyed by the destination MAC address that the next hop's neighbour entry gives a packet. */
+/* A bundle's name has the form of a MAC address, so that a frame can carry it through braid0. */
 MAP(bundles, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_BUNDLES, struct mac, struct bundle);
 
 /* How far each member is ahead of its share. Apart from the bundle, to outlast new weights. */
 struct leads {
 	__u32 of[MAX_BUNDLE_LINKS];
+	/* How many heavy flows keep to each member, in this epoch and in the one before. */
+	__u8 heavy[MAX_BUNDLE_LINKS], were_heavy[MAX_BUNDLE_LINKS];
+	__u32 epoch;
 };
 MAP(leads, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_BUNDLES, struct mac, struct leads);
 
@@ -174,6 +192,11 @@ static __always_inline struct settings *current_settings(void)
 {
 	__u32 only = 0;
 	return bpf_map_lookup_elem(&settings, &only);
+}
+
+static __always_inline int is_named(const struct mac *name)
+{
+	return name->bytes[0] != 0;
 }
 
 static __always_inline void note_data(struct settings *set)

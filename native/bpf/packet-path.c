@@ -1,16 +1,18 @@
-/* The packet path: Köbel's (2015) layer between IP and the radios, as three tc programs.
+/* The packet path: Köbel's (2015) layer between IP and the radios, as four tc programs. It lies
+ * beneath the radios, so routes and firewalls see only those.
  *
- * from_stack sits behind braid0, and sends each packet over a link of its bundle.
- * from_radio sits on every radio. It answers probes, switches labels, and hands the rest of a
- * neighbour's data to the stack through braid0.
+ * to_radio sits on every radio's way out. It gives a frame for a neighbour its label, and sends it
+ * over a link of that neighbour's bundle.
+ * from_radio sits on the way in. It answers probes, and notes and removes labels.
+ * from_device sits behind braid0, and sends on what comes out of that: probes, the segments of a
+ * large packet, and whatever a route leads into it.
  * to_queue picks each packet's class in a radio's shaper. */
 #include <linux/if_packet.h>
-#include <linux/udp.h>
 
 #include "labels.h"
 #include "probes.h"
+#include "senders.h"
 
-#define OLSR_PORT 698
 #define AODV_PORT 654
 #define ROUTER_SOLICITATION 133
 #define REDIRECT 137
@@ -18,22 +20,6 @@
 /* The HTB classes of daemon/linux/shaper.ts. Class 0 is HTB's way around them. */
 #define FIRST_QUEUE 0x10
 #define UNSHAPED 0
-
-/* Go on to the next filter, as if we were not there. */
-#define LEAVE_ALONE TC_ACT_UNSPEC
-
-/* OLSR between neighbours, as opposed to braid's messages that IP carries, which have TTL 0. */
-static __always_inline int is_olsr(struct __sk_buff *packet, const struct ip_facts *facts)
-{
-	struct udphdr udp;
-	__u8 ttl = 0;
-	if (!read_transport(packet, facts, IPPROTO_UDP, &udp, sizeof udp) ||
-	    udp.dest != bpf_htons(OLSR_PORT))
-		return 0;
-	__u32 originator = facts->transport + sizeof udp + 8;
-	bpf_skb_load_bytes(packet, originator + (facts->is_ipv6 ? 16 : 4), &ttl, 1);
-	return ttl != 0;
-}
 
 static __always_inline int is_link_local(const struct address *address)
 {
@@ -52,36 +38,70 @@ static __always_inline int belongs_to_radio(struct __sk_buff *packet, const stru
 		type >= ROUTER_SOLICITATION && type <= REDIRECT);
 }
 
-static __always_inline int is_ip(struct __sk_buff *packet)
-{
-	return packet->protocol == bpf_htons(ETH_P_IP) || packet->protocol == bpf_htons(ETH_P_IPV6);
-}
-
-static __always_inline int give_to_stack(struct __sk_buff *packet, struct settings *set)
-{
-	if (packet->vlan_present && bpf_skb_vlan_pop(packet))
-		return TC_ACT_SHOT;
-	struct ethhdr *ethernet = ethernet_header(packet);
-	if (!ethernet)
-		return TC_ACT_SHOT;
-	/* braid0's own address, as daemon/linux/device.ts sets it. */
-	*(__be16 *)&ethernet->h_dest[0] = bpf_htons(0x0262);
-	*(__be16 *)&ethernet->h_dest[2] = bpf_htons(0x7264);
-	*(__be16 *)&ethernet->h_dest[4] = 0;
-	note_data(set);
-	return bpf_redirect(set->peer, 0);
-}
-
 /* Our own messages to one node: they must get through a full queue. */
-static __always_inline int is_own_control(struct __sk_buff *packet, const struct ip_facts *facts)
+static __always_inline int is_own_control(const struct glance *glance)
 {
-	struct udphdr udp;
-	return facts->dscp == 48 && read_transport(packet, facts, IPPROTO_UDP, &udp, sizeof udp) &&
-	       udp.source == udp.dest && (udp.dest == bpf_htons(OLSR_PORT) || udp.dest == bpf_htons(AODV_PORT));
+	__be16 port = glance->destination_port;
+	return glance->dscp == 48 && glance->protocol == IPPROTO_UDP && glance->source_port == port &&
+	       (port == bpf_htons(OLSR_PORT) || port == bpf_htons(AODV_PORT));
+}
+
+/* For a packet that the IP stack has routed to the bundle in `way`. */
+static __always_inline int send_routed(struct __sk_buff *packet, struct settings *set,
+				       struct departure *way)
+{
+	__u32 arrival = packet->tc_index, features = set->features;
+	int enters = !(arrival & FROM_MESH);
+	way->user_priority = user_priority_of(way->glance.dscp);
+	if (features & MARK_TRANSIT && !enters)
+		packet->mark &= ~TRANSIT_MARK;
+
+	if (!enters && follow(packet, arrival & LABEL_BITS, 1, way)) {
+		classify_labelled(packet, features, way);
+	} else if (enters || features & INSPECT_RELAYED) {
+		struct ip_facts facts = { 0 };
+		if (!read_ip(packet, &facts) || belongs_to_radio(packet, &facts) || is_olsr(packet, &way->glance))
+			return way->routed ? LEAVE_ALONE : TC_ACT_SHOT;
+		const struct member *tested = enters ? echo_member(packet, &facts, way->name) : NULL;
+		if (tested) {
+			packet->tc_index = CLASSIFIED | CONTROL;
+			return send_over(packet, tested, way);
+		}
+		if (is_own_control(&way->glance))
+			way->class = EF;
+		else if (!classify(packet, &facts, features, enters, way))
+			return TC_ACT_SHOT;
+	}
+	return depart(packet, set, way);
 }
 
 SEC("tc")
-int from_stack(struct __sk_buff *packet)
+int to_radio(struct __sk_buff *packet)
+{
+	if ((packet->tc_index & STAGE_BITS) == CLASSIFIED || packet->vlan_present || !is_ip(packet))
+		return LEAVE_ALONE;
+	struct ethhdr *ethernet = ethernet_header(packet);
+	struct settings *set = current_settings();
+	if (!ethernet || !set)
+		return LEAVE_ALONE;
+	struct link_key key = { .radio = packet->ifindex };
+	__builtin_memcpy(key.remote, ethernet->h_dest, ETH_ALEN);
+	struct link *link = bpf_map_lookup_elem(&links, &key);
+	if (!link)
+		return LEAVE_ALONE;
+
+	__u32 family = is_ipv6(packet);
+	struct mac name __attribute__((aligned(2))) = family ? link->bundles[1] : link->bundles[0];
+	if (!is_named(&name))
+		return LEAVE_ALONE;
+	struct departure way = { .name = &name, .routed = link };
+	way.is_sole = family ? link->is_sole[1] : link->is_sole[0];
+	take_glance(packet, &way.glance);
+	return send_routed(packet, set, &way);
+}
+
+SEC("tc")
+int from_device(struct __sk_buff *packet)
 {
 	struct settings *set = current_settings();
 	struct mac name __attribute__((aligned(2)));
@@ -89,37 +109,16 @@ int from_stack(struct __sk_buff *packet)
 		return TC_ACT_SHOT;
 	if (packet->protocol == bpf_htons(ETH_P_PROBE))
 		return send_probe(packet, set);
-	if (bears_label(packet)) {
-		int verdict = swap_label(packet, set, 0);
-		return verdict == NOT_SWITCHED ? give_to_stack(packet, set) : verdict;
-	}
-
-	struct ip_facts facts = { 0 };
-	struct departure way = { .name = &name, .bundle = bpf_map_lookup_elem(&bundles, &name) };
-	if (!way.bundle || packet->vlan_present || !read_ip(packet, &facts))
+	if (!is_ip(packet))
 		return TC_ACT_SHOT;
-	const struct member *tested = echo_member(packet, &facts, way.bundle);
-	if (tested)
-		return send_over(packet, tested);
-	if (is_own_control(packet, &facts))
-		way.class = EF;
-	else if (classify(packet, &facts, set->features, &way) == DROP)
-		return TC_ACT_SHOT;
-	return depart(packet, set, &way);
-}
 
-/* For an untagged IP packet: whether it stays on its radio. */
-static __always_inline int stays(struct __sk_buff *packet, const struct link_key *key)
-{
-	struct ip_facts facts = { 0 };
-	if (!read_ip(packet, &facts))
-		return 1;
-	if (!is_olsr(packet, &facts))
-		return belongs_to_radio(packet, &facts);
-	/* With this note, bundles need no ARP, toward olsrd either. */
-	struct speaker_key speaker = { .radio = key->radio, .address = facts.source };
-	bpf_map_update_elem(&speakers, &speaker, key->remote, BPF_ANY);
-	return 1;
+	struct departure way = { .name = &name };
+	take_glance(packet, &way.glance);
+	__u32 mark = packet->tc_index;
+	if ((mark & STAGE_BITS) != SPLIT)
+		return packet->vlan_present ? TC_ACT_SHOT : send_routed(packet, set, &way);
+	set_class(packet, mark & 7, mark >> 4 & 7, set->features);
+	return schedule(packet, set, &way);
 }
 
 /* IPv4 hands each broadcast back to its sender, without an Ethernet header, and no socket option
@@ -136,38 +135,83 @@ static __always_inline int is_own_broadcast(struct __sk_buff *packet)
 	       headers.udp.source == bpf_htons(OLSR_PORT) && headers.udp.dest == headers.udp.source;
 }
 
+/* For a firewall that expects the mesh's traffic on braid0. */
+static __always_inline int deliver_on_device(struct __sk_buff *packet, const struct settings *set)
+{
+	struct ip_facts facts = { 0 };
+	if (!read_ip(packet, &facts) || belongs_to_radio(packet, &facts))
+		return LEAVE_ALONE;
+	/* braid0's own address, as daemon/linux/device.ts sets it. */
+	const struct mac device = { { 0x02, 0x62, 0x72, 0x64, 0, 0 } };
+	return bpf_skb_store_bytes(packet, 0, &device, ETH_ALEN, 0) ? TC_ACT_SHOT : bpf_redirect(set->peer, 0);
+}
+
+static __always_inline int take_data(struct __sk_buff *packet, struct settings *set, struct link *link,
+				     struct departure *way)
+{
+	__u32 label = 0, features = set->features;
+	if (packet->vlan_present) {
+		label = packet->vlan_tci & LABEL_BITS;
+		if (!link->speaks_braid || is_operators_vlan(label))
+			return LEAVE_ALONE;
+	}
+	link->received_packets += segments_of(packet);
+	link->received_bytes += packet->len;
+	__u32 segment = segment_of(packet, &way->glance);
+	if (segment)
+		link->received_segment = segment;
+	note_data(set);
+	packet->tc_index = FROM_MESH | label;
+
+	if (packet->vlan_present) {
+		if (features & BYPASS_FIREWALL && switch_label(packet, link, way)) {
+			way->user_priority = user_priority_of(way->glance.dscp);
+			classify_labelled(packet, features, way);
+			/* Most hops agree on an endpoint's label, and then the tag can stay. */
+			if (way->label && packet->vlan_tci == (__u32)(way->user_priority << 13 | way->label))
+				way->label = 0;
+			else if (bpf_skb_vlan_pop(packet))
+				return TC_ACT_SHOT;
+			return depart(packet, set, way);
+		}
+		if (bpf_skb_vlan_pop(packet))
+			return TC_ACT_SHOT;
+		if (features & MARK_TRANSIT)
+			mark_transit(packet, label);
+	}
+	return features & DELIVER_ON_RADIO ? LEAVE_ALONE : deliver_on_device(packet, set);
+}
+
 SEC("tc")
 int from_radio(struct __sk_buff *packet)
 {
 	if (is_own_broadcast(packet))
 		return TC_ACT_STOLEN;
+	/* Over a veth pair, a packet still has the marks of another namespace. */
+	packet->tc_index = 0;
 	struct ethhdr *ethernet = ethernet_header(packet);
 	struct settings *set = current_settings();
 	int is_probe = packet->protocol == bpf_htons(ETH_P_PROBE);
 	if (!ethernet || !set || !set->peer || packet->pkt_type == PACKET_OTHERHOST ||
-	    !(is_ip(packet) || is_probe))
+	    !(is_ip(packet) || is_probe) || (packet->vlan_present && !has_service_tag(packet)))
 		return LEAVE_ALONE;
 
 	struct link_key key = { .radio = packet->ifindex };
 	__builtin_memcpy(key.remote, ethernet->h_source, ETH_ALEN);
-	if (packet->vlan_present ? !bears_label(packet) : !is_probe && stays(packet, &key))
+	struct departure way = { 0 };
+	if (!is_probe)
+		take_glance(packet, &way.glance);
+	if (!packet->vlan_present && is_olsr(packet, &way.glance)) {
+		note_sender(packet, &key);
 		return LEAVE_ALONE;
-	struct link *link = bpf_map_lookup_elem(&links, &key);
-	if (!link || packet->pkt_type != PACKET_HOST)
+	}
+	struct link *link = packet->pkt_type == PACKET_HOST ? bpf_map_lookup_elem(&links, &key) : NULL;
+	if (!link)
 		return LEAVE_ALONE;
-	if (is_probe)
-		return take_probe(packet, set, link);
-	if (packet->vlan_present && !link->speaks_braid)
-		return LEAVE_ALONE;
-
-	link->received_packets += packet->gso_segs > 1 ? packet->gso_segs : 1;
-	link->received_bytes += packet->len;
-	packet->tc_index = FROM_MESH | key.radio;
-	int verdict = packet->vlan_present ? swap_label(packet, set, link->mtu | !link->mtu) : NOT_SWITCHED;
-	return verdict == NOT_SWITCHED ? give_to_stack(packet, set) : verdict;
+	return is_probe ? take_probe(packet, set, link) : take_data(packet, set, link, &way);
 }
 
-/* What did not come through braid0 is not shaped: OLSR, ARP, and traffic that is not the mesh's. */
+/* What no bundle has sent is not shaped: OLSR, ARP, and traffic that is not the mesh's. */
 SEC("tc")
 int to_queue(struct __sk_buff *packet)
 {

@@ -7,7 +7,7 @@
  * to the others would share the air with them and spoil the gaps. */
 #pragma once
 
-#include "scheduler.h"
+#include "departure.h"
 
 #define ETH_P_PROBE 0x88b5
 #define PROBE_VERSION 1
@@ -36,8 +36,7 @@ static __always_inline int send_probe(struct __sk_buff *packet, const struct set
 	    (probe.tagged && bpf_skb_vlan_push(packet, bpf_htons(ETH_P_8021AD), PROBE_LABEL)))
 		return TC_ACT_SHOT;
 	/* Past our shaper, but into the radio's queue for ordinary data, which it is to measure. */
-	set_class(packet, BEST_EFFORT, set->features);
-	packet->tc_index = CLASSIFIED | CONTROL;
+	set_class(packet, CONTROL, 0, set->features);
 	return bpf_redirect(radio, 0);
 }
 
@@ -68,6 +67,7 @@ static __always_inline int take_probe(struct __sk_buff *packet, const struct set
 	} else if (probe.kind == ANSWERS) {
 		link->answer = probe;
 		link->answered_at = now;
+		link->overtaken_us = overtaken_us(link, &probe);
 		link->answers++;
 	} else if (probe.place) {
 		note_train(link, &probe, now);
@@ -80,27 +80,28 @@ static __always_inline int take_probe(struct __sk_buff *packet, const struct set
 	probe.arrived_at = now;
 	probe.delivered_packets = link->received_packets;
 	probe.delivered_bytes = link->received_bytes;
+	probe.segment = link->received_segment;
 	if (bpf_skb_load_bytes(packet, 0, &ends[1], ETH_ALEN) ||
 	    bpf_skb_load_bytes(packet, ETH_ALEN, &ends[0], ETH_ALEN) ||
 	    bpf_skb_store_bytes(packet, 0, ends, sizeof ends, 0) ||
 	    bpf_skb_store_bytes(packet, ETH_HLEN, &probe, sizeof probe, 0))
 		return TC_ACT_SHOT;
-	set_class(packet, CONTROL, set->features);
+	set_class(packet, CONTROL, NETWORK_CONTROL, set->features);
 	return bpf_redirect(packet->ifindex, 0);
 }
 
 /* The member over which the daemon wants this ICMP probe of an olsrd neighbour sent, if it is one. */
 static __always_inline const struct member *echo_member(struct __sk_buff *packet,
 							const struct ip_facts *facts,
-							const struct bundle *bundle)
+							const struct mac *name)
 {
 	struct {
 		__u32 icmp[2], mark, radio;
 	} echo;
-	if (!is_icmp(facts) || packet->tc_index & FROM_MESH ||
-	    !read_transport(packet, facts, facts->protocol, &echo, sizeof echo) || echo.mark != ECHO_MARK)
+	if (!is_icmp(facts) || !read_transport(packet, facts, facts->protocol, &echo, sizeof echo) || echo.mark != ECHO_MARK)
 		return NULL;
-	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->count; i++)
+	const struct bundle *bundle = bpf_map_lookup_elem(&bundles, name);
+	for (__u32 i = 0; bundle && i < MAX_BUNDLE_LINKS && i < bundle->count; i++)
 		if (bundle->members[i].link.radio == echo.radio)
 			return &bundle->members[i];
 	return NULL;

@@ -1,5 +1,7 @@
+import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { builtFile } from "../../daemon/linux/native.ts";
 import { waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { layWires, wiredChain } from "../../lab/netns/wires.ts";
@@ -22,16 +24,27 @@ const marked = (mark, family = 4, more = {}) =>
   });
 const find = (frames, mark) => frames.find((frame) => frame.includes(`<${mark}>`));
 
-/** n1 - n2 - n3 on veth pairs, n3 a gateway. Frames are crafted at n1, and watched at n2's stack and at n3. */
-async function relay() {
-  const document = wiredChain(3, { defaults: { ipv6: true } }, true);
+/** n2's forward chain marks what passes it, in the ECN field. */
+const MARKING =
+  "nft 'add table inet t; add chain inet t f { type filter hook forward priority 0; }; add rule inet t f ip ecn set ect1; add rule inet t f meta nfproto ipv6 @nh,8,8 set 0x10'";
+function passedFirewall(frame) {
+  const ip = frame.subarray(labelOf(frame) ? 18 : 14);
+  return ((ip[0] >> 4 === 6 ? ip[1] >> 4 : ip[1]) & 3) === 1;
+}
+
+/** n1 - n2 - n3 on veth pairs, n3 a gateway. Frames are crafted at n1, and watched at both ends. */
+async function relay(braid = {}, labellers = ["n1", "n2"]) {
+  const document = wiredChain(3, { defaults: { ipv6: true }, braid }, true);
   for (const [index, node] of document.node.entries())
     node.braid.node.address6 = `2001:db8::${index + 1}`;
+  // Without the packet path, n1 lets crafted frames out as they are.
+  document.node[0].braid.forwarding = { packet_path: labellers.includes("n1") };
   document.node[2].announce.push("::/0");
   const lab = await buildLab(document);
   layWires(lab);
+  await sh(lab, "n2", MARKING);
   await lab.startDaemons();
-  await waitForLabels(lab, ["n1", "n2"], ["198.18.0.3", "2001:db8::3"]);
+  await waitForLabels(lab, labellers, ["198.18.0.3", "2001:db8::3"]);
   const ends = {
     from: (await describeInterface(lab, "n1", "east")).address,
     to: (await describeInterface(lab, "n2", "west")).address,
@@ -40,9 +53,9 @@ async function relay() {
   const [label4, label6] = [4, 6].map((family) =>
     rows.find(({ destination }) => destination === ENDS[family].to),
   );
-  const [stack, beyond] = [await capture(lab, "n2", "braid0"), await capture(lab, "n3", "west")];
+  const [back, beyond] = [await capture(lab, "n1", "east"), await capture(lab, "n3", "west")];
   let round = 0;
-  /** Returns once a later frame has come through, by each of the two ways. */
+  /** Returns once a later frame has come through. */
   async function send(frames) {
     const mark = `end ${++round}`;
     await inject(
@@ -51,40 +64,62 @@ async function relay() {
       "east",
       [...frames, { payload: marked(mark) }].map((frame) => ethernetFrame({ ...ends, ...frame })),
     );
-    await waitFor("the last frame", () => find(stack, mark) && find(beyond, mark));
+    await waitFor("the last frame", () => find(beyond, mark));
   }
-  return { lab, send, stack, beyond, label4, label6 };
+  /** As from a host that is no mesh neighbour, so that the packets enter the mesh at n2. */
+  const enter = (frames) => send(frames.map((frame) => ({ from: "02:00:00:00:99:99", ...frame })));
+  return { lab, send, enter, back, beyond, label4, label6 };
+}
+
+/** The opcode of each instruction in an ELF object's code sections. */
+function instructionsOf(elf) {
+  const [table, entryBytes, count] = [
+    elf.readUInt32LE(40),
+    elf.readUInt16LE(58),
+    elf.readUInt16LE(60),
+  ];
+  const EXECUTABLE = 4;
+  return Array.from({ length: count }, (_, index) => elf.subarray(table + index * entryBytes))
+    .filter((section) => section.readUInt32LE(8) & EXECUTABLE)
+    .flatMap((section) =>
+      Array.from(
+        { length: section.readUInt32LE(32) / 8 },
+        (_, place) => elf[section.readUInt32LE(24) + 8 * place],
+      ),
+    );
 }
 
 describe.skipIf(!hasRoot)("the packet path", () => {
-  test("swaps labels past the stack, keeps the class, and takes one off the TTL", async () => {
-    const { send, stack, beyond, label4, label6 } = await relay();
-    const ttls = Array.from({ length: 254 }, (_, index) => index + 2);
-    await send([
-      ...ttls.map((ttl) => ({
-        tags: [[LABEL, (3 << 13) | label4.in]],
-        payload: marked(`ttl ${ttl}`, 4, { ttl }),
-      })),
-      { tags: [[LABEL, (7 << 13) | label6.in]], payload: marked("six", 6) },
-    ]);
-    // The last frame is of another class, and may have overtaken these.
-    await waitFor(
-      "every frame",
-      () => ttls.every((ttl) => find(beyond, `ttl ${ttl}`)) && find(beyond, "six"),
-    );
-    for (const ttl of ttls) {
-      const frame = find(beyond, `ttl ${ttl}`);
-      expect(labelOf(frame)).toEqual({ label: label4.out, class: 3 });
-      expect(frame.subarray(18)).toEqual(marked(`ttl ${ttl}`, 4, { ttl: ttl - 1 }));
-    }
-    // Nobody else may claim the class that bypasses the shaper.
-    expect(labelOf(find(beyond, "six"))).toEqual({ label: label6.out, class: 0 });
-    expect(find(beyond, "six").subarray(18)).toEqual(marked("six", 6, { ttl: 63 }));
-    expect([find(stack, "ttl 64"), find(stack, "six")]).toEqual([undefined, undefined]);
-  });
+  test.each([false, true])(
+    "swaps labels, and takes one off the TTL (past the firewall: %s)",
+    async (bypass_firewall) => {
+      const { send, beyond, label4, label6 } = await relay({ labels: { bypass_firewall } });
+      const ttls = Array.from({ length: 254 }, (_, index) => index + 2);
+      await send([
+        ...ttls.map((ttl) => ({
+          tags: [[LABEL, label4.in]],
+          payload: marked(`ttl ${ttl}`, 4, { ttl, dscp: 18 }),
+        })),
+        { tags: [[LABEL, (7 << 13) | label6.in]], payload: marked("six", 6) },
+      ]);
+      const ecn = bypass_firewall ? 0 : 1;
+      for (const ttl of ttls) {
+        const frame = find(beyond, `ttl ${ttl}`);
+        expect(labelOf(frame)).toEqual({ label: label4.out, priority: 3 });
+        expect(frame.subarray(18)).toEqual(
+          marked(`ttl ${ttl}`, 4, { ttl: ttl - 1, dscp: 18, ecn }),
+        );
+      }
+      // The priority follows from the packet, and not from what a neighbour's tag claims.
+      expect(labelOf(find(beyond, "six"))).toEqual({ label: label6.out, priority: 0 });
+      expect(find(beyond, "six").subarray(18)).toEqual(marked("six", 6, { ttl: 63, ecn }));
+    },
+  );
 
   test("leaves to the stack an unknown label and a spent TTL, and leaves alone what is not the mesh's", async () => {
-    const { send, stack, beyond, label4, label6 } = await relay();
+    const { send, back, beyond, label4, label6 } = await relay({
+      labels: { bypass_firewall: true },
+    });
     await send([
       { tags: [[LABEL, 77]], payload: marked("unknown") },
       { tags: [[LABEL, label4.in]], payload: marked("spent 4", 4, { ttl: 1 }) },
@@ -110,17 +145,17 @@ describe.skipIf(!hasRoot)("the packet path", () => {
       "foreign host",
       "link-local",
     ];
-    expect(seen(stack, marks)).toEqual(["unknown", "spent 4", "spent 6"]);
-    expect(labelOf(find(stack, "unknown"))).toBeUndefined();
+    await waitFor("time exceeded", () => find(back, "spent 4") && find(back, "spent 6"));
     expect(seen(beyond, marks)).toEqual(["unknown"]);
+    expect(passedFirewall(find(beyond, "unknown"))).toBe(true);
     expect(labelOf(find(beyond, "unknown")).label).toBe(label4.out);
   });
 
   test("reads ports behind IPv6 extension headers, and none in fragments", async () => {
-    const { lab, send, beyond } = await relay();
+    const { lab, enter, beyond } = await relay({}, ["n2"]);
     const options = (next) => [next, 0, 1, 4, 0, 0, 0, 0];
     const udp = (port, mark) => [...udpDatagram(port, Buffer.from(`<${mark}>`.padEnd(16)))];
-    await send([
+    await enter([
       {
         payload: marked("", 6, {
           protocol: 60,
@@ -151,7 +186,7 @@ describe.skipIf(!hasRoot)("the packet path", () => {
   });
 
   test("classifies by DSCP, with gateway traffic in its own class", async () => {
-    const { lab, send, beyond } = await relay();
+    const { lab, enter, beyond } = await relay({}, ["n2"]);
     const classes = {
       0: "best_effort",
       8: "best_effort",
@@ -171,24 +206,39 @@ describe.skipIf(!hasRoot)("the packet path", () => {
       dscp,
       payload: udpDatagram(2000 + dscp, []),
     });
-    await send(
+    await enter(
       Object.keys(classes).flatMap((dscp) =>
         [4, 6].map((family) => ({
           payload: marked("", family, { ...local(Number(dscp), family), from: ENDS[family].from }),
         })),
       ),
     );
-    await send([34, 46].map((dscp) => ({ payload: marked(`dscp ${dscp}`, 4, { dscp }) })));
+    await enter([34, 46].map((dscp) => ({ payload: marked(`dscp ${dscp}`, 4, { dscp }) })));
     const flows = (await lab.view(lab.node("n2"), "flows")).filter(
       ({ destination_port }) => destination_port >= 2000,
     );
     expect(flows).toHaveLength(2 * Object.keys(classes).length);
     for (const flow of flows) expect(flow.class).toBe(classes[flow.destination_port - 2000]);
-    expect([34, 46].map((dscp) => labelOf(find(beyond, `dscp ${dscp}`)).class)).toEqual([1, 2]);
+    expect([34, 46].map((dscp) => labelOf(find(beyond, `dscp ${dscp}`)).priority)).toEqual([4, 6]);
+    const toGateway = (await lab.view(lab.node("n2"), "flows")).filter(
+      ({ destination, destination_port }) => destination === ENDS[4].to && destination_port === 9,
+    );
+    expect(toGateway.map((flow) => flow.class)).toEqual(["ef"]);
+  });
+
+  test("has no 64-bit division, which the JIT for 32-bit ARM lacks", () => {
+    const [ALU64, DIVIDE, MODULO] = [0x07, 0x30, 0x90];
+    const opcodes = ["packet-path.o", "switchboard.o"].flatMap((name) =>
+      instructionsOf(readFileSync(builtFile(name))),
+    );
+    expect(opcodes.length).toBeGreaterThan(1000);
+    expect(
+      opcodes.filter((code) => (code & 7) === ALU64 && [DIVIDE, MODULO].includes(code & 0xf0)),
+    ).toEqual([]);
   });
 
   test("survives truncated and random frames, and full maps", async () => {
-    const { lab, send, label4, label6 } = await relay();
+    const { lab, send, enter, label4, label6 } = await relay({ labels: { bypass_firewall: true } });
     const whole = [
       marked("x"),
       marked("x", 6),
@@ -230,7 +280,7 @@ describe.skipIf(!hasRoot)("the packet path", () => {
         }),
       },
     ]);
-    await send(many.flat());
+    await enter(many.flat());
     const flows = await lab.view(lab.node("n2"), "flows");
     expect(flows.length).toSatisfy((count) => count > 4000 && count <= 8192);
     for (const family of [4, 6]) await reaches(lab, "n1", ENDS[family].to);

@@ -103,7 +103,7 @@ describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
         });
         pids.push(next);
         await waitFor("its routes", async () =>
-          /198.18.0.4 .*braid0/.test(await inside("braid show routes")),
+          /198.18.0.4 .*wlan/.test(await inside("braid show routes")),
         );
       };
       const lost = await lostDuring(lab, "n1", "192.0.2.1", async () => {

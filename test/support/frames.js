@@ -76,5 +76,5 @@ export async function capture(lab, node, name, filter = "") {
 /** The 802.1ad tag of a frame, if it has one. */
 export function labelOf(frame) {
   if (frame.readUInt16BE(12) !== 0x88a8) return undefined;
-  return { label: frame.readUInt16BE(14) & 0xfff, class: frame.readUInt16BE(14) >> 13 };
+  return { label: frame.readUInt16BE(14) & 0xfff, priority: frame.readUInt16BE(14) >> 13 };
 }

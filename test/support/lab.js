@@ -57,11 +57,14 @@ export function expectSoon(what, check) {
   });
 }
 
-/** A neighbour's routes lead straight to a radio, until its bundle is in the kernel. */
+/** Until a node has so many routes, and each leads to a static next hop, as those to a bundle do. */
 export function bundledRoutes(lab, node, count, family = 4) {
-  return waitFor(`${count} routes of ${node} through braid0`, async () => {
+  return waitFor(`${count} bundled routes of ${node}`, async () => {
     const routes = await kernelRoutes(lab, node, family);
-    if (routes.length === count && routes.every(({ dev }) => dev === "braid0")) return routes;
+    const hops = JSON.parse(await sh(lab, node, "ip -json neighbour show nud permanent"));
+    const isBundled = ({ dev, dst, gateway = dst }) =>
+      hops.some((hop) => hop.dev === dev && hop.dst === gateway);
+    if (routes.length === count && routes.every(isBundled)) return routes;
     throw new Error(JSON.stringify(routes));
   });
 }

@@ -16,7 +16,7 @@ import { chain, ring } from "../support/sim.js";
 /** Well under the interval of the daemon's own audit, so only an event can explain a repair. */
 const BY_EVENT_MS = 12_000;
 
-const STATE = `ip -br link; ip -br address show scope global; ip route; ip -6 route show proto 69; tc qdisc
+const STATE = `ip -br link; ip -br address show scope global; ip route; ip -6 route show proto 69; tc qdisc; ip rule; ip neighbour show nud permanent
   cd /proc/sys/net; grep . ipv4/ip_forward ipv4/conf/*/rp_filter ipv4/conf/*/*_redirects ipv4/conf/*/forwarding ipv6/conf/*/forwarding ipv6/conf/*/accept_ra`;
 
 describe.skipIf(!hasRoot)("in the kernel, braid", () => {
@@ -29,7 +29,8 @@ describe.skipIf(!hasRoot)("in the kernel, braid", () => {
       sh(
         lab,
         "n2",
-        `ip route; ip -6 route show proto 69; ip neighbour show dev braid0 | sort
+        `ip route; ip -6 route show proto 69; ip neighbour show nud permanent | sort
+      tc filter show dev wlan0 egress | grep -c braid
       for each in wlan0 braid0-path; do tc filter show dev $each ingress | grep -c braid; done; cat /proc/sys/net/ipv4/ip_forward`,
       );
     const before = await snapshot();
@@ -38,7 +39,7 @@ describe.skipIf(!hasRoot)("in the kernel, braid", () => {
       "ip route replace blackhole 198.18.0.3 metric 6980",
       "ip route replace 198.18.0.3 dev wlan0 metric 6980 proto 69; ip route add 203.0.113.0/24 dev wlan0 proto 69",
       "tc qdisc del dev wlan0 clsact; tc qdisc del dev braid0-path clsact",
-      "ip neighbour flush dev braid0 nud all",
+      "ip neighbour flush dev wlan0 nud all; ip neighbour flush dev wlan1 nud all",
       "ip link set braid0 down",
       "ip link del braid0",
       "echo 0 > /proc/sys/net/ipv4/ip_forward",
@@ -158,6 +159,54 @@ describe.skipIf(!hasRoot)("in the kernel, braid", () => {
       expect(existsSync(lab.file(lab.node("n1"), "braid.sock"))).toBe(false);
     },
   );
+
+  test("keeps a neighbour's routes on one radio while its link is silent or the daemon restarts, and moves them when that radio goes", async () => {
+    const lab = await startLab(chain(2, { defaults: { channels: [36, 44] } }));
+    await waitForBundles(lab, 2);
+    const devices = async () => [
+      ...new Set((await bundledRoutes(lab, "n1", 2)).map(({ dev }) => dev)),
+    ];
+    const [radio] = await devices();
+    const pinger = lab.spawn(lab.node("n1"), [
+      "ping",
+      "-q",
+      "-i",
+      "0.02",
+      "-w",
+      "120",
+      "198.18.0.2",
+    ]);
+    await lab.act({ action: "cut", channel: radio === "wlan0" ? 36 : 44 });
+    await waitForBundles(lab, 1);
+    await sh(lab, "n1", "ping -c 1 -w 20 198.18.0.2");
+    expect(await devices()).toEqual([radio]);
+
+    await lab.act({ action: "crash", node: "n1" });
+    await lab.act({ action: "start", node: "n1" });
+    await waitFor(
+      "the new daemon's own routes",
+      async () => (await lab.status(lab.node("n1"))).uptime_s > 4,
+    );
+    await waitForBundles(lab, 1);
+    expect(await devices()).toEqual([radio]);
+
+    pinger.kill();
+    await sh(lab, "n1", `ip link set ${radio} down`);
+    await reaches(lab, "n1", "198.18.0.2", BY_EVENT_MS);
+    expect((await kernelRoutes(lab, "n1")).map(({ dev }) => dev)).not.toContain(radio);
+  });
+
+  test("leaves the operator's own static neighbour entry in place", async () => {
+    const lab = await buildLab(chain(2));
+    const { mac } = lab.node("n2").radios[0];
+    await sh(lab, "n1", `ip neighbour add 198.18.0.2 lladdr ${mac} dev wlan0`);
+    const before = await sh(lab, "n1", "ip neighbour show nud permanent");
+    await lab.startDaemons();
+    await waitForBundles(lab, 1);
+    await reaches(lab, "n1", "198.18.0.2");
+    await lab.act({ action: "stop", node: "n1" });
+    expect(await sh(lab, "n1", "ip neighbour show nud permanent")).toBe(before);
+  });
 
   test("shares a qdisc with someone else's filter, and leaves that behind", async () => {
     const lab = await buildLab(chain(2));

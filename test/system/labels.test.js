@@ -33,8 +33,8 @@ async function labelledChain(more) {
 }
 
 describe.skipIf(!hasRoot)("labels", () => {
-  test("carry gateway traffic both ways past the relays' IP stacks, and other traffic not", async () => {
-    const lab = await labelledChain();
+  test("carry gateway traffic both ways past the IP stacks of relays that ask for it, and other traffic not", async () => {
+    const lab = await labelledChain({ braid: { labels: { bypass_firewall: true } } });
     const frames = await capture(lab, "n3", "wlan0");
     const endpoints = ["198.18.0.4", "198.18.0.1", "2001:db8::4", "2001:db8::1"];
     const switched = () => Promise.all(endpoints.map((endpoint) => packetsTo(lab, "n2", endpoint)));
@@ -55,7 +55,7 @@ describe.skipIf(!hasRoot)("labels", () => {
     });
     await expectSoon("tcpdump to hand them over", () =>
       expect(
-        frames.filter((frame) => frame.length === 1518 && labelOf(frame)?.class === 1).length,
+        frames.filter((frame) => frame.length === 1518 && labelOf(frame)).length,
       ).toBeGreaterThanOrEqual(190),
     );
     const byIp = await forwarded(lab, "n2");
@@ -64,20 +64,25 @@ describe.skipIf(!hasRoot)("labels", () => {
     expect(await sh(lab, "n2", "braid show labels")).toMatch(/\d+ +swap +\d+ +198.18.0.4 +n4/);
   });
 
-  test("let traceroute see every hop", async () => {
-    const lab = await labelledChain();
-    for (const [family, prefix] of [
-      [4, "198.18.0."],
-      [6, "2001:db8::"],
-    ]) {
-      await waitFor("a whole trace", async () => {
-        const hops = (
-          await sh(lab, "n1", `traceroute -${family} -n -q 1 -w 1 -m 6 ${INTERNET[family]}`)
-        ).match(/(?<=^ \d {2})\S+/gm);
-        return hops.join() === [`${prefix}2`, `${prefix}3`, `${prefix}4`, INTERNET[family]].join();
-      });
-    }
-  });
+  test.each([false, true])(
+    "let traceroute see every hop (past the firewall: %s)",
+    async (bypass_firewall) => {
+      const lab = await labelledChain({ braid: { labels: { bypass_firewall } } });
+      for (const [family, prefix] of [
+        [4, "198.18.0."],
+        [6, "2001:db8::"],
+      ]) {
+        await waitFor("a whole trace", async () => {
+          const hops = (
+            await sh(lab, "n1", `traceroute -${family} -n -q 1 -w 1 -m 6 ${INTERNET[family]}`)
+          ).match(/(?<=^ \d {2})\S+/gm);
+          return (
+            hops.join() === [`${prefix}2`, `${prefix}3`, `${prefix}4`, INTERNET[family]].join()
+          );
+        });
+      }
+    },
+  );
 
   test("hand an oversize packet to the relay's stack, which tells the sender", async () => {
     const node = [
@@ -85,7 +90,8 @@ describe.skipIf(!hasRoot)("labels", () => {
       { name: "n2", channels: [36, 44] },
       { ...gateway("n3"), channels: [44] },
     ];
-    const lab = await buildLab(chain(3, { defaults: { ipv6: true }, node }));
+    const braid = { labels: { bypass_firewall: true } };
+    const lab = await buildLab(chain(3, { defaults: { ipv6: true }, node, braid }));
     await sh(lab, "n2", "ip link set wlan1 mtu 1400");
     await sh(lab, "n3", "ip link set wlan0 mtu 1400");
     await lab.startDaemons();
@@ -227,6 +233,7 @@ describe.skipIf(!hasRoot)("labels", () => {
       braid: {
         node: { address: `198.18.0.${index + 1}` },
         interface: wires(sides, index + 1),
+        labels: { bypass_firewall: true },
         forwarding: { scheduler: index === 0 ? "flow_hash" : "round_robin" },
       },
     }));

@@ -1,7 +1,17 @@
 import { describe, expect, test } from "vitest";
 import { waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
-import { buildLab, hasRoot, logOf, reaches, sh, startLab, waitForLabels } from "../support/lab.js";
+import { capture, labelOf } from "../support/frames.js";
+import {
+  buildLab,
+  bundledRoutes,
+  hasRoot,
+  logOf,
+  reaches,
+  sh,
+  startLab,
+  waitForLabels,
+} from "../support/lab.js";
 import { chain } from "../support/sim.js";
 
 const queues = (lab) => lab.view(lab.node("n1"), "queues");
@@ -99,7 +109,7 @@ describe.skipIf(!hasRoot)("the queues", () => {
   test("give each class its 802.11 user priority, as RFC 8325 has it", async () => {
     const lab = await buildLab(chain(2));
     await watchEgress(lab);
-    const priorities = { 0: 0, 10: 0, 18: 3, 26: 4, 34: 4, 46: 6 };
+    const priorities = { 0: 0, 8: 1, 10: 0, 18: 3, 26: 4, 34: 4, 40: 5, 46: 6, 48: 7 };
     for (const [dscp, priority] of Object.entries(priorities)) {
       await sh(
         lab,
@@ -109,14 +119,11 @@ describe.skipIf(!hasRoot)("the queues", () => {
     }
     await lab.startDaemons();
     await waitForBundles(lab, 1);
-    await waitFor(
-      "braid0",
-      async () => (await lab.view(lab.node("n1"), "routes"))[0].interface === "braid0",
-    );
+    await bundledRoutes(lab, "n1", 1);
     for (const dscp of Object.keys(priorities))
       await sh(lab, "n1", `ping -c 1 -w 20 -Q ${dscp * 4} 198.18.0.2`);
     expect((await sh(lab, "n1", "nft list ruleset")).match(/counter packets [1-9]/g)).toHaveLength(
-      6,
+      Object.keys(priorities).length,
     );
   });
 
@@ -125,21 +132,20 @@ describe.skipIf(!hasRoot)("the queues", () => {
     const lab = await buildLab(
       chain(3, { braid: { queues: { enabled: false } }, node: [gateway] }),
     );
-    await watchEgress(lab);
-    await sh(
-      lab,
-      "n1",
-      "nft add rule netdev t c meta priority 0:106 meta length gt 777 meta length lt 900 counter",
-    );
     await lab.startDaemons();
     await waitForLabels(lab, ["n1"], ["198.18.0.3"]);
+    const frames = await capture(lab, "n2", "wlan0");
     await sh(lab, "n1", `ping -c 1 -w 20 -s 777 -Q ${46 * 4} 198.18.0.3`);
-    expect(await sh(lab, "n1", "nft list ruleset")).toMatch(/counter packets [1-9]/);
+    const call = await waitFor("the frame", () => frames.find(({ length }) => length === 777 + 46));
+    expect(labelOf(call).priority).toBe(6);
   });
 
   test("come back when someone deletes them, and stay away when turned off", async () => {
     const lab = await startLab(
-      chain(2, { node: [{ name: "n2", braid: { queues: { enabled: false } } }] }),
+      chain(2, {
+        braid: { queues: { always_shape: true } },
+        node: [{ name: "n2", braid: { queues: { enabled: false } } }],
+      }),
     );
     await reaches(lab, "n1", "198.18.0.2");
     for (const damage of [

@@ -45,7 +45,7 @@ describe.skipIf(!hasRoot)("real daemons", () => {
       });
 
       const [device] = JSON.parse(await sh(lab, "n3", "ip -json -stats link show braid0"));
-      expect(device.stats64.rx.bytes).toBeGreaterThan(300_000);
+      expect(device.stats64.rx.packets).toBe(0);
     },
   );
 

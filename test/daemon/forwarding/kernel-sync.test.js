@@ -62,10 +62,12 @@ test("flushed routes and bundles are back within 2 s", async () => {
     [kernel.routes, "routes"],
     [kernel.packetPath.bundles, "devices"],
   ]) {
+    const names = [...table.items.keys()].sort();
+    expect(names).not.toEqual([]);
     table.items.clear();
-    expect(audit(mesh).unreachable).toBeGreaterThan(0);
     kernel.notify(change);
     await mesh.advance(2000);
+    expect([...table.items.keys()].sort()).toEqual(names);
     expectWhole(mesh);
   }
 });

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { RadioCapacity } from "../../../daemon/forwarding/capacity.ts";
-import { sharesOf } from "../../../daemon/forwarding/weights.ts";
+import { firstTrim, sharesOf, trimsAfter } from "../../../daemon/forwarding/weights.ts";
 
-const lane = (ett, more) => ({ ett, baseMs: 0, queueMs: 0, admitted: 0, ...more });
+const lane = (ett, more) => ({ ett, baseMs: 0, queueMs: 0, trim: 1, ...more });
 
 test.each([
   [
@@ -20,10 +20,33 @@ test.each([
   );
 });
 
+/** A flow that keeps 20 ms of data in two links' queues, for five seconds. Rates are in parts of their sum. */
+function settle(rates, lanes, windowMs = 20) {
+  let queued = sharesOf(lanes).map((share) => share * windowMs);
+  for (let step = 0; step < 100; step++) {
+    const shares = sharesOf(lanes);
+    for (let ms = 0; ms < 50; ms++) {
+      queued = queued.map((each, place) => Math.max(0, each - rates[place]));
+      const room = windowMs - queued[0] - queued[1];
+      queued = queued.map((each, place) => each + room * shares[place]);
+    }
+    for (const [place, each] of lanes.entries()) each.queueMs = queued[place] / rates[place];
+    for (const [place, trim] of trimsAfter(lanes, 50).entries()) lanes[place].trim = trim;
+  }
+  return sharesOf(lanes);
+}
+
+test("shares follow what the links carry, where their measured rates are wrong", () => {
+  const lanes = [lane(1), lane(1)];
+  expect(settle([0.25, 0.75], lanes)[0]).toBeCloseTo(0.25, 1);
+  expect(Math.abs(lanes[0].queueMs - lanes[1].queueMs)).toBeLessThan(2);
+});
+
 test("a late link waits until the prompt one's queue is as long", () => {
-  const lateShare = (queueMs) => sharesOf([lane(1, { queueMs }), lane(1, { baseMs: 10 })])[1];
-  expect(lateShare(5)).toBe(0);
-  expect(lateShare(80)).toBeGreaterThan(0.5);
+  const lateShare = (windowMs) =>
+    settle([0.5, 0.5], [lane(1), lane(1, { baseMs: 10, trim: firstTrim(10, 0) })], windowMs)[1];
+  expect(lateShare(2)).toBeLessThan(0.02);
+  expect(lateShare(40)).toBeGreaterThan(0.4);
 });
 
 test("shares always make a whole", () => {
@@ -32,7 +55,7 @@ test("shares always make a whole", () => {
     ett: fc.double({ min: 0.001, max: 1e4, noNaN: true }),
     baseMs: ms,
     queueMs: ms,
-    admitted: fc.constantFrom(0, 0.5, 1),
+    trim: fc.constantFrom(0.01, 0.5, 1),
   });
   fc.assert(
     fc.property(fc.array(any, { minLength: 1, maxLength: 8 }), (lanes) => {

@@ -1,17 +1,17 @@
-/** While data flows, follows each radio's capacity with its shaper's rate and the bundles' weights. */
+/**
+ * While data flows, finds the devices that have one long queue, and follows their capacity with the
+ * shaper's rate. A radio with mac80211's flow queues is left alone: a shaper would take away the
+ * backlog from which it builds aggregates and shares airtime fairly.
+ */
 
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
 import type { QueueState, ShapedRate, TrafficClass } from "../host/shaper.ts";
 import type { LinkMeter } from "../measure/meter.ts";
-import { fullFrameMs, overheadBytes, REFERENCE_MS, timeFor } from "../model/airtime.ts";
+import { overheadBytes, timeFor } from "../model/airtime.ts";
 import { sum } from "../model/lists.ts";
-import type { Address } from "../net/address.ts";
-import type { Link } from "../olsr/link.ts";
-import { type Bundle, ettOf, type Strand } from "./bundles.ts";
 import { RadioCapacity } from "./capacity.ts";
-import { admittedNext, type Lane, sharesOf } from "./weights.ts";
 
 /** Below this, the operator's SSH session would suffer more from the shaper than from any queue. */
 const LEAST_BYTES_PER_S = 40_000;
@@ -27,6 +27,12 @@ const UNSHAPED: ShapedRate = { bytesPerS: Number.POSITIVE_INFINITY, overheadByte
 /** A neighbour's queue counts for the radio's if it has this part of the traffic. */
 const MINOR_SHARE = 0.1;
 
+/**
+ * A device has one long queue if so many probes in a row have each waited behind this much of our own
+ * traffic. Flow queues hold a probe only behind the aggregates in the hardware, 12 ms at most.
+ */
+const BLOAT = { samples: 3, ownMs: 16 };
+
 export interface RadioState {
   capacity: RadioCapacity;
   /** What the shaper was last told. */
@@ -34,16 +40,19 @@ export interface RadioState {
   /** How long a packet would now wait in the shaper. */
   backlogMs: number;
   sampledAtMs: number;
+  /** Samples in a row that showed a long queue. */
+  longWaits: number;
   /** Each class's counter, and the last times that it was seen to move. */
   classes: Map<TrafficClass, { sentPackets: number; movedAtMs: number[] }>;
 }
 
-export interface SteeringParts {
+export interface ShapingParts {
   meters(): LinkMeter[];
-  bundles(): Bundle[];
+  hasFlowQueues(interfaceName: string): boolean;
   isShaped(interfaceIndex: number): boolean;
-  /** Writes the current shares into the kernel. */
-  steerBundles(): void;
+  wantsShaping(interfaceIndex: number): boolean;
+  /** The radio has shown a single long queue. */
+  bloated(interfaceIndex: number): void;
 }
 
 /** Turns a limit on airtime into one on bytes, for the present mix of links and sizes. */
@@ -66,41 +75,19 @@ function rateFor(
   };
 }
 
-export class Steering {
+export class Shaping {
   readonly radios = new Map<number, RadioState>();
   readonly #host: Host;
   readonly #config: Config;
-  readonly #parts: SteeringParts;
+  readonly #parts: ShapingParts;
   readonly #warnings: WarnOnce;
-  readonly #admitted = new WeakMap<Link, number>();
-  readonly #confinements = new Set<{ remote: Address }>();
   #isStepping = false;
 
-  constructor(host: Host, config: Config, parts: SteeringParts) {
+  constructor(host: Host, config: Config, parts: ShapingParts) {
     this.#host = host;
     this.#config = config;
     this.#parts = parts;
     this.#warnings = new WarnOnce(host);
-  }
-
-  /** In the order of the bundle's members. */
-  shares(bundle: Bundle): number[] {
-    for (const { remote } of this.#confinements) {
-      const sole = bundle.members.find(({ link, meter }) => meter && link.remote === remote);
-      if (sole !== undefined) return bundle.members.map((member) => Number(member === sole));
-    }
-    if (bundle.scheduler !== "weighted") return bundle.members.map(() => 1 / bundle.members.length);
-    return sharesOf(this.#lanesOf(bundle));
-  }
-
-  /** For a test of one link. A bundle that leaves that link out goes on as ever. Gives what ends it. */
-  confineTo(remote: Address): () => void {
-    const confinement = { remote };
-    this.#confinements.add(confinement);
-    this.#parts.steerBundles();
-    return () => {
-      if (this.#confinements.delete(confinement)) this.#parts.steerBundles();
-    };
   }
 
   /** The kernel's queues were made anew, or the radios changed. */
@@ -123,45 +110,11 @@ export class Steering {
     this.#isStepping = false;
   }
 
-  #lanesOf({ members }: Bundle): Lane[] {
-    const nearestMs = Math.min(
-      ...members.map(({ meter }) => meter?.delay.baseMs ?? Number.POSITIVE_INFINITY),
-    );
-    return members.map((strand) =>
-      this.#laneOf(strand, Number.isFinite(nearestMs) ? nearestMs : 0),
-    );
-  }
-
-  #admitLateLinks(): void {
-    for (const bundle of this.#parts.bundles()) {
-      const admitted = admittedNext(this.#lanesOf(bundle));
-      for (const [index, { link }] of bundle.members.entries())
-        this.#admitted.set(link, admitted[index] ?? 0);
-    }
-  }
-
-  #laneOf(strand: Strand, usualBaseMs: number): Lane {
-    const { meter, link } = strand;
-    const radio = this.radios.get(link.port.index);
-    const isCurrent = meter?.currentDelivery(this.#host.clock.nowMs()) !== undefined;
-    // Under load, what is delivered tells of retries better than the loss of broadcasts does.
-    const ett =
-      meter?.delivery !== undefined && meter.isMeasured
-        ? fullFrameMs(meter.airtime) / REFERENCE_MS
-        : ettOf(strand);
-    return {
-      ett: ett / (radio?.capacity.share ?? 1),
-      baseMs: meter?.delay.baseMs ?? usualBaseMs,
-      admitted: this.#admitted.get(link) ?? 0,
-      queueMs: isCurrent ? (meter?.delay.queueMs ?? 0) + (radio?.backlogMs ?? 0) : 0,
-    };
-  }
-
   async #step(): Promise<void> {
     const byRadio = new Map<number, LinkMeter[]>();
     for (const meter of this.#parts.meters()) {
       const index = meter.target.interfaceIndex;
-      meter.isShaped = this.#parts.isShaped(index);
+      meter.isShaped = this.#parts.isShaped(index) && this.#parts.wantsShaping(index);
       byRadio.set(index, [...(byRadio.get(index) ?? []), meter]);
     }
     const isDue = ([index, meters]: [number, LinkMeter[]]): boolean =>
@@ -176,8 +129,6 @@ export class Steering {
     const rates = due.map(
       ([index, meters]) => [index, this.#follow(index, meters, queues?.get(index))] as const,
     );
-    this.#admitLateLinks();
-    this.#parts.steerBundles();
     for (const [index, rate] of rates) {
       const radio = this.#radio(index);
       const change = Math.abs(rate.bytesPerS / (radio.rate?.bytesPerS ?? 0) - 1);
@@ -193,6 +144,7 @@ export class Steering {
       rate: undefined,
       backlogMs: 0,
       sampledAtMs: Number.NEGATIVE_INFINITY,
+      longWaits: 0,
       classes: new Map(),
     };
     this.radios.set(index, radio);
@@ -235,9 +187,19 @@ export class Steering {
       isHeldBack: packets > 1 || used > 0.9 * radio.capacity.limit,
       isMixed: countActiveClasses(radio, queues ?? [], nowMs) > 1,
     };
-    radio.capacity.note(sample, nowMs);
     // Where we cannot see what arrives, a limit could only be a guess, and could never rise.
     if (meters.some(isBlindlyBusy(nowMs))) return UNSHAPED;
+    if (!this.#parts.wantsShaping(index)) {
+      // The rest of a probe's wait was behind other senders, and no shaper of ours would shorten it.
+      radio.longWaits = sample.queueMs * Math.min(used, 1) > BLOAT.ownMs ? radio.longWaits + 1 : 0;
+      if (
+        radio.longWaits >= BLOAT.samples &&
+        !this.#parts.hasFlowQueues(busiest.target.interfaceName)
+      )
+        this.#parts.bloated(index);
+      return UNSHAPED;
+    }
+    radio.capacity.note(sample, nowMs);
     return rateFor(radio.capacity.limit, meters, busiest, nowMs);
   }
 }

@@ -1,0 +1,96 @@
+/** Each bundle's shares, which follow its links' delays while data flows. */
+import type { Clock } from "../host/clock.ts";
+import { fullFrameMs, REFERENCE_MS } from "../model/airtime.ts";
+import type { Address } from "../net/address.ts";
+import type { Link } from "../olsr/link.ts";
+import { type Bundle, ettOf, type Strand } from "./bundles.ts";
+import type { Shares } from "./wanted.ts";
+import { firstTrim, type Lane, sharesOf, trimsAfter } from "./weights.ts";
+
+const SHORTEST_STEP_MS = 30;
+const LONGEST_STEP_MS = 100;
+
+/** What the traffic has taught is forgotten after this long a pause. */
+const FORGETTING_MS = 5000;
+
+export class Striping {
+  readonly #clock: Clock;
+  /** How long a packet would wait in our own queues on that interface. */
+  readonly #backlogMs: (interfaceIndex: number) => number;
+  readonly #steerBundles: () => void;
+  readonly #trims = new WeakMap<Link, { trim: number; atMs: number }>();
+  readonly #confinements = new Set<{ remote: Address }>();
+
+  constructor(clock: Clock, backlogMs: (index: number) => number, steerBundles: () => void) {
+    this.#clock = clock;
+    this.#backlogMs = backlogMs;
+    this.#steerBundles = steerBundles;
+  }
+
+  shares(bundle: Bundle): Shares {
+    const whole = bundle.members.map((strand) => 1 / ettOf(strand));
+    return { striped: this.#striped(bundle), whole, burstBytes: 0 };
+  }
+
+  /** For a test of one link. A bundle that leaves that link out goes on as ever. Gives what ends it. */
+  confineTo(remote: Address): () => void {
+    const confinement = { remote };
+    this.#confinements.add(confinement);
+    this.#steerBundles();
+    return () => {
+      if (this.#confinements.delete(confinement)) this.#steerBundles();
+    };
+  }
+
+  /** Takes in the latest probes. */
+  step(bundles: readonly Bundle[]): void {
+    const nowMs = this.#clock.nowMs();
+    let hasMoved = false;
+    for (const bundle of bundles) {
+      const { members, scheduler } = bundle;
+      if (members.length < 2 || scheduler !== "weighted") continue;
+      const lastMs = Math.max(...members.map(({ link }) => this.#trims.get(link)?.atMs ?? 0));
+      const hasNews = members.some(({ meter }) => (meter?.delivery?.atMs ?? 0) > lastMs);
+      if (!hasNews || nowMs - lastMs < SHORTEST_STEP_MS) continue;
+      const lanes = this.#lanesOf(bundle);
+      const trims = trimsAfter(lanes, Math.min(nowMs - lastMs, LONGEST_STEP_MS));
+      for (const [index, { link }] of members.entries())
+        this.#trims.set(link, { trim: trims[index] ?? 1, atMs: nowMs });
+      hasMoved = true;
+    }
+    if (hasMoved) this.#steerBundles();
+  }
+
+  #striped(bundle: Bundle): number[] {
+    for (const { remote } of this.#confinements) {
+      const sole = bundle.members.find(({ link, meter }) => meter && link.remote === remote);
+      if (sole !== undefined) return bundle.members.map((member) => Number(member === sole));
+    }
+    if (bundle.scheduler !== "weighted") return bundle.members.map(() => 1 / bundle.members.length);
+    return sharesOf(this.#lanesOf(bundle));
+  }
+
+  #lanesOf({ members }: Bundle): Lane[] {
+    const known = members.flatMap(({ meter }) => meter?.delay.baseMs ?? []);
+    const nearestMs = known.length > 0 ? Math.min(...known) : 0;
+    return members.map((strand) => this.#laneOf(strand, nearestMs));
+  }
+
+  #laneOf(strand: Strand, nearestMs: number): Lane {
+    const { meter, link } = strand;
+    const nowMs = this.#clock.nowMs();
+    const baseMs = meter?.delay.baseMs ?? nearestMs;
+    const learnt = this.#trims.get(link);
+    const trim =
+      learnt && nowMs - learnt.atMs < FORGETTING_MS ? learnt.trim : firstTrim(baseMs, nearestMs);
+    // Under load, the delays tell of retries better than the loss of broadcasts does.
+    const ett =
+      meter?.delivery !== undefined && meter.isMeasured
+        ? fullFrameMs(meter.airtime) / REFERENCE_MS
+        : ettOf(strand);
+    const queueMs = meter?.currentDelivery(nowMs)
+      ? this.#backlogMs(link.port.index) + meter.delay.queueMs + (meter.report?.overtakenMs ?? 0)
+      : 0;
+    return { ett, baseMs, queueMs, trim };
+  }
+}
