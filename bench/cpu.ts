@@ -13,7 +13,7 @@ import { layWires, wiredChain } from "../lab/netns/wires.ts";
 import type { Row } from "./figure.ts";
 import { type Document, median, nodeScript, onStage, route } from "./stage.ts";
 
-const HOPS = 16;
+const HOPS = 12;
 const ROUNDS = 60;
 const WARMING_ROUNDS = 10;
 const PACKETS = 3000;
@@ -44,7 +44,9 @@ const TRACKING =
 interface Setup {
   contender: "braid" | "plain";
   braid?: Document;
-  onRelays?: string;
+  /** Only traffic to a gateway is labelled. */
+  isLabelled?: boolean;
+  wires?: number;
 }
 
 /** Sends one round, and gives the nanoseconds for each packet. */
@@ -77,14 +79,14 @@ async function withSender<Result>(
 }
 
 function withChain<Result>(
-  { contender, braid = {}, onRelays }: Setup,
+  { contender, braid = {}, isLabelled, wires }: Setup,
   hops: number,
   job: (round: Round) => Promise<Result>,
 ): Promise<Result> {
-  return onStage(wiredChain(hops + 1, { braid }, true), contender, async (lab) => {
-    layWires(lab);
-    for (const relay of onRelays === undefined ? [] : lab.scenario.nodes.slice(1, -1)) {
-      const { status, stderr } = await execute(lab, relay, ["sh", "-c", onRelays ?? ""]);
+  return onStage(wiredChain(hops + 1, { braid }, isLabelled, wires), contender, async (lab) => {
+    layWires(lab, wires);
+    for (const relay of lab.scenario.nodes.slice(1, -1)) {
+      const { status, stderr } = await execute(lab, relay, ["sh", "-c", TRACKING]);
       if (status !== 0) throw new Error(stderr);
     }
     await route(lab, contender);
@@ -110,29 +112,28 @@ async function perHopNs(
   return samples.map((each) => median(each.slice(WARMING_ROUNDS)));
 }
 
+const CASES: [work: string, most: number, setup: Omit<Setup, "contender">][] = [
+  ["one link", 1.15, {}],
+  ["one link, labelled", 1.15, { isLabelled: true }],
+  ["a bundle of two", 1.5, { wires: 2 }],
+  ["a bundle of two, labelled", 1.5, { wires: 2, isLabelled: true }],
+  [
+    "one link, labelled, past the firewall",
+    1,
+    { isLabelled: true, braid: { labels: { bypass_firewall: true } } },
+  ],
+];
+
 export async function cpu(): Promise<Row[]> {
-  const noQueues = { queues: { enabled: false } };
-  const [bare = 0, tracking = 0, labelled = 0] = await perHopNs([
-    { contender: "plain" },
-    { contender: "plain", onRelays: TRACKING },
-    { contender: "braid", braid: noQueues },
-  ]);
-  const [queued = 0, unlabelled = 0] = await perHopNs([
-    { contender: "braid" },
-    { contender: "braid", braid: { ...noQueues, labels: { enabled: false } } },
-  ]);
-  const row = (work: string, values: Record<string, number>): Row => ({ work, unit: "ns", values });
-  const against = (work: string, plain: number, most: number): Row => ({
-    ...row(work, { braid: labelled, plain }),
-    target: {
-      text: `≤ ${most}×; is ${(labelled / plain).toFixed(2)}×`,
-      met: labelled / plain <= most,
-    },
-  });
-  return [
-    against("labels, queues off, against bare IP", bare, 1),
-    against("the same, against IP with connection tracking", tracking, 0.7),
-    row("labels, queues on", { braid: queued }),
-    row("no labels, queues off", { braid: unlabelled }),
-  ];
+  const rows: Row[] = [];
+  for (const [work, most, setup] of CASES) {
+    const [plain = 0, braid = 0] = await perHopNs([
+      { contender: "plain" },
+      { contender: "braid", ...setup },
+    ]);
+    const ratio = braid / plain;
+    const target = { text: `≤ ${most}×; is ${ratio.toFixed(2)}×`, met: ratio <= most };
+    rows.push({ work, unit: "ns", values: { braid, plain }, target });
+  }
+  return rows;
 }

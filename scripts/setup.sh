@@ -44,6 +44,10 @@ fi
 
 if [ "$1" = bench ]; then
   need_command babeld babeld
+  need_command mptcpize mptcpize
+  need_command gtlsclient ngtcp2-client
+  need_command gtlsserver ngtcp2-server
+  need_command openssl openssl
   need_command aria2c aria2
   need_command nft nftables
 fi

@@ -44,6 +44,8 @@ export interface Flow {
   address?: string;
   /** More flags for iperf3's client. */
   flags?: readonly string[];
+  /** The command that both ends run under, such as `mptcpize run`. */
+  wrapper?: readonly string[];
 }
 
 /** Runs `job` with the port of an iperf3 server for one test, and its report to come. */
@@ -52,9 +54,11 @@ export async function withServer<Result>(
   node: ScenarioNode,
   address: string,
   job: (port: string, report: () => Promise<IperfReport>) => Promise<Result>,
+  wrapper: readonly string[] = [],
 ): Promise<Result> {
   const port = String(nextPort++);
   const server = lab.spawn(node, [
+    ...wrapper,
     "iperf3",
     "--server",
     "--one-off",
@@ -80,10 +84,11 @@ export async function withServer<Result>(
 /** What the receiver got, in Mbit/s. The first second, with TCP's slow start, does not count. */
 export function throughputMbit(
   lab: Lab,
-  { from, to, seconds, address = to.address, flags = [] }: Flow,
+  { from, to, seconds, address = to.address, flags = [], wrapper = [] }: Flow,
 ): Promise<number> {
-  return withServer(lab, to, address, async (port, report) => {
+  const measure = async (port: string, report: () => Promise<IperfReport>): Promise<number> => {
     const client = [
+      ...wrapper,
       "iperf3",
       "--client",
       address,
@@ -99,7 +104,8 @@ export function throughputMbit(
     const total = (key: "bytes" | "seconds"): number =>
       steady.reduce((sum, interval) => sum + interval[key], 0);
     return (total("bytes") * 8) / total("seconds") / 1e6;
-  });
+  };
+  return withServer(lab, to, address, measure, wrapper);
 }
 
 interface IperfReport {
