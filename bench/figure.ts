@@ -1,13 +1,30 @@
 /** What a benchmark yields, and how it is set in the manual. */
+import { at } from "../daemon/model/lists.ts";
+
 export interface Row {
   work: string;
   unit: string;
   /** By column: a contender, or whatever else the figure compares. */
   values: Record<string, number>;
+  /** The least and the greatest of the runs, where a value is their median. */
+  ranges?: Record<string, [number, number]>;
   target?: { text: string; met: boolean };
 }
 
 export type Figure = () => Promise<Row[]>;
+
+/** The median and the range of each column's runs. */
+export function spread(runs: Record<string, readonly number[]>): Pick<Row, "values" | "ranges"> {
+  const sorted = Object.entries(runs).map(
+    ([name, each]) => [name, each.toSorted((a, b) => a - b)] as const,
+  );
+  return {
+    values: Object.fromEntries(sorted.map(([name, each]) => [name, at(each, each.length >> 1)])),
+    ranges: Object.fromEntries(
+      sorted.map(([name, each]) => [name, [at(each, 0), at(each, each.length - 1)]]),
+    ),
+  };
+}
 
 const BAR_HEIGHT = 14;
 const LABEL_WIDTH = 130;
@@ -17,16 +34,21 @@ function digits(value: number): string {
   return Number.isInteger(value) || value >= 1000 ? value.toFixed(0) : value.toPrecision(3);
 }
 
+function cell(value: number | undefined, range: readonly number[] | undefined): string {
+  if (value === undefined) return "";
+  return range ? `${digits(value)} (${range.map(digits).join("–")})` : digits(value);
+}
+
 export function markdownTable(rows: readonly Row[]): string {
   const columns = [...new Set(rows.flatMap(({ values }) => Object.keys(values)))];
   const line = (cells: string[]): string => `| ${cells.join(" | ")} |`;
   return [
     line(["work", ...columns, "target"]),
     `|${"---|".repeat(columns.length + 2)}`,
-    ...rows.map(({ work, unit, values, target }) =>
+    ...rows.map(({ work, unit, values, ranges, target }) =>
       line([
         `${work} (${unit})`,
-        ...columns.map((column) => (values[column] === undefined ? "" : digits(values[column]))),
+        ...columns.map((column) => cell(values[column], ranges?.[column])),
         target === undefined ? "" : `${target.text}: ${target.met ? "met" : "**missed**"}`,
       ]),
     ),

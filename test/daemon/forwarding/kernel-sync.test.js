@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
 import { statusOf } from "../../../daemon/control/status.ts";
-import { audit } from "../../../lab/sim/audit.ts";
 import {
   chain,
   expectWhole,
