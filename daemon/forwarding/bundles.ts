@@ -78,7 +78,9 @@ function frameMs({ meter }: Strand): number {
 
 /** Expected transmission time (Draves, Padhye and Zill, 2004), in units of a 54 Mbit/s link's. */
 export function ettOf(strand: Strand): number {
-  return (strand.etx * frameMs(strand)) / REFERENCE_MS;
+  // The retries that the link's rate includes must not count again.
+  const attempts = Math.max(strand.etx / (strand.meter?.attempts ?? 1), 1);
+  return (attempts * frameMs(strand)) / REFERENCE_MS;
 }
 
 /** The thesis takes the mean, by which a further slow link would make a bundle look worse. */

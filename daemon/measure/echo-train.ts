@@ -1,8 +1,7 @@
 /** A train for a neighbour that answers only ICMP, such as an olsrd node. */
 import type { Echo } from "../host/echo.ts";
-import { airtimeOf } from "../model/airtime.ts";
 import type { Target } from "./meter.ts";
-import type { TrainOutcome } from "./trains.ts";
+import { type TrainOutcome, trainAirtime } from "./trains.ts";
 
 const FILLERS = 6;
 
@@ -29,6 +28,6 @@ export async function sendEchoTrain(
   // The gap also holds the second ping and its answer.
   const largeMs = (lastMs - firstMs) / (FILLERS + 2 * SMALL_SHARE);
   const airtime =
-    largePassed && largeMs > 0 ? airtimeOf(bytes, largeMs, largeMs * SMALL_SHARE) : undefined;
+    largePassed && largeMs > 0 ? trainAirtime(bytes, largeMs, largeMs * SMALL_SHARE) : undefined;
   return { airtime, largePassed, taggedPassed: false };
 }

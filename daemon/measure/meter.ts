@@ -3,14 +3,15 @@ import type { LinkReport, ProbeAnswer, ProbedLink } from "../host/packet-path.ts
 import {
   type Airtime,
   ASSUMED_AIRTIME,
-  airtimeAtRate,
   FULL_SIZE_BYTES,
   fullFrameMs,
+  slowedBy,
   timeFor,
 } from "../model/airtime.ts";
 import type { Address } from "../net/address.ts";
 import type { Measurement } from "../olsr/link.ts";
 import { DelayTracker } from "./delay.ts";
+import { type DriverFigures, DriverRate } from "./driver-rate.ts";
 import { Liveness } from "./liveness.ts";
 import { TrainLog } from "./trains.ts";
 
@@ -34,17 +35,6 @@ export interface Target extends ProbedLink {
   isSwitched: boolean;
 }
 
-/** What the radio's driver says of the link and its channel. */
-export interface DriverFigures {
-  signalDbm: number | undefined;
-  bitrateMbit: number | undefined;
-  expectedMbit: number | undefined;
-  /** Of the attempts to send. */
-  retryShare: number | undefined;
-  /** Of the channel's time, taken by other networks. */
-  foreignShare: number | undefined;
-}
-
 export interface Delivery {
   atMs: number;
   packetsPerS: number;
@@ -54,7 +44,10 @@ export interface Delivery {
 /** Two answers further apart than this say nothing of the present rate. */
 const LONGEST_SAMPLE_MS = 800;
 const SHORTEST_SAMPLE_MS = 25;
-const PROOF_LASTS_MS = 600_000;
+const LEAST_OWN_SHARE = 0.2;
+
+/** With this much traffic, the driver's rate control knows the link. */
+const TEACHING_PACKETS_PER_S = 10;
 
 /** A link counts as loaded when it uses this much of its airtime. */
 const LOADED_SHARE = 0.05;
@@ -82,10 +75,8 @@ export class LinkMeter implements Measurement {
   #lastFrameMs = Number.NEGATIVE_INFINITY;
   #observedAtMs = 0;
   #sampleStart: ProbeAnswer | undefined;
-  #usedShare = 0;
-  #driverAirtime: Airtime | undefined;
+  readonly #driverRate = new DriverRate();
   #trainedAtMbit: number | undefined;
-  #proof = { speedUp: 1, atMs: Number.NEGATIVE_INFINITY };
 
   constructor(target: Target, settings: ProbingSettings) {
     this.target = target;
@@ -93,20 +84,34 @@ export class LinkMeter implements Measurement {
     this.trains = new TrainLog(target.mtu, settings.idleIntervalMs);
   }
 
-  /** Trains see what the driver cannot, so its figures count only where there are none. */
   get airtime(): Airtime {
-    return (
-      (this.#settings.rates && (this.trains.airtime ?? this.#driverAirtime)) || ASSUMED_AIRTIME
-    );
+    return (this.#settings.rates && this.#estimate?.airtime) || ASSUMED_AIRTIME;
+  }
+
+  /** How many attempts to send each frame `airtime` includes. */
+  get attempts(): number {
+    return (this.#settings.rates && this.#estimate?.attempts) || 1;
+  }
+
+  /** The link delivers its frames in batches, or its driver's rate says that it does. */
+  get aggregates(): boolean {
+    return this.trains.areBatched || (this.#driverRate.reading?.aggregates ?? false);
+  }
+
+  get #estimate(): { airtime: Airtime; attempts: number } | undefined {
+    const { reading } = this.#driverRate;
+    if (reading?.aggregates) return reading;
+    if (this.trains.airtime) return { airtime: this.trains.airtime, attempts: 1 };
+    const ownShare = Math.max(1 - (this.driver?.foreignShare ?? 0), LEAST_OWN_SHARE);
+    return reading && { ...reading, airtime: slowedBy(reading.airtime, 1 / ownShare) };
   }
 
   get isMeasured(): boolean {
     return this.airtime !== ASSUMED_AIRTIME;
   }
 
-  /** Radios that aggregate frames deliver more than a train suggests, and the counters show it. */
   get fullFrameMs(): number {
-    return fullFrameMs(this.airtime) / (this.isMeasured ? this.#proof.speedUp : 1);
+    return fullFrameMs(this.airtime);
   }
 
   get mtu(): number {
@@ -168,12 +173,11 @@ export class LinkMeter implements Measurement {
 
   /** True if that brings the next train forward. */
   noteDriver(figures: DriverFigures, nowMs: number): boolean {
-    const { expectedMbit, bitrateMbit, foreignShare = 0 } = figures;
-    const mbit = expectedMbit || bitrateMbit;
+    const mbit = figures.bitrateMbit ?? figures.expectedMbit;
+    const isSending =
+      nowMs - this.lastDataMs < HEARD_LASTS_MS && this.sentPacketsPerS >= TEACHING_PACKETS_PER_S;
     this.driver = figures;
-    this.#driverAirtime = mbit
-      ? airtimeAtRate(mbit, Boolean(expectedMbit), foreignShare)
-      : undefined;
+    this.#driverRate.note(figures, isSending || figures.retryShare !== undefined, nowMs);
     if (!mbit) return false;
     this.#trainedAtMbit ??= mbit;
     if (Math.abs(Math.log(mbit / this.#trainedAtMbit)) < Math.log(NOTABLE_RATE_FACTOR))
@@ -223,10 +227,5 @@ export class LinkMeter implements Measurement {
       packetsPerS: (1000 * packets) / spanMs,
       bytesPerS: (1000 * bytes) / spanMs,
     };
-
-    this.#usedShare += 0.1 * (this.usedShare(nowMs) - this.#usedShare);
-    if (this.#usedShare > this.#proof.speedUp || nowMs - this.#proof.atMs > PROOF_LASTS_MS) {
-      this.#proof = { speedUp: Math.max(1, this.#usedShare), atMs: nowMs };
-    }
   }
 }

@@ -6,6 +6,9 @@
 import { SMALLEST_PROBE_BYTES, type TrainPart } from "../host/packet-path.ts";
 import { type Airtime, airtimeOf, fullFrameMs } from "../model/airtime.ts";
 
+/** Frames that arrive closer than this came in one batch, and their gap says nothing of the rate. */
+export const BATCH_GAP_MS = 0.04;
+
 const SAMPLES_KEPT = 5;
 const SAMPLES_NEEDED = 3;
 
@@ -30,6 +33,7 @@ export type Load = "idle" | "loaded" | "contended";
 
 export interface TrainOutcome {
   airtime: Airtime | undefined;
+  isBatched?: boolean;
   /** Undefined where the train does not tell. */
   largePassed: boolean | undefined;
   taggedPassed: boolean | undefined;
@@ -59,7 +63,18 @@ export function readTrain(
 
   const largeMs = tagged === undefined ? (two - first) / 2 : (tagged - first) / 3;
   const smallMs = tagged === undefined ? last - small : (last - tagged) / 2;
-  return { airtime: airtimeOf(largeBytes, largeMs, smallMs), largePassed, taggedPassed };
+  const isBatched = two - one < BATCH_GAP_MS;
+  return {
+    airtime: trainAirtime(largeBytes, largeMs, smallMs),
+    isBatched,
+    largePassed,
+    taggedPassed,
+  };
+}
+
+export function trainAirtime(largeBytes: number, largeMs: number, smallMs: number): Airtime {
+  if (largeMs > BATCH_GAP_MS) return airtimeOf(largeBytes, largeMs, smallMs);
+  return { fixedMs: 0, perByteMs: BATCH_GAP_MS / largeBytes };
 }
 
 /** What a link's trains have shown, and when the next is due. */
@@ -80,6 +95,7 @@ export class TrainLog {
   readonly #mtu: number;
   readonly #idleIntervalMs: number;
   #samples: Airtime[] = [];
+  #batchings: boolean[] = [];
   #largeMisses = 0;
   #taggedMisses = 0;
   #quickInARow = 0;
@@ -95,6 +111,11 @@ export class TrainLog {
   get quickIntervalMs(): number {
     const { least, forEachPair, most } = QUICK_INTERVAL_MS;
     return Math.min(Math.max(forEachPair * this.rivals ** 2, least), most);
+  }
+
+  /** Most of the recent trains arrived in batches. */
+  get areBatched(): boolean {
+    return 2 * this.#batchings.filter(Boolean).length > this.#batchings.length;
   }
 
   /** A link in use is checked more often, since a train then costs next to nothing. */
@@ -119,6 +140,8 @@ export class TrainLog {
       return;
     }
     this.unanswered = 0;
+    if (outcome.isBatched !== undefined)
+      this.#batchings = [...this.#batchings, outcome.isBatched].slice(-SAMPLES_KEPT);
     if (outcome.largePassed) this.passedAtMs = nowMs;
     const isSizeOpen = this.#judgeSize(outcome.largePassed);
     const areTagsOpen = this.#judgeTags(outcome.taggedPassed);

@@ -8,13 +8,11 @@ export const FULL_SIZE_BYTES = 1500;
 /** A full-size frame on a clean 54 Mbit/s link. ETT is given in this unit, and so reads like ETX. */
 export const REFERENCE_MS = 0.3935;
 
-/** Below this, the gap between two frames says more about the CPU than about the link. */
-const SHORTEST_MS = 0.04;
+const SMALL_FRAME_BYTES = SMALLEST_PROBE_BYTES + 14;
 const LARGEST_FIXED_SHARE = 0.7;
 
 /** 802.11's wait, preamble and acknowledgement for each frame. */
 export const ACCESS_MS = 0.17;
-const LEAST_OWN_SHARE = 0.2;
 
 export interface Airtime {
   fixedMs: number;
@@ -35,8 +33,6 @@ export function overheadBytes({ fixedMs, perByteMs }: Airtime): number {
 
 /** From the times of a large frame and of a small one. */
 export function airtimeOf(largeBytes: number, largeMs: number, smallMs: number): Airtime {
-  const floorMs = (SHORTEST_MS * largeBytes) / FULL_SIZE_BYTES;
-  if (largeMs <= floorMs) return { fixedMs: 0, perByteMs: floorMs / largeBytes };
   const slope = (largeMs - smallMs) / (largeBytes - SMALLEST_PROBE_BYTES);
   const fixedMs = Math.min(
     Math.max(0, largeMs - slope * largeBytes),
@@ -45,17 +41,19 @@ export function airtimeOf(largeBytes: number, largeMs: number, smallMs: number):
   return { fixedMs, perByteMs: (largeMs - fixedMs) / largeBytes };
 }
 
-/** What a frame takes besides its packet's bits. An aggregate's frames share one access. */
-function frameOverheadMs(rateMbit: number): number {
-  const phy = phyAtRate(rateMbit);
-  if (phy.standard === "a") return ACCESS_MS;
-  return saturatedFrameMs(phy) - (8 * FULL_SIZE_BYTES) / (1000 * rateMbit);
+/** From a driver's bit rate. The frames of an aggregate share one access, in proportion to their size. */
+export function airtimeAtRate(mbit: number): Airtime {
+  const phy = phyAtRate(mbit);
+  if (phy.standard === "a") return { fixedMs: ACCESS_MS, perByteMs: 8 / (1000 * mbit) };
+  return airtimeOf(
+    FULL_SIZE_BYTES,
+    saturatedFrameMs(phy),
+    saturatedFrameMs(phy, SMALL_FRAME_BYTES),
+  );
 }
 
-/** From a driver's bit rate, or with `isNet` from its estimate of the throughput. */
-export function airtimeAtRate(mbit: number, isNet: boolean, foreignShare: number): Airtime {
-  const ours = Math.max(1 - foreignShare, LEAST_OWN_SHARE);
-  return { fixedMs: isNet ? 0 : frameOverheadMs(mbit) / ours, perByteMs: 8 / (1000 * mbit * ours) };
+export function slowedBy({ fixedMs, perByteMs }: Airtime, factor: number): Airtime {
+  return { fixedMs: fixedMs * factor, perByteMs: perByteMs * factor };
 }
 
 /** What a link is taken for until it is measured. */

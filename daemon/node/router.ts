@@ -100,9 +100,11 @@ export class Router {
         for (const { olsr } of this.families) olsr.reviewSoon();
       },
       stirred: () => {
+        this.radios.sensing.refresh();
         for (const { olsr } of this.families) olsr.stayAlert();
       },
       surveyed: () => {
+        this.radios.sensing.refresh();
         for (const { olsr } of this.families) olsr.reviewInTime();
       },
       measured: () => {

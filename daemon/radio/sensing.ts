@@ -7,6 +7,7 @@ import { usableChannels } from "../model/channels.ts";
 import { Alarm, jittered } from "../timing/alarm.ts";
 
 const READ_EVERY_MS = 5000;
+const BUSY_READ_EVERY_MS = 1000;
 
 /** A scan deafens the radio for about 0.1 s, so it waits for this long a pause in the traffic. */
 const QUIET_MS = 2000;
@@ -85,6 +86,8 @@ export class Sensing {
   readonly #parts: SensingParts;
   readonly #alarm: Alarm;
   readonly #warnings: WarnOnce;
+  /** When each link's station was last asked for. */
+  readonly #askedAtMs = new WeakMap<LinkMeter, number>();
   #wasScheduled = false;
 
   constructor(parts: SensingParts) {
@@ -98,8 +101,32 @@ export class Sensing {
     this.#alarm.stop();
   }
 
+  /** Reads the stations of radios that have a new link, and each second of those that carry data. */
+  refresh(): void {
+    const nowMs = this.#parts.host.clock.nowMs();
+    const due = this.#parts.meters().filter((meter) => {
+      const askedAtMs = this.#askedAtMs.get(meter);
+      if (askedAtMs === undefined) return true;
+      return meter.lastDataMs > askedAtMs && nowMs - askedAtMs >= BUSY_READ_EVERY_MS;
+    });
+    if (due.length === 0) return;
+    for (const meter of due) this.#askedAtMs.set(meter, nowMs);
+    for (const fitting of this.#tunedFittings()) {
+      if (due.some(({ target }) => target.interfaceIndex === fitting.device.index))
+        void this.#readStations(fitting);
+    }
+  }
+
+  #tunedFittings(): Fitting[] {
+    return this.#parts.fittings().filter(({ device }) => device.tuning !== undefined);
+  }
+
+  #metersOf({ device }: Fitting): LinkMeter[] {
+    return this.#parts.meters().filter(({ target }) => target.interfaceIndex === device.index);
+  }
+
   async #round(): Promise<void> {
-    const fittings = this.#parts.fittings().filter(({ device }) => device.tuning !== undefined);
+    const fittings = this.#tunedFittings();
     for (const name of this.hearings.keys())
       if (!fittings.some(({ device }) => device.name === name)) this.hearings.delete(name);
     const { host, surveySchedule } = this.#parts;
@@ -109,9 +136,8 @@ export class Sensing {
     this.#alarm.set(Math.min(READ_EVERY_MS, this.#parts.scanIntervalMs || READ_EVERY_MS));
   }
 
-  async #read(fitting: Fitting, startsSweep: boolean): Promise<void> {
+  #hearingOf({ device: { name } }: Fitting): Hearing {
     const { host, scanIntervalMs } = this.#parts;
-    const { name, index, tuning } = fitting.device;
     const hearing: Hearing = this.hearings.get(name) ?? {
       stations: [],
       channels: new Map(),
@@ -121,7 +147,14 @@ export class Sensing {
       scanDueMs: host.clock.nowMs() + jittered(scanIntervalMs, host.random),
     };
     this.hearings.set(name, hearing);
-    const meters = this.#parts.meters().filter(({ target }) => target.interfaceIndex === index);
+    return hearing;
+  }
+
+  async #read(fitting: Fitting, startsSweep: boolean): Promise<void> {
+    const { host } = this.#parts;
+    const { name, tuning } = fitting.device;
+    const hearing = this.#hearingOf(fitting);
+    const meters = this.#metersOf(fitting);
     const isQuiet = meters.every(({ lastDataMs }) => host.clock.nowMs() - lastDataMs > QUIET_MS);
     if (startsSweep) hearing.sweep = scannable(fitting);
     const due = this.#parts.mayScan(name)
@@ -147,7 +180,15 @@ export class Sensing {
         counters: survey,
       });
     }
+    await this.#readStations(fitting);
+  }
 
+  async #readStations(fitting: Fitting): Promise<void> {
+    const { host } = this.#parts;
+    const { name, tuning } = fitting.device;
+    const hearing = this.#hearingOf(fitting);
+    const meters = this.#metersOf(fitting);
+    for (const meter of meters) this.#askedAtMs.set(meter, host.clock.nowMs());
     const before = hearing.stations;
     hearing.stations =
       (await this.#ask(name, hearing, "stations", () => host.radios.stations(fitting))) ?? [];

@@ -253,7 +253,7 @@ function measured(link: Link, { bundling }: FamilyRouter, nowMs: number): Heard 
   const { bitrateMbit, signalDbm } = meter?.driver ?? {};
   const times = [
     meter?.isMeasured && meter.fullFrameMs,
-    bitrateMbit && fullFrameMs(airtimeAtRate(bitrateMbit, false, 0)),
+    bitrateMbit && fullFrameMs(airtimeAtRate(bitrateMbit)),
   ].flatMap((ms) => ms || []);
   const etx = link.reservation ? link.deliveryRatio(nowMs) ** -2 : link.cost(nowMs);
   return {

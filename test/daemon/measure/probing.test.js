@@ -38,7 +38,9 @@ test("two fast hops beat one slow hop, until an olsrd node is in the mesh", asyn
   stranger.keepGreeting(["198.18.0.3"]);
   stranger.tc(1, ["198.18.0.3"], { validityMs: 300_000 });
   await mesh.advance(10_000);
-  expect(nextHop(mesh, "n1", "198.18.0.3/32")).toBe("198.18.0.3");
+  expect(
+    view(mesh, "n1", "routes").find(({ destination }) => destination === "198.18.0.3/32").hops,
+  ).toBe(1);
   expect(mesh.machines.slice(0, 3).map(({ router }) => statusOf(router).route_metric)).toEqual([
     "etx",
     "etx",
@@ -133,7 +135,9 @@ test("a link that is held back for a change gives way even to one that has yet t
   const strand = (name, reservation, hasAnswered) => ({
     link: { port: { name }, remote: name, neighbour: "198.18.0.2", reservation },
     meter: { isUnproven: !hasAnswered, liveness: { hasAnswered }, delay: {}, fullFrameMs: 1 },
+    policy: { group: "", admitsSsh: true },
     etx: 1,
+    outbound: 255,
     missedHellos: 0,
     failures: 0,
   });
