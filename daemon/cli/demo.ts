@@ -1,4 +1,4 @@
-/** `npm start`: a chain with one radio and with three, and then one that chooses its channels. */
+/** `npm start`: a chain of dual-band routers with one radio and with both, and then one that chooses its channels. */
 
 import { appendFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
@@ -7,24 +7,24 @@ import type { Lab } from "../../lab/netns/lab.ts";
 import { withLab } from "../../lab/netns/session.ts";
 import { channelsOf, waitForChoice } from "../../lab/netns/strategies.ts";
 import { throughputMbit, waitForBundles, waitForRoutes } from "../../lab/netns/traffic.ts";
-import { loadScenario, scenarioOf } from "../../lab/scenario/load.ts";
+import { DUAL_BAND } from "../../lab/scenario/hardware.ts";
+import { scenarioOf } from "../../lab/scenario/load.ts";
 import { mayAdministerNetwork } from "../linux/lock.ts";
-import { counted } from "../text/printable.ts";
 import { UserError } from "../text/user-error.ts";
 import { reportingErrors } from "./errors.ts";
 import { sim } from "./sim.ts";
 import { renderView } from "./view-tables.ts";
 
 const SECONDS = 5;
-const DOWNLOAD_MB = 3;
+const DOWNLOAD_MB = 20;
+const RADIO_NAMES = ["802.11ac at 5 GHz", "802.11n at 2.4 GHz"];
 
 function measure(radios: number): Promise<number> {
-  console.log(
-    `\n== n1 - n2 - n3, ${counted(radios, "radio")} each: real daemons, emulated 54 Mbit/s air ==`,
-  );
+  const air = RADIO_NAMES.slice(0, radios).join(" and ");
+  console.log(`\n== n1 - n2 - n3: real daemons, emulated ${air} ==`);
   return withLab(
     `demo-${process.pid}`,
-    loadScenario({ scenario: "chain:3", radios }),
+    scenarioOf({ generate: { shape: "chain", nodes: 3 }, defaults: DUAL_BAND }, { radios }),
     async (lab) => {
       const relay = lab.node("n2");
       await lab.startDaemons();
@@ -67,9 +67,9 @@ async function narrate(lab: Lab, done: Promise<void>): Promise<void> {
 /** Gives the throughput before and after. */
 function chooseChannels(): Promise<number[]> {
   console.log(
-    "\n== Five nodes in a row, each with radios on channels 36 and 149; n1 is the gateway ==",
+    "\n== Five dual-band routers in a row, all on channels 36 and 1; n1 is the gateway ==",
   );
-  const defaults = { channels: [36, 149], tunable: true, signed: true };
+  const defaults = { ...DUAL_BAND, tunable: true, signed: true };
   const scenario = scenarioOf(
     { generate: { shape: "chain", nodes: 5 }, defaults },
     { gateways: ["n1"] },
@@ -102,16 +102,16 @@ function chooseChannels(): Promise<number[]> {
 
 async function inLab(): Promise<void> {
   const one = await measure(1);
-  const three = await measure(3);
+  const both = await measure(2);
   const [before = 0, after = 0] = await chooseChannels();
   console.log("\n== One TCP flow over two hops ==");
-  console.log(`one radio     ${one.toFixed(1)} Mbit/s`);
-  console.log(`three radios  ${three.toFixed(1)} Mbit/s  (${(three / one).toFixed(2)}x)`);
+  console.log(`5 GHz alone  ${one.toFixed(1)} Mbit/s`);
+  console.log(`both bands   ${both.toFixed(1)} Mbit/s  (${(both / one).toFixed(2)}x)`);
   console.log("\n== Four downloads along a chain, with two radios ==");
   console.log(`common channels  ${before.toFixed(1)} Mbit/s`);
   console.log(`chosen channels  ${after.toFixed(1)} Mbit/s  (${(after / before).toFixed(2)}x)`);
   console.log(
-    "\nThe lab is gone again. For one of your own: node bin/braid.js lab up grid:3x3 --radios 2",
+    "\nThe lab is gone again. For one of your own: node bin/braid.js lab up lab/scenarios/dual-band.toml",
   );
 }
 

@@ -105,10 +105,10 @@ describe.skipIf(!hasRoot)("the lab", () => {
     const { status, stdout } = await outputOf(spawn(process.execPath, ["dist/demo.js"]));
     expect(status).toBe(0);
     expect(stdout).toMatch(
-      /show neighbours[\s\S]*show bundles[\s\S]*wlan2[\s\S]*one radio +[\d.]+ Mbit\/s\nthree radios +[\d.]+ Mbit\/s/,
+      /show neighbours[\s\S]*show bundles[\s\S]*wlan1[\s\S]*5 GHz alone +[\d.]+ Mbit\/s\nboth bands +[\d.]+ Mbit\/s/,
     );
     expect(stdout).toMatch(
-      /s +n1 36\+149 [\s\S]*\d s +n1 [\s\S]*bottleneck[\s\S]*common channels +[\d.]+ Mbit\/s\nchosen channels +[\d.]+/,
+      /s +n1 36\+1 [\s\S]*\d s +n1 [\s\S]*bottleneck[\s\S]*common channels +[\d.]+ Mbit\/s\nchosen channels +[\d.]+/,
     );
   });
 });

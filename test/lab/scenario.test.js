@@ -30,6 +30,11 @@ test.each([
   ['[[link]]\nbetween = ["n1", "m2"]', /^s:5: there is no node "m2"; did you mean "n2"/],
   ['[[link]]\nbetween = ["n1", "n2"]\nchannel = 6', /^s:5: n1 and n2 are not both on channel 6/],
   ["[defaults]\nloss = 20", /^s:5: defaults.loss is 20; use a number from 0 to 1/],
+  ['[defaults]\nstandard = "n"\nwidths_mhz = [80]', /^s:6: 802.11n has no channels of 80 MHz/],
+  ['[defaults]\nstandard = "ac"\nwidths_mhz = [30]', /^s:6: .*use one of 20, 40, 80, 160/],
+  ['[defaults]\nstandard = "ac"\nwidths_mhz = [40, 40]', /^s:6: there are more widths than/],
+  ['[[node]]\nname = "n1"\nchannels = [1]\nwidths_mhz = [80]', /^s:7: there is no channel 1 at 80/],
+  ['[defaults]\ntunable = true\ndriver = "none"', /^s:6: a daemon cannot tune a radio without/],
   ['[[event]]\nat_s = 1\naction = "crash"', /^s:4: crash needs a node/],
   ["[braid.olsr]\nwilingness = 1", /^s:5: .*did you mean "willingness"/],
 ])("%j is refused with its line", (more, expected) => {
