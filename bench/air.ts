@@ -1,5 +1,6 @@
 /** The emulated air against 802.11 arithmetic and against ns-3, on static routes with no daemon. */
 
+import { readFileSync } from "node:fs";
 import { at } from "../daemon/model/lists.ts";
 import type { Lab } from "../lab/netns/lab.ts";
 import { execute, throughputMbit } from "../lab/netns/traffic.ts";
@@ -12,8 +13,13 @@ const FRAME_US = 34 + 67.5 + 248 + 16 + 28;
 const ONE_LINK_MBIT = (1470 * 8) / FRAME_US;
 const FLOOD = ["--udp", "--bitrate", "36M", "--length", "1470"];
 
-/** The kernel doubles this, to the 512 kB of ns-3's sockets and as much again for its bookkeeping. */
-const TCP_WINDOW = "512K";
+/** A receiver gets whole aggregates at once, and on a busy machine several before it next runs. */
+function largestSocketBytes(): number {
+  const limits = ["rmem_max", "wmem_max"].map((name) =>
+    Number(readFileSync(`/proc/sys/net/core/${name}`, "utf8")),
+  );
+  return Math.min(...limits);
+}
 
 /** Routes along a chain, each radio's addresses over that radio. */
 async function routeStatically(lab: Lab): Promise<void> {
@@ -61,10 +67,9 @@ export function goodputMbit(
   flow: "udp" | "tcp",
   seconds = 4,
 ): Promise<number> {
+  const udp = ["--udp", "--bitrate", `${reference.rateMbit}M`, "--length", "1470"];
   const flags =
-    flow === "tcp"
-      ? ["--congestion", "cubic", "--window", TCP_WINDOW]
-      : ["--udp", "--bitrate", `${reference.rateMbit}M`, "--length", "1470", "--window", "4M"];
+    flow === "tcp" ? ["--congestion", "cubic"] : [...udp, "--window", String(largestSocketBytes())];
   return onStage(referenceChain(reference), "braid", async (lab) => {
     await routeStatically(lab);
     const [from, to] = [at(lab.scenario.nodes, 0), at(lab.scenario.nodes, reference.hops)];

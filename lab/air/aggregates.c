@@ -6,7 +6,10 @@
 
 #include "air.h"
 
-#define MAX_ATTEMPTS 7
+/* The hardware tries a lone frame, or a request, so many times in a row. */
+#define HARDWARE_ATTEMPTS 7
+/* The driver goes on putting a lost frame into aggregates for longer. */
+#define MAX_ATTEMPTS 30
 #define DELIVERY_SMOOTHING (1.0 / 256)
 
 static void set_fate(struct stream *stream, struct frame *frame, enum fate fate)
@@ -92,9 +95,11 @@ static void finish_broadcast(struct stream *stream, struct frame *frame, time_ns
 }
 
 /* Returns whether any frame arrived. */
-static bool finish_unicast(struct stream *stream, const struct attempt *attempt)
+static bool finish_unicast(const struct sender *sender, struct stream *stream)
 {
+	const struct attempt *attempt = &sender->attempt;
 	struct link *link = stream->link;
+	bool is_last_try = attempt->count == 1 && sender->failures + 1 >= HARDWARE_ATTEMPTS;
 	bool any_arrived = false;
 	for (size_t place = 0; place < attempt->count; place++) {
 		struct frame *frame = attempt->frames[place];
@@ -105,24 +110,25 @@ static bool finish_unicast(struct stream *stream, const struct attempt *attempt)
 			link->retries++;
 		else
 			link->sent++;
-		set_fate(stream, frame, arrives ? ARRIVED : frame->attempts < MAX_ATTEMPTS ? WAITING : GIVEN_UP);
+		bool may_retry = !is_last_try && frame->attempts < MAX_ATTEMPTS;
+		set_fate(stream, frame, arrives ? ARRIVED : may_retry ? WAITING : GIVEN_UP);
 	}
 	link->garbled = 0;
 	return any_arrived;
 }
 
-/* If the receiver does not answer this either, time after time, the aggregate is given up. */
+/* If no request is answered, the turn ends, and the requests count against the aggregate's frames. */
 static bool finish_request(struct sender *sender, struct stream *stream)
 {
 	bool is_answered = gets_through(stream->link, 0);
 	stream->link->garbled = 0;
-	sender->must_ask = !is_answered && ++sender->failures < MAX_ATTEMPTS;
+	sender->must_ask = !is_answered && ++sender->failures < HARDWARE_ATTEMPTS;
 	if (sender->must_ask)
 		return false;
 	sender->failures = 0;
 	for (struct frame *frame = stream->window.first; frame && !is_answered; frame = frame->next)
-		if (frame->fate == WAITING && frame->attempts)
-			set_fate(stream, frame, GIVEN_UP);
+		if (frame->attempts)
+			frame->attempts += HARDWARE_ATTEMPTS - 1;
 	return is_answered;
 }
 
@@ -138,7 +144,7 @@ bool finish_attempt(struct sender *sender, time_ns now)
 		is_answered = finish_request(sender, stream);
 		is_repeated = is_answered || sender->must_ask;
 	} else {
-		is_answered = finish_unicast(stream, attempt);
+		is_answered = finish_unicast(sender, stream);
 		is_repeated = !is_answered && attempt->frames[0]->fate == WAITING;
 		sender->failures = is_repeated ? sender->failures + 1 : 0;
 		sender->must_ask = is_repeated && attempt->count > 1;

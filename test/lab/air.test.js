@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { REFERENCES, referenceChain } from "../../bench/air-reference.ts";
 import { aggregateLength, exchangeMs } from "../../daemon/model/phy.ts";
@@ -62,7 +63,7 @@ describe("timing", () => {
     "UDP over $hops hops at $rateMbit Mbit/s, heard over $heardHops, is as fast as in ns-3",
     (reference) => {
       const { hops, rateMbit, udpMbit } = reference;
-      const runs = (hops === 1 ? [1] : [1, 2, 3]).map((seed) => {
+      const runs = (hops === 1 ? [1] : [1, 2, 3, 4, 5, 6, 7, 8]).map((seed) => {
         const script = new Script(rig.program, { ...referenceChain(reference), seed });
         const forMs = hops === 1 ? 300 : 3000;
         for (let relay = 1; relay < hops; relay++) script.command(0, `relay ${relay} ${relay + 1}`);
@@ -115,9 +116,9 @@ describe("aggregates", () => {
     const { arrivals, answers } = script
       .command(0, linkCommand({ ...link, loss: 1 }))
       .send(0, 0, 1, { count: 100 })
-      .command(500, "queued 0", linkCommand(link))
-      .send(500, 0, 1)
-      .play(510);
+      .command(1000, "queued 0", linkCommand(link))
+      .send(1000, 0, 1)
+      .play(1010);
     expect(answers).toEqual([]);
     expect(numbers(arrivals)).toEqual([100]);
   });
@@ -281,4 +282,58 @@ test("a rate wanders within its swing, just as the simulator has it", () => {
   const sorted = ascending(rates);
   expectNear(sorted[0], 165, 0.1);
   expectNear(sorted.at(-1), 273, 0.1);
+});
+
+test("whatever is sent, cut or flushed, no flow is repeated or reordered, and every radio empties", () => {
+  const step = fc.record({
+    atMs: fc.nat(60),
+    link: fc.nat(5),
+    act: fc.constantFrom("send", "send", "send", "broadcast", "flush", "disturb"),
+    loss: fc.constantFrom(0, 0.5, 1),
+    fields: fc.record({
+      count: fc.integer({ min: 1, max: 80 }),
+      bytes: fc.integer({ min: 60, max: 2300 }),
+      tos: fc.constantFrom(0, Tos.background, Tos.cs3, Tos.ef),
+      port: fc.nat(2),
+    }),
+  });
+  const defaults = fc.record({
+    standard: fc.constantFrom("a", "n", "ax"),
+    flow_queues: fc.boolean(),
+    rate_mbit: fc.constantFrom(6, 144, 1201),
+    rate_swing: fc.constantFrom(0, 0.9),
+  });
+  const air = fc.record({ collisions: fc.boolean(), queue_frames: fc.constantFrom(1, 100) });
+  fc.assert(
+    fc.property(
+      defaults,
+      air,
+      fc.array(step, { maxLength: 40, size: "max" }),
+      (radios, medium, steps) => {
+        const script = chain(4, radios, { air: { ...medium, interference_hops: 1 } });
+        for (const { atMs, link: place, act, loss, fields } of steps.toSorted(
+          (a, b) => a.atMs - b.atMs,
+        )) {
+          const link = script.scenario.links[place];
+          // Streams that share a flow's hash may reorder it, as in mac80211, so each has its own ports.
+          const port = 100 * fields.tos + 10 * place + (act === "broadcast" ? 9 : fields.port);
+          if (act === "flush") script.command(atMs, `flush ${link.from}`);
+          else if (act === "disturb") script.command(atMs, linkCommand({ ...link, loss }));
+          else
+            script.send(atMs, link.from, act === "send" ? link.to : BROADCAST, { ...fields, port });
+        }
+        script.command(60_000, "queued 0", "queued 1", "queued 2", "queued 3");
+        const { arrivals, answers } = script.play(60_000);
+        expect(answers).toEqual([]);
+        const latest = new Map();
+        const isLate = ({ radio, port, packet, number }) => {
+          const flow = `${radio} ${port} ${packet[1]}`;
+          const before = latest.get(flow) ?? -1;
+          latest.set(flow, number);
+          return number <= before;
+        };
+        expect(arrivals.filter(isLate)).toEqual([]);
+      },
+    ),
+  );
 });

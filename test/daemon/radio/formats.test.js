@@ -251,3 +251,13 @@ test("a channel that may not widen to one side is not offered at 40 MHz, if that
   };
   expect([usableWith(0x2), usableWith(0x4002)]).toEqual([[2], []]);
 });
+
+test("a radio has flow queues if its extended features say so", () => {
+  const hasFlowQueues = (...features) => {
+    const reply = Buffer.concat([attribute(1, u32(0)), attribute(217, Buffer.from(features))]);
+    return replies.readRadios([readAttributes(reply)])[0].hasFlowQueues;
+  };
+  expect(hasFlowQueues(0, 0, 0, 0x10)).toBe(true);
+  expect(hasFlowQueues(0xff, 0xff, 0xff, 0xef)).toBe(false);
+  expect(hasFlowQueues(0xff)).toBe(false);
+});
