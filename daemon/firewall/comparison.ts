@@ -19,6 +19,10 @@ function remainderText(placed: PlacedRule, passage: Passage): string {
   return JSON.stringify(remainderOf(placed, passage));
 }
 
+function keyOf({ from, to }: Passage): string {
+  return JSON.stringify([from?.name, to?.name]);
+}
+
 /** Returns `fallback` if the work is beyond the limits. */
 function bounded<Result>(work: () => Result, fallback: Result): Result {
   try {
@@ -35,6 +39,7 @@ export class Comparison {
   readonly #ruleset: Ruleset;
   readonly #diagrams = new Diagrams();
   readonly #treatments = new Map<string, Diagram>();
+  readonly #indexes = new Map<string, Map<string, Rule[]>>();
   readonly #signatures = new Map<string, number>();
   readonly #classes = new Map<string, number>();
 
@@ -49,7 +54,10 @@ export class Comparison {
     const known = this.#classes.get(name);
     if (known !== undefined) return known;
     const traits = this.#ruleset.traitsOf(name);
-    const signature = this.#signature({ from: traits }) + this.#signature({ to: traits });
+    const signature = [
+      ...this.#remainders({ from: traits }),
+      ...this.#remainders({ to: traits }),
+    ].join();
     const number = this.#signatures.get(signature) ?? this.#signatures.size;
     this.#signatures.set(signature, number);
     this.#classes.set(name, number);
@@ -92,9 +100,8 @@ export class Comparison {
 
   /** The rules to blame if packets fare differently on two passages. Empty exactly if they fare the same. */
   culprits(first: Passage, second: Passage): PlacedRule[] {
-    const suspects = this.rules.filter(
-      (placed) => remainderText(placed, first) !== remainderText(placed, second),
-    );
+    const [firsts, seconds] = [this.#remainders(first), this.#remainders(second)];
+    const suspects = this.rules.filter((_, index) => firsts[index] !== seconds[index]);
     if (suspects.length === 0) return [];
     return bounded(() => {
       const diagrams = this.#diagrams;
@@ -114,13 +121,28 @@ export class Comparison {
     const wanted = remainderText(placed, own);
     if (wanted === "[]") return false;
     const { chain } = placed;
-    const twins = chain.rules.filter((rule) => remainderText({ chain, rule }, other) === wanted);
-    if (twins.length === 0) return false;
+    const twins = this.#byRemainder(chain, other).get(wanted);
+    if (twins === undefined) return false;
     return bounded(() => this.#build(other, new Set(twins)) !== this.#treatment(other), true);
   }
 
-  #signature(passage: Passage): string {
-    return this.rules.map((placed) => remainderText(placed, passage)).join();
+  #byRemainder(chain: Chain, passage: Passage): Map<string, Rule[]> {
+    const key = `${keyOf(passage)} ${chain.name}`;
+    const known = this.#indexes.get(key);
+    if (known !== undefined) return known;
+    const index = new Map<string, Rule[]>();
+    for (const rule of chain.rules) {
+      const text = remainderText({ chain, rule }, passage);
+      const rules = index.get(text) ?? [];
+      rules.push(rule);
+      index.set(text, rules);
+    }
+    this.#indexes.set(key, index);
+    return index;
+  }
+
+  #remainders(passage: Passage): string[] {
+    return this.rules.map((placed) => remainderText(placed, passage));
   }
 
   /** The packets that get as far as a rule's first action. */
@@ -131,7 +153,7 @@ export class Comparison {
   }
 
   #treatment(passage: Passage): Diagram {
-    const key = JSON.stringify([passage.from?.name, passage.to?.name]);
+    const key = keyOf(passage);
     const treatment = this.#treatments.get(key) ?? this.#build(passage, new Set());
     this.#treatments.set(key, treatment);
     return treatment;

@@ -5,9 +5,9 @@
 import { TooComplex } from "./chain.ts";
 import { HEADER_FIELDS, type Range } from "./conditions.ts";
 
-/** Together, these bound one comparison to a fraction of a second and a few megabytes. */
-const MAX_STEPS = 300_000;
-const MAX_NODES = 30_000;
+/** Together, these bound the work on one base chain to a fraction of a second and a few megabytes. */
+const MAX_STEPS = 60_000;
+const MAX_NODES = 15_000;
 const MAX_UNKNOWNS = 1000;
 
 export interface Effect {

@@ -1,5 +1,6 @@
 /** All the chains of a host, from nftables, iptables and the policy rules. */
 import type { FirewallRules, InterfaceTraits } from "../host/firewall.ts";
+import { withAddressListsFolded } from "./address-lists.ts";
 import type { Chain, Rule } from "./chain.ts";
 import { iptablesChains, listedTables } from "./iptables.ts";
 import { descendants, fieldsOf, textOf } from "./json.ts";
@@ -26,7 +27,7 @@ export class Ruleset {
       ({ name }) => !superseded.some((table) => name.startsWith(`${table} `)),
     );
     const all = [...native, ...iptables.flatMap(iptablesChains), ...policyChains(policyRules)];
-    for (const chain of all) this.chains.set(chain.name, chain);
+    for (const chain of all) this.chains.set(chain.name, withAddressListsFolded(chain));
     this.#interfaces = new Map(interfaces.map((traits) => [traits.name, traits]));
   }
 

@@ -107,11 +107,15 @@ function analyse(rules: FirewallRules, mesh: readonly string[]): Zones {
   const { zoneOf, difference } =
     rules.unreadable === undefined ? partition(comparisons, mesh) : apart(mesh, rules.unreadable);
   const relying = comparisons.flatMap((item) => rulesRelyingOnDevice(ruleset, item, mesh));
+  const descriptions = [
+    ...relying.map(({ description }) => description),
+    ...rules.unreadDeviceChains.map((chain) => `a rule that cannot be read (${chain})`),
+  ];
   return {
     zoneOf,
     admitsSsh: admittingSsh(ruleset, mesh),
     difference: difference === undefined ? undefined : printable(difference),
-    deviceRules: [...new Set(relying.map(({ description }) => printable(description)))],
+    deviceRules: [...new Set(descriptions.map(printable))],
   };
 }
 

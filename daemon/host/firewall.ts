@@ -45,6 +45,8 @@ export interface FirewallRules {
   interfaces: readonly InterfaceTraits[];
   /** Why a part of the firewall cannot be read. The other members then hold what is known or was last read. */
   unreadable: string | undefined;
+  /** The chains of nftables that cannot be read, but in whose raw form the name braid0 occurs. */
+  unreadDeviceChains: readonly string[];
 }
 
 export const NO_FIREWALL: FirewallRules = {
@@ -53,6 +55,7 @@ export const NO_FIREWALL: FirewallRules = {
   policyRules: [],
   interfaces: [],
   unreadable: undefined,
+  unreadDeviceChains: [],
 };
 
 export interface Firewall {

@@ -1,11 +1,12 @@
 /** Lists nftables' rules with `nft`, and completes them where its JSON leaves something out. */
+import { listedTables } from "../firewall/iptables.ts";
 import { type Fields, fieldsOf, kindOf, listOf, textOf } from "../firewall/json.ts";
 import { needsElements, objectsOf, tableOf } from "../firewall/nftables.ts";
 import type { IptablesListing } from "../host/firewall.ts";
 import { FAMILIES } from "../net/address.ts";
 import { listIptables } from "./firewall-iptables.ts";
 import { listActiveTables, listChainDevices } from "./firewall-netlink.ts";
-import { listWith, MAX_LISTING_CHARACTERS } from "./firewall-programs.ts";
+import { findProgram, listWith, MAX_LISTING_CHARACTERS } from "./firewall-programs.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
 
 /** Each takes one run of nft. */
@@ -67,12 +68,22 @@ async function listExtensions(objects: unknown[], signal: AbortSignal): Promise<
   return listings;
 }
 
+/** A host without nft has usually made all its tables with iptables-nft. */
+async function listWithoutNft(tables: string[], signal: AbortSignal): Promise<NftablesListing> {
+  const attempts = FAMILIES.map((family) => listIptables(family, "nft", signal).catch(() => []));
+  const listings = (await Promise.all(attempts)).flat();
+  const listed = listings.flatMap(listedTables);
+  if (!tables.every((table) => listed.includes(table))) throw new Error("nft is not installed");
+  return { ...NO_TABLES, listings };
+}
+
 export async function listNftables(
   netlink: NetlinkClient,
   signal: AbortSignal,
 ): Promise<NftablesListing> {
   const tables = await listActiveTables(netlink);
   if (tables.length === 0) return NO_TABLES;
+  if (findProgram("nft") === undefined) return listWithoutNft(tables, signal);
   // `--terse` leaves out the elements of named sets, which may be a million addresses.
   const all = parseObjects(await listWith("nft", ["--json", "--terse", "list", "ruleset"], signal));
   const objects = all.filter((object) => {

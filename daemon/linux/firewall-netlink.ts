@@ -1,6 +1,6 @@
 /** The little of nftables that is read over netlink: its generation, tables, devices of chains, and events. */
 import { codeOf } from "./errors.ts";
-import { type NetlinkMessage, readAttributes, readText } from "./netlink/codec.ts";
+import { type NetlinkMessage, readAttributes, readText, text } from "./netlink/codec.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
 
 export const NETLINK_NETFILTER = 12;
@@ -10,6 +10,7 @@ const SUBSYSTEM = 10 << 8;
 const Message = {
   getTable: SUBSYSTEM | 1,
   getChain: SUBSYSTEM | 4,
+  getRule: SUBSYSTEM | 7,
   newElements: SUBSYSTEM | 12,
   deleteElements: SUBSYSTEM | 14,
   newGeneration: SUBSYSTEM | 15,
@@ -20,6 +21,7 @@ const Message = {
 const HEADER = Buffer.alloc(4);
 const TableAttribute = { name: 1, flags: 2 };
 const ChainAttribute = { table: 1, name: 3, hook: 4 };
+const RuleAttribute = { table: 1, chain: 2, expressions: 4 };
 const HookAttribute = { device: 3, devices: 4 };
 const ElementsAttribute = { table: 1, set: 2 };
 const GENERATION_ID = 1;
@@ -90,6 +92,16 @@ export async function listChainDevices(netlink: NetlinkClient): Promise<Map<stri
     return [nameIn(payload, ChainAttribute.table, ChainAttribute.name), devices] as const;
   });
   return new Map(entries);
+}
+
+/** The chains with a rule that compares something with this name. Names in sets are not found. */
+export async function listChainsNaming(netlink: NetlinkClient, name: string): Promise<string[]> {
+  const chains = await netlink.dump(Message.getRule, HEADER, (payload) =>
+    readAttributes(payload, HEADER.length).get(RuleAttribute.expressions)?.includes(text(name))
+      ? nameIn(payload, RuleAttribute.table, RuleAttribute.chain)
+      : undefined,
+  );
+  return [...new Set(chains)];
 }
 
 /** The kernel announces each part of a change, and then the new generation. */

@@ -1,8 +1,10 @@
 /** Keeps the latest listing of nftables, and lists anew only after a change that can matter. */
 import { causeOf } from "../host/log.ts";
+import { DEVICE_NAME } from "../host/packet-path.ts";
 import { listNftables, type NftablesListing, NO_TABLES } from "./firewall-listing.ts";
 import {
   askGeneration,
+  listChainsNaming,
   NETLINK_NETFILTER,
   NFNLGRP_NFTABLES,
   type NftablesEvent,
@@ -16,13 +18,20 @@ const REPORT_DELAY_MS = 50;
 const REPORT_GAP_MS = 1000;
 const ATTEMPTS = 3;
 
+interface Failure {
+  cause: string;
+  atMs: number;
+  /** Even then an upgrade must not lock out an operator whose rules are for braid0. */
+  deviceChains: string[];
+}
+
 export class Nftables {
   readonly #netlink = new NetlinkClient(NETLINK_NETFILTER);
   readonly #signal: AbortSignal;
   #listing = NO_TABLES;
   /** The generation for which the listing, or the failure, holds. */
   #generation: number | undefined;
-  #failure: { cause: string; atMs: number } | undefined;
+  #failure: Failure | undefined;
   #changed: (() => void) | undefined;
   #subscription: { close(): void } | undefined;
   /** Whether the change that is being announced can matter. */
@@ -36,14 +45,14 @@ export class Nftables {
   }
 
   /** After a failure, the listing is the last that succeeded. */
-  async read(): Promise<NftablesListing & { fault: string | undefined }> {
+  async read(): Promise<NftablesListing & { failure: Failure | undefined }> {
     this.#subscribe();
     for (let attempt = 0; attempt < ATTEMPTS && !this.#signal.aborted; attempt++) {
       await this.#refresh();
       // A listing can fail because the rules change under it.
       if (this.#failure === undefined) break;
     }
-    return { ...this.#listing, fault: this.#failure?.cause };
+    return { ...this.#listing, failure: this.#failure };
   }
 
   watch(changed: () => void): void {
@@ -70,7 +79,11 @@ export class Nftables {
         generation === undefined ? NO_TABLES : await listNftables(this.#netlink, this.#signal);
       this.#failure = undefined;
     } catch (error) {
-      this.#failure = { cause: causeOf(error), atMs: performance.now() };
+      const isBlind = this.#listing === NO_TABLES && !this.#signal.aborted;
+      const deviceChains = isBlind
+        ? await listChainsNaming(this.#netlink, DEVICE_NAME).catch(() => [])
+        : [];
+      this.#failure = { cause: causeOf(error), atMs: performance.now(), deviceChains };
     }
     this.#isListing = false;
     this.#generation = generation;

@@ -56,7 +56,8 @@ export class LinuxFirewall implements Firewall {
       iptables: [...nftables.listings, ...legacy.listings],
       policyRules: await attempt(listPolicyRules(this.#rtnetlink), last.policyRules),
       interfaces: await attempt(dumpLinks(this.#rtnetlink, readTraits), last.interfaces),
-      unreadable: nftables.fault ?? legacy.fault ?? faults[0],
+      unreadable: nftables.failure?.cause ?? legacy.fault ?? faults[0],
+      unreadDeviceChains: nftables.failure?.deviceChains ?? [],
     };
     if (!isDeepStrictEqual(rules, last)) this.#latest = rules;
     return this.#latest;

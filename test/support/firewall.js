@@ -36,12 +36,12 @@ export async function firewallNamespace(env = {}) {
   });
   onTestFinished(() => child.kill("SIGKILL"));
   const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
-  const run = async (script = "", reads = true) => {
-    child.stdin.write(`${JSON.stringify({ script, reads })}\n`);
+  const run = async (script = "", { reads = true, frames = {} } = {}) => {
+    child.stdin.write(`${JSON.stringify({ script, reads, frames })}\n`);
     const { value } = await answers.next();
     if (value === undefined) throw new Error(`this script failed: ${script}`);
     return JSON.parse(value);
   };
-  await run("ip link add wlan0 type veth peer name wlan1", false);
+  await run("ip link add wlan0 type veth peer name wlan1", { reads: false });
   return run;
 }
