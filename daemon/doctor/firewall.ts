@@ -1,97 +1,108 @@
-/** Whether the firewall lets OLSR, SSH and relayed traffic through. */
-import { fateOf, type Packet, SSH_PORT } from "../firewall/fate.ts";
+/** Whether the firewall lets OLSR, SSH and relayed traffic through, and treats the radios alike. */
+import type { Config } from "../config/schema.ts";
+import { fateOf } from "../firewall/fate.ts";
 import { Ruleset } from "../firewall/ruleset.ts";
+import { type Zones, zonesOf } from "../firewall/zones.ts";
 import { DEVICE_NAME } from "../host/packet-path.ts";
+import { printable } from "../text/printable.ts";
 import { OLSR_PORT } from "../wire/packet.ts";
-import { type Evidence, type Finding, unknown } from "./evidence.ts";
+import { type Evidence, type Finding, unknown, warning } from "./evidence.ts";
+import { commandToOpen, needsOf } from "./firewall-needs.ts";
 
-const AODV_PORT = 654;
+/** Beyond this, as on a VPN server that lists its tunnels ahead of time, missing interfaces are left out. */
+const MAX_MISSING_INTERFACES = 8;
 
-/** Stands for any traffic that no rule names. */
-const ANY_PORT = 54_321;
-
-interface Need {
-  packet: Omit<Packet, "family">;
-  level: Finding["level"];
-  consequence: string;
-  /** What to accept, in nft's words. */
-  match: string;
+function radiosOf({ config, interfaces }: Evidence): string[] {
+  const names = config.interface.map(({ name }) => name);
+  const present = names.filter((name) => interfaces.some((other) => other.name === name));
+  return names.length - present.length > MAX_MISSING_INTERFACES ? present : names;
 }
 
-function needsOf({ config }: Evidence): Need[] {
-  const radios = config.interface.map(({ name }) => name);
-  const carriers = config.forwarding.packet_path ? [DEVICE_NAME] : radios;
-  const input = (from: string, protocol: Packet["protocol"], port: number) => ({
-    packet: { hook: "input", from, protocol, port, state: "new" } as const,
-    match: `iifname ${from} ${protocol} dport ${port}`,
-  });
-  const forward = (from: string, state: Packet["state"]) => ({
-    packet: { hook: "forward", from, to: from, protocol: "tcp", port: ANY_PORT, state } as const,
-    match: `iifname ${from} oifname ${from}`,
-  });
-  return [
-    ...[...new Set([...radios, ...carriers])].map(
-      (name): Need => ({
-        ...input(name, "udp", OLSR_PORT),
-        level: "fault",
-        consequence: `OLSR on ${name}`,
-      }),
-    ),
-    ...(config.plugins.aodv ? [...new Set([...radios, ...carriers])] : []).map(
-      (name): Need => ({
-        ...input(name, "udp", AODV_PORT),
-        level: "fault",
-        consequence: `AODV on ${name}`,
-      }),
-    ),
-    ...carriers.flatMap((name): Need[] => [
-      {
-        ...input(name, "tcp", SSH_PORT),
-        level: "fault",
-        consequence: `SSH from the mesh, which arrives on ${name}`,
-      },
-      {
-        ...forward(name, "new"),
-        level: "fault",
-        consequence: "the traffic that this router should relay",
-      },
-      {
-        ...forward(name, "invalid"),
-        level: "warning",
-        consequence:
-          "relayed flows of which it sees one direction only, as labels and unequal routes make them",
-      },
-    ]),
-  ];
+function membersOf({ zoneOf }: Zones): string[][] {
+  const members: string[][] = [];
+  for (const [name, zone] of zoneOf) members[zone] = [...(members[zone] ?? []), name];
+  return members;
+}
+
+function* checkNeeds(config: Config, ruleset: Ruleset, zones: Zones): Generator<Finding> {
+  const usesDevice = config.forwarding.packet_path && zones.deviceRules.length > 0;
+  const family = config.olsr.ipv4 ? 4 : 6;
+  const reported = new Set<string>();
+  for (const need of needsOf(config, membersOf(zones), usesDevice)) {
+    const { packet, level, consequence, opening } = need;
+    const { droppedBy, isDoubtful } = fateOf(ruleset, { ...packet, family });
+    if (droppedBy === undefined) continue;
+    const command = commandToOpen(droppedBy, opening);
+    if (reported.has(command)) continue;
+    reported.add(command);
+    const isZoned = droppedBy.name.startsWith("inet fw4 ") && packet.state === "new";
+    const names = [...new Set([...opening.from, ...opening.to])].join(", ");
+    const mend = isZoned
+      ? `put ${names} in one zone that accepts input, output and forwarding; for now: ${command}`
+      : `${command}; and make that permanent`;
+    yield {
+      level: isDoubtful ? "warning" : level,
+      text: printable(
+        `the chain ${droppedBy.name} ${isDoubtful ? "may drop" : "drops"} ${consequence}`,
+      ),
+      mend: printable(mend),
+    };
+  }
+}
+
+function* checkDeviceRules({ deviceRules }: Zones, radios: readonly string[]): Generator<Finding> {
+  const names = radios.join(", ");
+  for (const rule of deviceRules) {
+    yield warning(
+      `${rule} names ${DEVICE_NAME}, and the radios have no rule like it`,
+      rule.includes("(inet fw4 ")
+        ? `in /etc/config/firewall, list ${names} in the zone that has ${DEVICE_NAME}`
+        : `name ${names} wherever it names ${DEVICE_NAME}, or add the same rule for them beside it`,
+    );
+  }
+}
+
+function* checkBundling({ config, firewall }: Evidence, radios: string[]): Generator<Finding> {
+  const apart = config.interface.filter(({ bundle }) => !bundle).map(({ name }) => name);
+  const { difference } = zonesOf(
+    firewall,
+    radios.filter((name) => !apart.includes(name)),
+  );
+  if (difference === undefined || !config.forwarding.packet_path) return;
+  yield warning(
+    `${difference}, so their links are not bundled`,
+    "give them the same rules, or set `bundle = false` on the [[interface]] that is to stay apart",
+  );
+}
+
+function* checkBypass({ labels, forwarding }: Config, ruleset: Ruleset): Generator<Finding> {
+  if (!labels.bypass_firewall || !labels.enabled || !forwarding.packet_path) return;
+  const chain = ruleset.baseChains.find(
+    ({ hook, rules, policy }) => hook === "forward" && (rules.length > 0 || policy === "drop"),
+  );
+  if (chain === undefined) return;
+  yield warning(
+    printable(`the chain ${chain.name} does not see the labelled packets that this router relays`),
+    "if its rules are meant for them too, set `bypass_firewall = false` under [labels]",
+  );
 }
 
 export function* checkFirewall(evidence: Evidence): Generator<Finding> {
   const { firewall, config } = evidence;
-  const byHand = `see by hand that UDP ${OLSR_PORT}, SSH and forwarding are allowed on ${DEVICE_NAME} and the radios`;
   if (firewall.unreadable !== undefined) {
     yield unknown(
-      `the firewall cannot be read: ${firewall.unreadable}`,
-      `if there is a firewall, ${byHand}`,
+      printable(
+        `the firewall cannot be read, so no two interfaces are bundled: ${firewall.unreadable}`,
+      ),
+      `put that right, and until then see by hand that UDP ${OLSR_PORT}, SSH and forwarding are allowed on the radios`,
     );
     return;
   }
+  const radios = radiosOf(evidence);
+  const zones = zonesOf(firewall, radios);
   const ruleset = new Ruleset(firewall);
-  const reported = new Set<string>();
-  for (const { packet, level, consequence, match } of needsOf(evidence)) {
-    const { droppedBy, isDoubtful } = fateOf(ruleset, {
-      ...packet,
-      family: config.olsr.ipv4 ? 4 : 6,
-    });
-    if (droppedBy === undefined || reported.has(match)) continue;
-    reported.add(match);
-    const rule = `nft insert rule ${droppedBy.name} ${match} accept`;
-    const isZoned = droppedBy.name.startsWith("inet fw4 ") && packet.state === "new";
-    yield {
-      level: isDoubtful ? "warning" : level,
-      text: `the chain ${droppedBy.name} ${isDoubtful ? "may drop" : "drops"} ${consequence}`,
-      mend: isZoned
-        ? `put ${packet.from} in a zone that accepts input and forwarding; for now: ${rule}`
-        : `${rule}; and make that permanent`,
-    };
-  }
+  yield* checkNeeds(config, ruleset, zones);
+  yield* checkBypass(config, ruleset);
+  yield* checkDeviceRules(zones, radios);
+  yield* checkBundling(evidence, radios);
 }

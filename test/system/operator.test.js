@@ -17,26 +17,16 @@ import {
   waitForLabels,
 } from "../support/lab.js";
 import { tunable } from "../support/radios.js";
+import { doctor, echoes, startEcho } from "../support/services.js";
 import { chain } from "../support/sim.js";
 
 const configOf = (lab, node) => lab.file(lab.node(node), "braid.toml");
 
-async function doctor(lab, node) {
-  const { status, stdout } = await execute(lab, lab.node(node), [
-    "braid",
-    "doctor",
-    "--json",
-    "--config",
-    configOf(lab, node),
-  ]);
-  return { status, findings: JSON.parse(stdout).findings.filter(({ level }) => level !== "ok") };
-}
-
-/** As OpenWrt's fw4 lays them out, with only the radio in a zone. */
+/** As OpenWrt's fw4 lays them out, with the radio in a zone that lacks SSH. */
 const ZONES = `table inet filter {
   set zone { type ifname; elements = { "wlan0", "lo" } }
   chain refuse { meta l4proto tcp reject with tcp reset; reject; }
-  chain input_mesh { udp dport 600-700 accept; tcp dport { 22, 80 } accept; }
+  chain input_mesh { udp dport 600-700 accept; tcp dport { 80, 443 } accept; }
   chain input {
     type filter hook input priority 0; policy drop;
     ct state vmap { established : accept, related : accept, invalid : drop }
@@ -94,25 +84,11 @@ describe.skipIf(!hasRoot)("an operator", () => {
       const rival = `${scratchFolder()}/olsrd`;
       copyFileSync("/bin/sleep", rival);
       lab.spawn(lab.node("n2"), [rival, "120"]);
-      const ssh = [
-        "node",
-        "-e",
-        "net.createServer((client) => client.end()).listen(22); setTimeout(process.exit, 120e3)",
-      ];
-      lab.spawn(lab.node("n2"), ssh);
+      await startEcho(lab, "n2", 22);
       await lab.startDaemons();
       await reaches(lab, "n1", "198.18.0.2");
-      const connects = async () =>
-        (
-          await execute(lab, lab.node("n1"), [
-            "timeout",
-            "5",
-            "bash",
-            "-c",
-            ": < /dev/tcp/198.18.0.2/22",
-          ])
-        ).status === 0;
-      await waitFor("braid0 to cut SSH off", async () => !(await connects()));
+      const connects = () => echoes(lab, "n1", "198.18.0.2", 22, 1000);
+      expect(await connects()).toBe(false);
 
       const { status, findings } = await waitFor("the other key", async () => {
         const result = await doctor(lab, "n2");
@@ -123,8 +99,7 @@ describe.skipIf(!hasRoot)("an operator", () => {
         expect.arrayContaining(
           [
             /warning mtu: wlan0 .* 1400/,
-            /fault firewall: .* input drops OLSR on braid0/,
-            /fault firewall: .* drops SSH/,
+            /fault firewall: .* input drops SSH on wlan0/,
             /warning firewall: .*one direction/,
             /fault rivals: olsrd runs/,
             /warning keys: 198.18.0.3 signs with another/,
@@ -133,7 +108,7 @@ describe.skipIf(!hasRoot)("an operator", () => {
       );
       for (const { mend } of findings.filter(({ check }) => check === "firewall"))
         await sh(lab, "n2", mend.split(";")[0]);
-      await waitFor("SSH", connects);
+      expect(await connects()).toBe(true);
       expect((await doctor(lab, "n2")).findings.map(({ check }) => check)).not.toContain(
         "firewall",
       );

@@ -65,6 +65,77 @@ test.each([
   expect(complaints({ ...healthy, ...change })).toContainEqual(expect.stringMatching(finding));
 });
 
+const OPEN = ["-A INPUT -i wlan+ -j ACCEPT", "-A FORWARD -i wlan+ -o wlan+ -j ACCEPT"];
+
+/** What the doctor says of a router with two radios, whose firewall has these rules and drops the rest. */
+function firewallComplaints(rules, settings = {}) {
+  const text = ["*filter", ":INPUT DROP", ":FORWARD DROP", ":OUTPUT ACCEPT", ...rules].join("\n");
+  const firewall = { ...NO_FIREWALL, iptables: [{ family: 4, backend: "nft", text }] };
+  const radios = [{ name: "wlan0" }, { name: "wlan1" }];
+  const config = checkConfig({ interface: radios, ...settings }).value;
+  return complaints({ ...healthy, firewall, config }).filter((line) =>
+    line.includes(" firewall: "),
+  );
+}
+
+test.each([
+  ["is open on the radios", OPEN, {}, []],
+  [
+    "lacks SSH",
+    ["-A INPUT -p udp -m udp --dport 698 -j ACCEPT", OPEN[1]],
+    {},
+    [
+      /^fault .*INPUT drops SSH on wlan0, wlan1 \| iptables-nft -t filter -I INPUT -i wlan0 -p tcp --dport 22 -j ACCEPT && /,
+    ],
+  ],
+  [
+    "does not forward between the radios",
+    [OPEN[0], "-A FORWARD -i wlan0 -o wlan0 -j ACCEPT", "-A FORWARD -i wlan1 -o wlan1 -j ACCEPT"],
+    {},
+    [
+      /^fault .*relay from wlan0 to wlan1/,
+      /^warning .*treats wlan0 and wlan1 differently.*bundle = false/,
+    ],
+  ],
+  [
+    "differs on a radio that is kept apart anyway",
+    ["-A INPUT -i wlan1 -p tcp -m tcp --dport 80 -j DROP", ...OPEN],
+    { interface: [{ name: "wlan0" }, { name: "wlan1", bundle: false }] },
+    [],
+  ],
+  [
+    "relies on braid0, and lacks SSH there",
+    ["-A INPUT -p udp -j ACCEPT", OPEN[0], "-A FORWARD -i braid0 -o braid0 -j ACCEPT"],
+    {},
+    [
+      /^fault .*drops SSH on braid0/,
+      /^warning .*`-A FORWARD -i braid0 -o braid0 -j ACCEPT`.* \| name wlan0, wlan1/,
+    ],
+  ],
+  [
+    "drops invalid packets",
+    ["-A FORWARD -m conntrack --ctstate INVALID -j DROP", ...OPEN],
+    {},
+    [/^warning .*one direction only, as unequal routes/],
+  ],
+  [
+    "is bypassed",
+    ["-A FORWARD -m conntrack --ctstate INVALID -j DROP", ...OPEN],
+    { labels: { bypass_firewall: true } },
+    [/^warning .*one direction only, as `bypass_firewall`/, /^warning .*does not see the labelled/],
+  ],
+  [
+    "lets nothing out but by the radios, under AODV",
+    [...OPEN, "-A OUTPUT ! -o wlan+ -j DROP"],
+    { plugins: { aodv: {} } },
+    [/^fault .*wait on braid0.* -I OUTPUT -o braid0 -j ACCEPT/],
+  ],
+])("judges a firewall that %s", (_, rules, settings, expected) => {
+  expect(firewallComplaints(rules, settings)).toEqual(
+    expected.map((text) => expect.stringMatching(text)),
+  );
+});
+
 test("finds a duplicate address, and a link that drops large frames", async () => {
   const twin = (name) => ({ name, braid: { node: { address: "198.18.9.9" } } });
   const mesh = await simulate(
