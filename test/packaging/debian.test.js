@@ -9,6 +9,7 @@ import { buildDeb, compileTree } from "../../packaging/debian.ts";
 import { run } from "../../packaging/shell.ts";
 import { isNative, TARGETS } from "../../packaging/targets.ts";
 import { bootContainer } from "../support/container.js";
+import { table } from "../support/firewall.js";
 import {
   buildLab,
   hasRoot,
@@ -20,6 +21,7 @@ import {
   waitForLabels,
 } from "../support/lab.js";
 import { newOperator } from "../support/operator.js";
+import { setFirewall } from "../support/services.js";
 import { chain } from "../support/sim.js";
 
 describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
@@ -82,6 +84,22 @@ describe.skipIf(!onPath("dpkg-deb"))("the Debian package", () => {
       });
       await waitForLabels(lab, ["n1"], ["198.18.0.4"]);
       await reaches(lab, "n1", "192.0.2.1");
+
+      // Its sandbox lets it follow the firewall, and list it with nft.
+      const radios = "set radios { type ifname; elements = { wlan1 }; }";
+      await setFirewall(
+        lab,
+        "n2",
+        table({ input: "iifname @radios udp dport 9 drop" }, radios, "accept"),
+      );
+      await waitFor("the rule to be read", async () =>
+        /treats wlan0 and wlan1 differently/.test(await inside("braid status --json")),
+      );
+      await setFirewall(lab, "n2", "");
+      await waitFor(
+        "both radios again",
+        async () => !/"firewall"/.test(await inside("braid show links --json")),
+      );
 
       // Its sandbox lets it run ping and iperf3, replace its file, and hand a package over.
       const managed = await inside(`export BRAID_IDENTITY=/mnt/key; cd /tmp
