@@ -1,6 +1,6 @@
 /** Each bundle's shares, which follow its links' delays while data flows. */
 import type { Clock } from "../host/clock.ts";
-import { fullFrameMs, REFERENCE_MS } from "../model/airtime.ts";
+import { FULL_SIZE_BYTES, fullFrameMs, REFERENCE_MS } from "../model/airtime.ts";
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import { type Bundle, ettOf, type Strand } from "./bundles.ts";
@@ -12,6 +12,15 @@ const LONGEST_STEP_MS = 100;
 
 /** What the traffic has taught is forgotten after this long a pause. */
 const FORGETTING_MS = 5000;
+
+/** A striped flow stays on a link for as long as the slowest takes for this. Fewer holes mean fewer acknowledgements. */
+const BURST_MS = 1.5;
+
+/** Of the best link's rate: about what is left to a flow over four hops of a channel that others use too. */
+const TRICKLE_SHARE = 1 / 16;
+
+/** For a flow that keeps to it, a link that is this much later than another counts as half as fast. */
+const HALVING_DELAY_MS = 10;
 
 export class Striping {
   readonly #clock: Clock;
@@ -28,8 +37,20 @@ export class Striping {
   }
 
   shares(bundle: Bundle): Shares {
-    const whole = bundle.members.map((strand) => 1 / ettOf(strand));
-    return { striped: this.#striped(bundle), whole, burstBytes: 0 };
+    const lanes = this.#lanesOf(bundle);
+    const bytesPerMs = lanes.map(({ ett }) => FULL_SIZE_BYTES / (ett * REFERENCE_MS));
+    const nearestMs = Math.min(...lanes.map(({ baseMs }) => baseMs));
+    const whole = bundle.members.map((strand, index) => {
+      const lateMs = Math.max(0, (lanes[index]?.baseMs ?? 0) - nearestMs - 1);
+      return 1 / (ettOf(strand) * (1 + lateMs / HALVING_DELAY_MS));
+    });
+    const areAggregated = bundle.members.every(({ meter }) => meter?.aggregates);
+    return {
+      striped: this.#striped(bundle, lanes),
+      whole,
+      burstBytes: areAggregated ? Math.round(BURST_MS * Math.min(...bytesPerMs)) : 0,
+      trickleBytesPerS: 1000 * TRICKLE_SHARE * Math.max(...bytesPerMs),
+    };
   }
 
   /** For a test of one link. A bundle that leaves that link out goes on as ever. Gives what ends it. */
@@ -61,13 +82,13 @@ export class Striping {
     if (hasMoved) this.#steerBundles();
   }
 
-  #striped(bundle: Bundle): number[] {
+  #striped(bundle: Bundle, lanes: readonly Lane[]): number[] {
     for (const { remote } of this.#confinements) {
       const sole = bundle.members.find(({ link, meter }) => meter && link.remote === remote);
       if (sole !== undefined) return bundle.members.map((member) => Number(member === sole));
     }
     if (bundle.scheduler !== "weighted") return bundle.members.map(() => 1 / bundle.members.length);
-    return sharesOf(this.#lanesOf(bundle));
+    return sharesOf(lanes);
   }
 
   #lanesOf({ members }: Bundle): Lane[] {

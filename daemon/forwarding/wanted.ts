@@ -37,6 +37,8 @@ export interface Shares {
   whole: readonly number[];
   /** The bytes of a striped flow that go over one link in a row. */
   burstBytes: number;
+  /** A flow that is no faster gains nothing from striping. */
+  trickleBytesPerS: number;
 }
 
 export interface LabelTables {
@@ -108,6 +110,7 @@ export function wantedBundle(bundle: Bundle, shares: Shares): KernelBundle | und
       ...bundle.members.flatMap(({ meter }) => (meter ? overheadBytes(meter.airtime) : [])),
     ),
     burstBytes: shares.burstBytes,
+    trickleBytesPerS: shares.trickleBytesPerS,
     members: members.slice(0, MAX_BUNDLE_LINKS),
   };
 }

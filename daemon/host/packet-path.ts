@@ -60,6 +60,8 @@ export interface KernelBundle {
   overheadBytes: number;
   /** The bytes of a striped flow that go over one link in a row. */
   burstBytes: number;
+  /** A flow that is no faster gains nothing from striping. */
+  trickleBytesPerS: number;
   members: BundleMember[];
 }
 

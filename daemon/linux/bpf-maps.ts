@@ -25,7 +25,7 @@ const MODE_OFFSET = 10;
 const VLANS_BYTES = 512;
 const LINK_BYTES = 248;
 const LinkOffset = { bundles: 216, isSole: 228 };
-export const LEADS_BYTES = 6 * MAX_BUNDLE_LINKS + 4;
+export const LEADS_BYTES = 12 * MAX_BUNDLE_LINKS + 4;
 export const LABEL_PACKETS_OFFSET = 8;
 const LINK_KEY_BYTES = 12;
 const MEMBER_BYTES = 20;
@@ -34,6 +34,8 @@ const FLOW_STRIDES_OFFSET = BUNDLE_HEADER_BYTES + MAX_BUNDLE_LINKS * MEMBER_BYTE
 const BURST_OFFSET = FLOW_STRIDES_OFFSET + 2 * MAX_BUNDLE_LINKS;
 const LABEL_BYTES = 48;
 const ADDRESS_BYTES = 16;
+/** native/bpf/scheduler.h counts 16 bytes in ticks of 2^20 ns. */
+const BYTES_PER_S_IN_COST = (16 * 1e9) / 2 ** 20;
 const SHORTEST_STRIDE = 256;
 const LONGEST_STRIDE = 0xffff;
 const SPREADINGS = ["packets", "airtime", "flows"] as const;
@@ -162,6 +164,7 @@ export function bundleValue(bundle: KernelBundle): Buffer {
     Buffer.concat(head, FLOW_STRIDES_OFFSET),
     Buffer.concat(flowStrides, BURST_OFFSET - FLOW_STRIDES_OFFSET),
     u32(bundle.burstBytes),
+    u32(Math.ceil(bundle.trickleBytesPerS / BYTES_PER_S_IN_COST)),
   ]);
 }
 
@@ -185,6 +188,7 @@ export function readBundle(key: Buffer, value: Buffer): KernelBundle {
     mtu: value.readUInt16LE(4),
     overheadBytes: value.readUInt16LE(6),
     burstBytes: value.readUInt32LE(BURST_OFFSET),
+    trickleBytesPerS: value.readUInt32LE(BURST_OFFSET + 4) * BYTES_PER_S_IN_COST,
     members,
   };
 }

@@ -63,9 +63,8 @@ static __always_inline int schedule(struct __sk_buff *packet, const struct setti
 	__u32 came_in = set->features & AVOID_INCOMING_RADIO ? packet->ingress_ifindex : 0, member = 0;
 	int is_tcp = way->glance.protocol == IPPROTO_TCP, is_large = segments_of(packet) > 1;
 
-	struct ip_facts facts = { 0 };
-	if (lead && set->features & THIN_ACKS && bundle->spreading != BY_FLOW && is_tcp &&
-	    packet->len <= LARGEST_ACK_BYTES && read_ip(packet, &facts) && is_needless_ack(packet, &facts))
+	if (lead && set->features & THIN_ACKS && is_tcp && packet->len <= LARGEST_ACK_BYTES &&
+	    filter_ack(packet, bundle->trickle) == DROP_ACK)
 		return TC_ACT_SHOT;
 	if (lead && bundle->spreading == BY_FLOW) {
 		member = by_hash(bundle, mix(bpf_get_hash_recalc(packet), 0), came_in);
@@ -76,11 +75,12 @@ static __always_inline int schedule(struct __sk_buff *packet, const struct setti
 	} else if (lead) {
 		struct flow_slot *flow = slot_of(packet, is_tcp);
 		__u64 now = bpf_ktime_get_ns();
+		__u32 tick = now >> TICK_SHIFT;
 		if (!flow)
 			return TC_ACT_SHOT;
-		if (is_tcp && is_large && packet->len > bundle->burst && is_striped(flow, now))
+		if (is_large && packet->len > bundle->burst && is_striped(flow, bundle, tick))
 			return split(packet, set, way);
-		member = by_weight(packet, bundle, lead, flow, is_tcp, now, came_in);
+		member = by_weight(packet, bundle, lead, flow, is_tcp, tick, came_in);
 		__u32 segment = segment_of(packet, &way->glance);
 		if (segment)
 			note_send_time(segment, now);

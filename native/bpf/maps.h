@@ -123,6 +123,7 @@ struct bundle {
 	struct member members[MAX_BUNDLE_LINKS];
 	__u16 flow_strides[MAX_BUNDLE_LINKS]; /* inverse to each member's rate */
 	__u32 burst; /* the bytes of one flow that go over one link in a row */
+	__u32 trickle; /* a rate that the best link carries with ease, as a cost in each tick */
 };
 
 /* A bundle's name has the form of a MAC address, so that a frame can carry it through braid0. */
@@ -131,8 +132,8 @@ MAP(bundles, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_BUNDLES, struct mac, stru
 /* How far each member is ahead of its share. Apart from the bundle, to outlast new weights. */
 struct leads {
 	__u32 of[MAX_BUNDLE_LINKS];
-	/* How many heavy flows keep to each member, in this epoch and in the one before. */
-	__u8 heavy[MAX_BUNDLE_LINKS], were_heavy[MAX_BUNDLE_LINKS];
+	/* What each has been given in this epoch, and in the one before. */
+	__u32 loads[MAX_BUNDLE_LINKS], last_loads[MAX_BUNDLE_LINKS];
 	__u32 epoch;
 };
 MAP(leads, BPF_MAP_TYPE_HASH, BPF_F_NO_PREALLOC, MAX_BUNDLES, struct mac, struct leads);

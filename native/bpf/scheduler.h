@@ -1,6 +1,6 @@
 /* Which link of a bundle takes a packet. Köbel's (2015) modes spread packets or flows blindly. The
- * weighted mode stripes only long runs of TCP, which bears reordering. Any other flow keeps to the
- * best link, and heavy ones move apart.
+ * weighted mode stripes only TCP, and only a flow that is fast enough to gain from it. Any other
+ * flow keeps to one link: the best, unless that is clearly busier than another.
  *
  * Nothing here divides: the JIT for 32-bit ARM cannot do that in 64 bits before Linux 6.7. */
 #pragma once
@@ -12,24 +12,22 @@
 /* A flow's times are in ticks of 2^20 ns, about a millisecond. */
 #define TICK_SHIFT 20
 #define EPOCH_SHIFT 8
-#define PAUSE_TICKS 200
 
-/* Packets without a pause, after which TCP is striped. A short reply is over by then. */
-#define LONG_RUN 100
-/* Packets in an epoch that make a flow heavy. */
-#define HEAVY 48
-
-/* Costs are in units of this many bytes, so that a lead fits in 32 bits. */
+/* Costs are bytes on the air in units of 16, so that a lead fits in 32 bits. */
 #define COST_SHIFT 4
+
+/* A flow is striped while it has sent this much more than the bundle's `trickle`. */
+#define LEAST_EXCESS (96 * 1024 >> COST_SHIFT)
+#define GREATEST_EXCESS (4 * LEAST_EXCESS)
 
 /* Flows that share a slot are scheduled as one. TCP has the first half to itself. */
 struct flow_slot {
 	__u32 last_tick;
-	__u32 radio; /* of `member`, whose place may change */
-	__s32 credit; /* what is left of its burst */
-	__u16 packets; /* of TCP since the last pause; of others in this epoch */
-	__u8 member;
-	__u8 was_heavy;
+	__u32 radio; /* of `member`, whose place may change; 0 to choose anew */
+	__u32 member;
+	__u32 load; /* its cost in this epoch */
+	__u32 excess;
+	__s32 credit; /* what is left of its burst, in bytes */
 };
 MAP(flow_slots, BPF_MAP_TYPE_ARRAY, 0, 2 * FLOW_SLOTS, __u32, struct flow_slot);
 
@@ -90,44 +88,57 @@ static __always_inline __u32 by_hash(const struct bundle *bundle, __u32 hash, __
 	return chosen < active ? chosen : chosen - active;
 }
 
-/* How slow a member is for one of so many flows. */
-static __always_inline __u64 slowness(const struct bundle *bundle, __u32 member, __u32 flows,
-				      __u32 came_in)
+/* How long a member would have been busy in the last epoch, with so much more load. */
+static __always_inline __u64 busy_time(const struct bundle *bundle, const struct leads *leads,
+				       __u32 member, __u64 more, __u32 came_in)
 {
-	return (flows + is_radio(&bundle->members[member], came_in)) * bundle->flow_strides[member];
+	__u64 time = (leads->last_loads[member] + more) * bundle->flow_strides[member];
+	return time << is_radio(&bundle->members[member], came_in);
 }
 
-/* The member that would be fastest for one more flow, in the lowest digit of its slowness.
- * `heavy` has a byte for each member. */
-static __always_inline __u64 fastest(const struct bundle *bundle, __u64 heavy, __u32 came_in)
+static __always_inline __u32 least_busy(const struct bundle *bundle, const struct leads *leads,
+					__u64 more, __u32 came_in)
 {
 	__u64 best = ~0ull >> 1;
-	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->active; i++, heavy >>= 8)
-		best = smaller(best, slowness(bundle, i, (heavy & 0xff) + 1, came_in) * MAX_BUNDLE_LINKS + i);
-	return best;
+	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->active; i++)
+		best = smaller(best, busy_time(bundle, leads, i, more, came_in) * MAX_BUNDLE_LINKS + i);
+	return best % MAX_BUNDLE_LINKS;
 }
 
-/* Once in each epoch, a heavy flow is counted, and moves if another link is a fifth faster for it. */
-static __always_inline __u32 place_heavy(const struct bundle *bundle, struct leads *leads,
-					 const struct flow_slot *flow, __u32 epoch, __u32 came_in)
+/* Once in an epoch, a flow may move. That reorders it, so the other link must be a fifth better. A
+ * trickle is added to every load, so that among links that are all but idle the fastest wins. */
+static __always_inline __u32 place(const struct bundle *bundle, struct leads *leads, __u32 member,
+				   __u32 load, __u32 came_in)
 {
-	__u64 *now = (__u64 *)leads->heavy, *before = (__u64 *)leads->were_heavy;
-	if (leads->epoch != epoch) {
-		*before = leads->epoch + 1 == epoch ? *now : 0;
-		*now = 0;
-		leads->epoch = epoch;
-	}
-	__u32 member = flow->member % MAX_BUNDLE_LINKS;
-	if (!flow->was_heavy || !leads->were_heavy[member])
-		leads->were_heavy[member]++;
-	__u64 best = fastest(bundle, *before, came_in);
-	if (6 * (best / MAX_BUNDLE_LINKS) < 5 * slowness(bundle, member, leads->were_heavy[member], came_in)) {
-		leads->were_heavy[member]--;
-		member = best % MAX_BUNDLE_LINKS;
-		leads->were_heavy[member]++;
-	}
-	leads->heavy[member]++;
+	member %= MAX_BUNDLE_LINKS;
+	leads->last_loads[member] -= smaller(leads->last_loads[member], load);
+	__u64 more = load + ((__u64)bundle->trickle << EPOCH_SHIFT) + 1;
+	__u32 other = least_busy(bundle, leads, more, came_in);
+	if (6 * busy_time(bundle, leads, other, more, came_in) <
+	    5 * busy_time(bundle, leads, member, more, came_in))
+		member = other;
+	leads->last_loads[member] += load;
 	return member;
+}
+
+static __always_inline __u32 fastest(const struct bundle *bundle, __u32 came_in)
+{
+	__u64 best = ~0ull >> 1;
+	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->active; i++) {
+		__u64 time = (__u64)bundle->flow_strides[i] << is_radio(&bundle->members[i], came_in);
+		best = smaller(best, time * MAX_BUNDLE_LINKS + i);
+	}
+	return best % MAX_BUNDLE_LINKS;
+}
+
+static __always_inline void begin_epoch(struct leads *leads, __u32 epoch)
+{
+	__u32 kept = leads->epoch + 1 == epoch ? ~0u : 0;
+	for (__u32 i = 0; i < MAX_BUNDLE_LINKS; i++) {
+		leads->last_loads[i] = leads->loads[i] & kept;
+		leads->loads[i] = 0;
+	}
+	leads->epoch = epoch;
 }
 
 static __always_inline struct flow_slot *slot_of(struct __sk_buff *packet, int is_tcp)
@@ -136,46 +147,49 @@ static __always_inline struct flow_slot *slot_of(struct __sk_buff *packet, int i
 	return bpf_map_lookup_elem(&flow_slots, &index);
 }
 
-static __always_inline int is_striped(const struct flow_slot *flow, __u64 now)
+/* A leaky bucket, as it stands at `tick`. */
+static __always_inline __u32 excess_of(const struct flow_slot *flow, const struct bundle *bundle,
+				       __u32 tick)
 {
-	return flow->packets >= LONG_RUN && (__u32)(now >> TICK_SHIFT) - flow->last_tick <= PAUSE_TICKS;
+	return flow->excess - smaller(flow->excess, (__u64)(tick - flow->last_tick) * bundle->trickle);
+}
+
+static __always_inline int is_striped(const struct flow_slot *flow, const struct bundle *bundle,
+				      __u32 tick)
+{
+	return excess_of(flow, bundle, tick) >= LEAST_EXCESS;
 }
 
 static __always_inline __u32 by_weight(struct __sk_buff *packet, const struct bundle *bundle,
 				       struct leads *leads, struct flow_slot *flow, int is_tcp,
-				       __u64 now, __u32 came_in)
+				       __u32 tick, __u32 came_in)
 {
-	__u32 tick = now >> TICK_SHIFT, member = flow->member % MAX_BUNDLE_LINKS;
-	__u32 before = flow->last_tick, segments = segments_of(packet);
-	if (tick - before > PAUSE_TICKS) {
-		flow->packets = flow->was_heavy = 0;
-		flow->radio = 0;
-	}
-	flow->last_tick = tick;
-	int has_link = member < bundle->active && bundle->members[member].link.radio == flow->radio;
+	__u32 bytes = packet->len + segments_of(packet) * bundle->overhead, cost = bytes >> COST_SHIFT;
+	__u32 epoch = tick >> EPOCH_SHIFT, epochs = epoch - (flow->last_tick >> EPOCH_SHIFT);
+	__u32 excess = excess_of(flow, bundle, tick), member = flow->member % MAX_BUNDLE_LINKS;
+	int has_link = epochs <= 1 && member < bundle->active &&
+		       bundle->members[member].link.radio == flow->radio;
+	if (leads->epoch != epoch)
+		begin_epoch(leads, epoch);
 
-	if (is_tcp && flow->packets >= LONG_RUN) {
-		__u32 bytes = packet->len + segments * bundle->overhead, cost = bytes >> COST_SHIFT;
+	if (excess >= LEAST_EXCESS) {
 		if (!has_link || flow->credit <= 0) {
 			member = next_in_turn(bundle, leads, cost, came_in);
 			flow->credit = bundle->burst;
 		}
 		flow->credit -= bytes;
 		member = charge(bundle, leads, member, cost);
-	} else {
-		if (!has_link)
-			flow->member = member = fastest(bundle, 0, came_in) % MAX_BUNDLE_LINKS;
-		if (!is_tcp && (tick ^ before) >> EPOCH_SHIFT) {
-			flow->was_heavy = flow->packets >= HEAVY;
-			flow->packets = 0;
-		}
-		__u32 packets = flow->packets;
-		if (packets < LONG_RUN)
-			flow->packets = packets + segments;
-		if (!is_tcp && packets < HEAVY && packets + segments >= HEAVY)
-			member = place_heavy(bundle, leads, flow, tick >> EPOCH_SHIFT, came_in);
+	} else if (!has_link || epochs || flow->excess >= LEAST_EXCESS) {
+		int stays = has_link && flow->excess < LEAST_EXCESS;
+		member = place(bundle, leads, stays ? member : fastest(bundle, came_in),
+			       stays ? flow->load : 0, came_in);
 	}
+	member %= MAX_BUNDLE_LINKS;
+	leads->loads[member] += cost;
+	flow->load = (epochs ? 0 : flow->load) + cost;
+	flow->excess = is_tcp ? smaller(excess + cost, GREATEST_EXCESS) : 0;
+	flow->last_tick = tick;
 	flow->member = member;
-	flow->radio = bundle->members[member % MAX_BUNDLE_LINKS].link.radio;
+	flow->radio = bundle->members[member].link.radio;
 	return member;
 }

@@ -2,13 +2,11 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { builtFile } from "../../daemon/linux/native.ts";
-import { waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { layWires, wiredChain } from "../../lab/netns/wires.ts";
 import { capture, describeInterface, ethernetFrame, inject, labelOf } from "../support/frames.js";
-import { buildLab, hasRoot, reaches, sh, startLab, waitForLabels } from "../support/lab.js";
-import { be16, ipPacket, udpDatagram } from "../support/pcap.js";
-import { chain } from "../support/sim.js";
+import { buildLab, hasRoot, reaches, sh, waitForLabels } from "../support/lab.js";
+import { ipPacket, udpDatagram } from "../support/pcap.js";
 
 const [LABEL, VLAN] = [0x88a8, 0x8100];
 const ENDS = {
@@ -287,48 +285,5 @@ describe.skipIf(!hasRoot)("the packet path", () => {
     expect((await lab.view(lab.node("n2"), "bundles")).map(({ scheduler }) => scheduler)).toEqual(
       Array(4).fill("weighted"),
     );
-  });
-
-  test("drops an acknowledgement only if it reports a hole that one just ahead of it reported", async () => {
-    const lab = await startLab(chain(2, { defaults: { channels: [36, 44] } }));
-    await waitForBundles(lab, 2);
-    const be32 = (value) => [...be16(value >>> 16), ...be16(value)];
-    const ack = (port, acknowledged, block, flags = 0x10) => {
-      const options = block ? [1, 1, 5, 10, ...block.flatMap(be32)] : [];
-      const tcp = [
-        ...be16(port),
-        0,
-        9,
-        ...be32(1),
-        ...be32(acknowledged),
-        (5 + options.length / 4) << 4,
-        flags,
-        1,
-        0,
-        0,
-        0,
-        0,
-        0,
-        ...options,
-      ];
-      const payload = ipPacket({ from: "198.18.0.1", to: "198.18.0.2", protocol: 6, payload: tcp });
-      return ethernetFrame({ to: "02:04:c6:12:00:02", from: "02:00:00:00:00:01", payload });
-    };
-    const kinds = { 1: [[2000, 3000]], 2: [undefined], 3: [[500, 900]], 4: [[2000, 3000], 0x50] };
-    const arrived = await capture(lab, "n2", "braid0", "tcp dst port 9");
-    await inject(
-      lab,
-      "n1",
-      "braid0",
-      Object.entries(kinds).flatMap(([port, rest]) =>
-        Array(20).fill(ack(Number(port), 1000, ...rest)),
-      ),
-    );
-    const count = (port) => arrived.filter((frame) => frame.readUInt16BE(34) === port).length;
-    await waitFor("plain, duplicate-reporting and ECN acknowledgements", () =>
-      [2, 3, 4].every((port) => count(port) === 20),
-    );
-    expect(count(1)).toSatisfy((passed) => passed >= 1 && passed < 20);
-    expect(await sh(lab, "n1", "braid status")).not.toContain("problems");
   });
 });

@@ -56,8 +56,12 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       240_000,
     );
     await expectSoon("shares by rate", async () => {
-      const [fast, slow] = await spread(lab, "n1", "n2", ping(lab, "198.18.0.2"));
-      expect(fast / (fast + slow)).toSatisfy((share) => share > 0.52 && share < 0.75);
+      const [
+        {
+          links: [fast],
+        },
+      ] = await lab.view(lab.node("n1"), "bundles");
+      expect(fast.share).toSatisfy((share) => share > 0.52 && share < 0.75);
     });
     await expectSoon("equal turns", async () => {
       expect((await lab.view(lab.node("n2"), "bundles"))[0]).toMatchObject({
@@ -65,6 +69,37 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
         links: [{ share: 0.5 }, { share: 0.5 }],
       });
     });
+  });
+
+  test("stripes a fast TCP flow, and keeps pings and a UDP flow to the better link", async () => {
+    const link = [{ between: ["n1", "n2"], channel: 44, rate_mbit: 24, delay_ms: 2 }];
+    const braid = { probing: { fast_failure: false } };
+    const lab = await startLab(chain(2, { defaults: { channels: [36, 44] }, link, braid }));
+    await waitForBundles(lab, 2);
+    await waitFor("the rates", async () => {
+      const [fast, slow] = (await links(lab, "n1")).map(({ rate_mbit }) => rate_mbit);
+      return slow > 0 && fast > 1.4 * slow;
+    });
+    const flow = (flags) => () =>
+      throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n2"), seconds: 2, flags });
+    for (const job of [ping(lab, "198.18.0.2"), flow(["-u", "-b", "10M"])]) {
+      const [fast, slow] = await spread(lab, "n1", "n2", job);
+      expect(fast).toBeGreaterThan(100);
+      // iperf3's control connection may take the other link.
+      expect(slow).toBeLessThan(5);
+    }
+    const [fast, slow] = await spread(lab, "n1", "n2", flow(["-C", "cubic"]));
+    expect(slow / (fast + slow)).toBeGreaterThan(0.1);
+  });
+
+  test("moves two heavy UDP flows apart", async () => {
+    const lab = await startLab(chain(2, { defaults: { channels: [36, 44] } }));
+    await waitForBundles(lab, 2);
+    const flags = ["-u", "-b", "10M", "-P", "2"];
+    const sent = await spread(lab, "n1", "n2", () =>
+      throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n2"), seconds: 3, flags }),
+    );
+    expect(Math.min(...sent) / Math.max(...sent)).toBeGreaterThan(0.4);
   });
 
   test("keeps a flow on one link under flow_hash, and on another radio than it came in on", async () => {

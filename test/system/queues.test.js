@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { waitForBundles } from "../../lab/netns/traffic.ts";
+import { throughputMbit, waitForBundles } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { capture, labelOf } from "../support/frames.js";
 import {
@@ -104,6 +104,19 @@ describe.skipIf(!hasRoot)("the queues", () => {
     expect(await sh(lab, "n1", "braid show queues; braid show flows")).toMatch(
       /wlan0 +[\d.]+ +af1 +3 +\d+\/20[\s\S]*udp +198.18.0.1:\d+ +198.18.0.2:5001 +af1/,
     );
+  });
+
+  test.each([
+    ["a radio with one long queue", {}, true],
+    ["a radio with flow queues", { standard: "n", rate_mbit: 14.4 }, false],
+    ["a separate box with flow queues", { standard: "n", rate_mbit: 14.4, driver: "none" }, false],
+  ])("by default, come in front of one long queue only: %s", async (_, defaults, isShaped) => {
+    const lab = await startLab(chain(2, { defaults: { rate_mbit: 12, ...defaults } }));
+    await waitForBundles(lab, 1);
+    expect(await sh(lab, "n1", "tc qdisc")).not.toContain("htb");
+    const flags = ["-u", "-b", "20M"];
+    await throughputMbit(lab, { from: lab.node("n1"), to: lab.node("n2"), seconds: 4, flags });
+    expect((await queues(lab)).length).toBe(isShaped ? 7 : 0);
   });
 
   test("give each class its 802.11 user priority, as RFC 8325 has it", async () => {
