@@ -2,7 +2,7 @@
 
 import type { PacketPathSettings } from "../host/packet-path.ts";
 import { TRAFFIC_CLASSES } from "../host/shaper.ts";
-import type { ProbingSettings } from "../measure/meter.ts";
+import type { ProbingSettings } from "../measure/rate.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
 import { comparePrefixes } from "../net/prefix.ts";
 import type { OlsrSettings } from "../olsr/settings.ts";

@@ -79,7 +79,8 @@ function frameMs({ meter }: Strand): number {
 /** Expected transmission time (Draves, Padhye and Zill, 2004), in units of a 54 Mbit/s link's. */
 export function ettOf(strand: Strand): number {
   // The retries that the link's rate includes must not count again.
-  const attempts = Math.max(strand.etx / (strand.meter?.attempts ?? 1), 1);
+  const included = strand.meter ? (strand.meter.attempts ?? Math.sqrt(strand.etx)) : 1;
+  const attempts = Math.max(strand.etx / included, 1);
   return (attempts * frameMs(strand)) / REFERENCE_MS;
 }
 

@@ -5,6 +5,8 @@ export interface EchoRequest {
   bytes?: number;
   /** Makes the packet path send it over this radio, past the shaper. */
   interfaceIndex?: number;
+  /** With no packet path: the address is a neighbour's on that interface, whatever the routes say. */
+  isOnLink?: boolean;
   /** A filler only takes up airtime, and is not answered. */
   isFiller?: boolean;
 }

@@ -107,6 +107,33 @@ export interface TrainPart {
 
 export const SMALLEST_PROBE_BYTES = 64;
 
+/** A probe of this size has room for the far end's log of batches. */
+export const LOG_PROBE_BYTES = 328;
+export const LOGGED_BATCHES = 32;
+
+/** Frames that reached the far end together. */
+export interface Batch {
+  /** Since the end of the batch before. */
+  intervalMs: number;
+  /** With Ethernet's headers. */
+  bytes: number;
+}
+
+/** Frames that only take up the air, between a small opener and a probe that fetches the log. */
+export interface Burst {
+  /** With none, there is no opener either, and the log tells of the data since the last burst. */
+  fillers: number;
+  bytes: number;
+}
+
+export interface TrainAnswer {
+  serial: number;
+  /** When each part arrived, counted from the last. A burst's opener is its first part. */
+  arrivalsMs: (number | undefined)[];
+  /** All but the first of the log. Undefined if the far end keeps none, or was not asked. */
+  batches: Batch[] | undefined;
+}
+
 export interface LinkReport {
   sentPackets: number;
   sentBytes: number;
@@ -117,8 +144,8 @@ export interface LinkReport {
   answer: ProbeAnswer | undefined;
   /** How long the striped data had queued that this probe went ahead of. */
   overtakenMs: number;
-  /** When each part of our latest answered train arrived, counted from the last part. */
-  train: { serial: number; arrivalsMs: (number | undefined)[] } | undefined;
+  /** The latest answer to a train or a burst of ours. */
+  train: TrainAnswer | undefined;
 }
 
 export interface Flow {
@@ -197,6 +224,7 @@ export interface PacketPath {
   report(link: LinkEnds): LinkReport | undefined;
   sendProbes(link: ProbedLink, count: number): void;
   sendTrain(link: ProbedLink, serial: number, parts: readonly TrainPart[]): void;
+  sendBurst(link: ProbedLink, serial: number, burst: Burst): void;
   labelPackets(label: number): number | undefined;
   flows(): Promise<Flow[]>;
 }

@@ -1,6 +1,7 @@
 /** The packet path on Linux: braid0, the hooks, and the maps that steer them. */
 
 import type {
+  Burst,
   Flow,
   KernelBundle,
   LinkEnds,
@@ -30,7 +31,7 @@ import { type SocketsAddon, socketsAddon } from "./native.ts";
 import { readMac, u32 } from "./netlink/codec.ts";
 import type { NetlinkClient } from "./netlink/socket.ts";
 import { LinuxNextHops, releaseHeld } from "./next-hops.ts";
-import { loneProbe, readReport, trainFrames } from "./probe-frames.ts";
+import { burstFrames, loneProbe, readReport, trainFrames } from "./probe-frames.ts";
 import type { Classifier } from "./shaper.ts";
 import { readInSlices } from "./slices.ts";
 import { keepDescriptors, keptDescriptors } from "./systemd.ts";
@@ -192,6 +193,13 @@ export class LinuxPacketPath implements PacketPath {
 
   sendTrain(link: ProbedLink, serial: number, parts: readonly TrainPart[]): void {
     this.#send(trainFrames(link, serial, parts));
+  }
+
+  sendBurst(link: ProbedLink, serial: number, burst: Burst): void {
+    const frames = burstFrames(link, serial, burst);
+    // The opener gets a head start, so that an idle radio sends it alone.
+    if (frames.length > 1) this.#send(frames.splice(0, 1));
+    this.#send(frames);
   }
 
   labelPackets(label: number): number | undefined {

@@ -1,6 +1,10 @@
 /** Probe frames, and what the kernel notes of their answers: `struct probe` and `struct link`. */
 import {
+  type Batch,
+  type Burst,
   type LinkReport,
+  LOG_PROBE_BYTES,
+  LOGGED_BATCHES,
   type ProbeAnswer,
   type ProbedLink,
   SMALLEST_PROBE_BYTES,
@@ -12,9 +16,10 @@ import { macBytes, u32 } from "./netlink/codec.ts";
 const ETHER_TYPE = Buffer.of(0x88, 0xb5);
 const ETHERNET_HEADER_BYTES = 14;
 const VERSION = 1;
-const Kind = { asks: 0, silent: 1 };
+const Kind = { asks: 0, silent: 1, opens: 3 };
 const TRAIN_LENGTH = 6;
-const Offset = { answeredAt: 48, answer: 56, train: 120, overtaken: 240 };
+const Offset = { answeredAt: 48, answer: 56, train: 120, overtaken: 240, farLog: 520 };
+const LOG_TICK_MS = 1024e-6;
 
 function frame(link: ProbedLink, start: number[], serial: number, bytes: number): Buffer {
   const header = [macBytes(link.remoteMac), macBytes(link.localMac), ETHER_TYPE];
@@ -39,6 +44,25 @@ export function trainFrames(
   });
 }
 
+/** To a neighbour that keeps no log, this is a train of which only the first and last parts arrive. */
+export function burstFrames(link: ProbedLink, serial: number, { fillers, bytes }: Burst): Buffer[] {
+  const closer = frame(link, [Kind.asks, TRAIN_LENGTH, 0], serial, LOG_PROBE_BYTES);
+  if (fillers === 0) return [closer];
+  const opener = frame(link, [Kind.opens, 1, 0], serial, SMALLEST_PROBE_BYTES);
+  const filler = frame(link, [Kind.silent, 0, 0], serial, bytes);
+  return [opener, ...Array<Buffer>(fillers).fill(filler), closer];
+}
+
+function readBatches(log: Buffer): Batch[] | undefined {
+  const count = Math.min(log.readUInt32LE(), LOGGED_BATCHES);
+  if (count === 0) return undefined;
+  const endedAt = (place: number): number => log.readUInt32LE(8 + 8 * place);
+  return Array.from({ length: count - 1 }, (_, before) => ({
+    intervalMs: ((endedAt(before + 1) - endedAt(before)) >>> 0) * LOG_TICK_MS,
+    bytes: log.readUInt32LE(12 + 8 * (before + 1)),
+  }));
+}
+
 function readAnswer(probe: Buffer, answeredAtNs: number): ProbeAnswer | undefined {
   if (probe[0] !== VERSION) return undefined;
   return {
@@ -50,7 +74,7 @@ function readAnswer(probe: Buffer, answeredAtNs: number): ProbeAnswer | undefine
   };
 }
 
-function readTrain(probe: Buffer): LinkReport["train"] {
+function readTrain(probe: Buffer, log: Buffer): LinkReport["train"] {
   if (probe[0] !== VERSION) return undefined;
   // The low 32 bits of a nanosecond clock.
   const stamps = Array.from({ length: TRAIN_LENGTH }, (_, index) =>
@@ -60,6 +84,7 @@ function readTrain(probe: Buffer): LinkReport["train"] {
   return {
     serial: probe.readUInt32LE(8),
     arrivalsMs: stamps.map((stamp) => (stamp === 0 ? undefined : ((stamp - last) | 0) / 1e6)),
+    batches: readBatches(log),
   };
 }
 
@@ -73,6 +98,6 @@ export function readReport(value: Buffer): LinkReport {
     answers: value.readUInt32LE(44),
     answer: readAnswer(value.subarray(Offset.answer), counter(value, Offset.answeredAt)),
     overtakenMs: value.readUInt32LE(Offset.overtaken) / 1000,
-    train: readTrain(value.subarray(Offset.train)),
+    train: readTrain(value.subarray(Offset.train), value.subarray(Offset.farLog)),
   };
 }

@@ -57,21 +57,22 @@ function readingOf(figures: DriverFigures): DriverReading | undefined {
 
 export class DriverRate {
   /** Undefined if the driver tells no rate. */
-  reading: DriverReading | undefined;
-  /** When a reading last had traffic behind it. */
+  latest: DriverReading | undefined;
+  /** From the last readings that had traffic behind them. */
+  proven: DriverReading | undefined;
   provenAtMs = Number.NEGATIVE_INFINITY;
   #recent: DriverReading[] = [];
 
   note(figures: DriverFigures, hasSent: boolean, nowMs: number): void {
     const reading = readingOf(figures);
+    this.latest = reading;
     if (reading === undefined || !hasSent) {
       this.#recent = [];
-      this.reading = reading;
       return;
     }
-    this.provenAtMs = nowMs;
     this.#recent = [...this.#recent, reading].slice(-READINGS_KEPT);
     const sorted = this.#recent.toSorted((a, b) => fullFrameMs(a.airtime) - fullFrameMs(b.airtime));
-    this.reading = sorted.length < READINGS_KEPT ? reading : sorted[1];
+    this.proven = sorted.length < READINGS_KEPT ? reading : sorted[1];
+    this.provenAtMs = nowMs;
   }
 }

@@ -1,7 +1,10 @@
 /** Decides which probes one link needs just now, and sends them. */
 import type { Host } from "../host/host.ts";
+import type { TrainAnswer } from "../host/packet-path.ts";
+import { BurstProber } from "./burst-prober.ts";
 import { sendEchoTrain } from "./echo-train.ts";
-import { LinkMeter, type ProbingSettings, type Target } from "./meter.ts";
+import { LinkMeter, type Target } from "./meter.ts";
+import type { ProbingSettings } from "./rate.ts";
 import { type Load, readTrain, trainOf } from "./trains.ts";
 
 export const PROBE_INTERVAL_MS = 50;
@@ -27,18 +30,27 @@ const TRAIN_PATIENCE_MS = 1000;
 
 const NEVER = Number.POSITIVE_INFINITY;
 
+/** A train or a burst that is under way. The kernel keeps one answer, so there is only one at a time. */
+interface Pending {
+  serial: number;
+  sentAtMs: number;
+  settle(answer: TrainAnswer | undefined, nowMs: number): void;
+}
+
 export class LinkProber {
   readonly meter: LinkMeter;
   readonly #host: Host;
   readonly #settings: ProbingSettings;
+  readonly #bursts: BurstProber;
   #lastProbeMs = Number.NEGATIVE_INFINITY;
-  #train: { serial: number; bytes: number; sentAtMs: number } | undefined;
+  #pending: Pending | undefined;
   #isPinging = false;
 
   constructor(host: Host, target: Target, settings: ProbingSettings, rivals: number) {
     this.#host = host;
     this.#settings = settings;
     this.meter = new LinkMeter(target, settings);
+    this.#bursts = new BurstProber(host, this.meter);
     // The two ends of a new link would otherwise send their trains into each other.
     this.meter.trains.rivals = rivals;
     this.meter.trains.dueAtMs =
@@ -57,15 +69,15 @@ export class LinkProber {
     const wasSilent = meter.liveness.silentSinceMs !== undefined;
     meter.observe(report, nowMs);
     if (!meter.target.isSwitched) meter.liveness.judge(nowMs);
-    if (wasSilent && meter.liveness.silentSinceMs === undefined) meter.trains.hurry(nowMs);
+    if (wasSilent && meter.liveness.silentSinceMs === undefined) meter.hurry(nowMs);
     if (this.isCarrying(nowMs)) meter.trains.noteTraffic();
 
-    const train = this.#train;
-    if (train === undefined) return;
-    const arrivalsMs = report.train?.serial === train.serial ? report.train.arrivalsMs : undefined;
-    if (arrivalsMs === undefined && nowMs - train.sentAtMs < TRAIN_PATIENCE_MS) return;
-    this.#train = undefined;
-    meter.trains.record(arrivalsMs && readTrain(arrivalsMs, train.bytes), this.#load(nowMs), nowMs);
+    const pending = this.#pending;
+    if (pending === undefined) return;
+    const answer = report.train?.serial === pending.serial ? report.train : undefined;
+    if (answer === undefined && nowMs - pending.sentAtMs < TRAIN_PATIENCE_MS) return;
+    this.#pending = undefined;
+    pending.settle(answer, nowMs);
   }
 
   /** Sends what is due, and tells when to come back; infinity if the link needs nothing. */
@@ -141,17 +153,28 @@ export class LinkProber {
     const { trains, target, liveness } = this.meter;
     const { rates, verify } = this.#settings;
     if ((!rates && !verify) || liveness.silentSinceMs !== undefined) return NEVER;
-    if (this.#train !== undefined) return nowMs + Math.max(LOOK_MS, nowMs - this.#train.sentAtMs);
-    if (nowMs < trains.dueAtMs) return trains.dueAtMs;
+    if (this.#pending) return nowMs + Math.max(LOOK_MS, nowMs - this.#pending.sentAtMs);
+    const isCarrying = this.isCarrying(nowMs);
+    const burstAtMs = rates && !target.isSwitched ? this.#bursts.dueAtMs(nowMs, isCarrying) : NEVER;
+    const dueAtMs = Math.min(trains.dueAtMs, burstAtMs);
+    if (nowMs < dueAtMs) return dueAtMs;
     // A lone probe first: it finds the link's own delay while the queue is empty.
     if (!liveness.hasAnswered) this.#sendProbes(1, nowMs);
-    this.#train = {
-      serial: 1 + Math.floor(this.#host.random() * 2 ** 31),
-      bytes: trains.trialBytes,
-      sentAtMs: nowMs,
-    };
-    this.#host.kernel.packetPath.sendTrain(target, this.#train.serial, trainOf(trains.trialBytes));
+    const serial = 1 + Math.floor(this.#host.random() * 2 ** 31);
+    const settle =
+      nowMs >= trains.dueAtMs
+        ? this.#sendTrain(serial)
+        : this.#bursts.send(serial, nowMs, isCarrying);
+    this.#pending = { serial, sentAtMs: nowMs, settle };
     return nowMs + LOOK_MS;
+  }
+
+  #sendTrain(serial: number): Pending["settle"] {
+    const { trains, target } = this.meter;
+    const bytes = trains.trialBytes;
+    this.#host.kernel.packetPath.sendTrain(target, serial, trainOf(bytes));
+    return (answer, nowMs) =>
+      trains.record(answer && readTrain(answer.arrivalsMs, bytes), this.#load(nowMs), nowMs);
   }
 
   #pingIfDue(nowMs: number): number {
@@ -164,7 +187,8 @@ export class LinkProber {
     // We cannot see how much such a neighbour receives, so any traffic may be crowding the train.
     const wasLoaded =
       nowMs - this.meter.lastDataMs < PROBE_INTERVAL_MS && trains.airtime !== undefined;
-    void sendEchoTrain(this.#host.echo, target, trains.trialBytes).then((outcome) => {
+    const { neighbour, interfaceIndex } = target;
+    void sendEchoTrain(this.#host, neighbour, { interfaceIndex }, trains).then((outcome) => {
       this.#isPinging = false;
       trains.record(outcome, wasLoaded ? "loaded" : "idle", this.#host.clock.nowMs());
     });

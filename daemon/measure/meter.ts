@@ -1,27 +1,12 @@
 /** All that probes and the kernel's counters tell of one link. Both address families share it. */
 import type { LinkReport, ProbeAnswer, ProbedLink } from "../host/packet-path.ts";
-import {
-  type Airtime,
-  ASSUMED_AIRTIME,
-  FULL_SIZE_BYTES,
-  fullFrameMs,
-  slowedBy,
-  timeFor,
-} from "../model/airtime.ts";
+import { FULL_SIZE_BYTES, timeFor } from "../model/airtime.ts";
 import type { Address } from "../net/address.ts";
 import type { Measurement } from "../olsr/link.ts";
 import { DelayTracker } from "./delay.ts";
-import { type DriverFigures, DriverRate } from "./driver-rate.ts";
+import type { DriverFigures } from "./driver-rate.ts";
 import { Liveness } from "./liveness.ts";
-import { TrainLog } from "./trains.ts";
-
-export interface ProbingSettings {
-  rates: boolean;
-  verify: boolean;
-  fastFailure: boolean;
-  icmp: boolean;
-  idleIntervalMs: number;
-}
+import { LinkRate, type ProbingSettings } from "./rate.ts";
 
 /** A link, and how it can be probed. */
 export interface Target extends ProbedLink {
@@ -44,7 +29,6 @@ export interface Delivery {
 /** Two answers further apart than this say nothing of the present rate. */
 const LONGEST_SAMPLE_MS = 800;
 const SHORTEST_SAMPLE_MS = 25;
-const LEAST_OWN_SHARE = 0.2;
 
 /** With this much traffic, the driver's rate control knows the link. */
 const TEACHING_PACKETS_PER_S = 10;
@@ -54,16 +38,11 @@ const LOADED_SHARE = 0.05;
 const HEARD_LASTS_MS = 1000;
 const UNANSWERED_TRAINS = 2;
 
-/** When the driver's rate has moved by this factor, the link is measured again. */
-const NOTABLE_RATE_FACTOR = 2;
-
-export class LinkMeter implements Measurement {
+export class LinkMeter extends LinkRate implements Measurement {
   target: Target;
   readonly liveness = new Liveness();
   readonly delay = new DelayTracker();
-  readonly trains: TrainLog;
   report: LinkReport | undefined;
-  driver: DriverFigures | undefined;
   /** What the far end counted between the last two answers. */
   delivery: Delivery | undefined;
   lastDataMs = Number.NEGATIVE_INFINITY;
@@ -75,43 +54,11 @@ export class LinkMeter implements Measurement {
   #lastFrameMs = Number.NEGATIVE_INFINITY;
   #observedAtMs = 0;
   #sampleStart: ProbeAnswer | undefined;
-  readonly #driverRate = new DriverRate();
-  #trainedAtMbit: number | undefined;
 
   constructor(target: Target, settings: ProbingSettings) {
+    super(target.mtu, settings);
     this.target = target;
     this.#settings = settings;
-    this.trains = new TrainLog(target.mtu, settings.idleIntervalMs);
-  }
-
-  get airtime(): Airtime {
-    return (this.#settings.rates && this.#estimate?.airtime) || ASSUMED_AIRTIME;
-  }
-
-  /** How many attempts to send each frame `airtime` includes. */
-  get attempts(): number {
-    return (this.#settings.rates && this.#estimate?.attempts) || 1;
-  }
-
-  /** The link delivers its frames in batches, or its driver's rate says that it does. */
-  get aggregates(): boolean {
-    return this.trains.areBatched || (this.#driverRate.reading?.aggregates ?? false);
-  }
-
-  get #estimate(): { airtime: Airtime; attempts: number } | undefined {
-    const { reading } = this.#driverRate;
-    if (reading?.aggregates) return reading;
-    if (this.trains.airtime) return { airtime: this.trains.airtime, attempts: 1 };
-    const ownShare = Math.max(1 - (this.driver?.foreignShare ?? 0), LEAST_OWN_SHARE);
-    return reading && { ...reading, airtime: slowedBy(reading.airtime, 1 / ownShare) };
-  }
-
-  get isMeasured(): boolean {
-    return this.airtime !== ASSUMED_AIRTIME;
-  }
-
-  get fullFrameMs(): number {
-    return fullFrameMs(this.airtime);
   }
 
   get mtu(): number {
@@ -173,18 +120,9 @@ export class LinkMeter implements Measurement {
 
   /** True if that brings the next train forward. */
   noteDriver(figures: DriverFigures, nowMs: number): boolean {
-    const mbit = figures.bitrateMbit ?? figures.expectedMbit;
     const isSending =
       nowMs - this.lastDataMs < HEARD_LASTS_MS && this.sentPacketsPerS >= TEACHING_PACKETS_PER_S;
-    this.driver = figures;
-    this.#driverRate.note(figures, isSending || figures.retryShare !== undefined, nowMs);
-    if (!mbit) return false;
-    this.#trainedAtMbit ??= mbit;
-    if (Math.abs(Math.log(mbit / this.#trainedAtMbit)) < Math.log(NOTABLE_RATE_FACTOR))
-      return false;
-    this.#trainedAtMbit = mbit;
-    this.trains.hurry(nowMs);
-    return true;
+    return this.takeDriver(figures, isSending, nowMs);
   }
 
   observe(report: LinkReport, nowMs: number): void {

@@ -7,7 +7,8 @@ import { causeOf, WarnOnce } from "../host/log.ts";
 import { linkName } from "../host/packet-path.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { LinkProber, PROBE_INTERVAL_MS } from "./link-prober.ts";
-import type { LinkMeter, ProbingSettings, Target } from "./meter.ts";
+import type { LinkMeter, Target } from "./meter.ts";
+import type { ProbingSettings } from "./rate.ts";
 
 const IDLE_ROUND_MS = 250;
 const SLEEP = { afterMs: 2000, longestMs: 30_000 };
@@ -93,8 +94,7 @@ export class Prober {
   /** Sends a train over each link of this interface now. */
   hurry(interfaceName: string): void {
     for (const meter of this.meters)
-      if (meter.target.interfaceName === interfaceName)
-        meter.trains.hurry(this.#host.clock.nowMs());
+      if (meter.target.interfaceName === interfaceName) meter.hurry(this.#host.clock.nowMs());
     this.attendNow();
   }
 

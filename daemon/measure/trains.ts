@@ -7,7 +7,7 @@ import { SMALLEST_PROBE_BYTES, type TrainPart } from "../host/packet-path.ts";
 import { type Airtime, airtimeOf, fullFrameMs } from "../model/airtime.ts";
 
 /** Frames that arrive closer than this came in one batch, and their gap says nothing of the rate. */
-export const BATCH_GAP_MS = 0.04;
+const BATCH_GAP_MS = 0.04;
 
 const SAMPLES_KEPT = 5;
 const SAMPLES_NEEDED = 3;
@@ -16,7 +16,7 @@ const SAMPLES_NEEDED = 3;
 const QUICK_INTERVAL_MS = { least: 60, forEachPair: 20, most: 1500 };
 
 const FIRST_SLOW_INTERVAL_MS = 3000;
-const BUSY_INTERVAL_MS = 5000;
+const BUSY_INTERVAL_MS = 4000;
 const FAULTY_INTERVAL_MS = 60_000;
 const MAX_QUICK_IN_A_ROW = 40;
 
@@ -24,8 +24,11 @@ const MAX_QUICK_IN_A_ROW = 40;
 const MISSES_NEEDED = 7;
 const FALLBACK_SIZES = [1500, 1400, 1280, 1000, 576];
 
-/** Under load, other frames come between ours; only a far slower sample is then believed. */
-const CROWDING_FACTOR = 4;
+/**
+ * Under load, other frames come between ours. A slower sample is then believed only if it is far
+ * slower, or if in so many trains in a row no two frames came at the old rate.
+ */
+const CROWDING = { factor: 4, slowTrains: 8 };
 const NOTABLE_FACTOR = 1.3;
 
 /** On `contended` air, any number of others' frames may come between ours. */
@@ -33,7 +36,8 @@ export type Load = "idle" | "loaded" | "contended";
 
 export interface TrainOutcome {
   airtime: Airtime | undefined;
-  isBatched?: boolean;
+  /** Between two large frames. Undefined where the train does not tell. */
+  shortestGapMs?: number;
   /** Undefined where the train does not tell. */
   largePassed: boolean | undefined;
   taggedPassed: boolean | undefined;
@@ -63,18 +67,9 @@ export function readTrain(
 
   const largeMs = tagged === undefined ? (two - first) / 2 : (tagged - first) / 3;
   const smallMs = tagged === undefined ? last - small : (last - tagged) / 2;
-  const isBatched = two - one < BATCH_GAP_MS;
-  return {
-    airtime: trainAirtime(largeBytes, largeMs, smallMs),
-    isBatched,
-    largePassed,
-    taggedPassed,
-  };
-}
-
-export function trainAirtime(largeBytes: number, largeMs: number, smallMs: number): Airtime {
-  if (largeMs > BATCH_GAP_MS) return airtimeOf(largeBytes, largeMs, smallMs);
-  return { fixedMs: 0, perByteMs: BATCH_GAP_MS / largeBytes };
+  const shortestGapMs = Math.min(two - one, (tagged ?? Number.POSITIVE_INFINITY) - two);
+  const airtime = airtimeOf(largeBytes, Math.max(largeMs, BATCH_GAP_MS), smallMs);
+  return { airtime, shortestGapMs, largePassed, taggedPassed };
 }
 
 /** What a link's trains have shown, and when the next is due. */
@@ -96,6 +91,7 @@ export class TrainLog {
   readonly #idleIntervalMs: number;
   #samples: Airtime[] = [];
   #batchings: boolean[] = [];
+  #slowInARow = 0;
   #largeMisses = 0;
   #taggedMisses = 0;
   #quickInARow = 0;
@@ -140,12 +136,14 @@ export class TrainLog {
       return;
     }
     this.unanswered = 0;
-    if (outcome.isBatched !== undefined)
-      this.#batchings = [...this.#batchings, outcome.isBatched].slice(-SAMPLES_KEPT);
+    if (outcome.shortestGapMs !== undefined) {
+      const isBatched = outcome.shortestGapMs < BATCH_GAP_MS;
+      this.#batchings = [...this.#batchings, isBatched].slice(-SAMPLES_KEPT);
+    }
     if (outcome.largePassed) this.passedAtMs = nowMs;
     const isSizeOpen = this.#judgeSize(outcome.largePassed);
     const areTagsOpen = this.#judgeTags(outcome.taggedPassed);
-    const isRateOpen = this.#judgeRate(outcome.airtime, load);
+    const isRateOpen = this.#judgeRate(outcome, load);
     if ((isSizeOpen || areTagsOpen || isRateOpen) && this.#quickInARow++ < MAX_QUICK_IN_A_ROW) {
       this.dueAtMs = nowMs + this.quickIntervalMs;
       return;
@@ -187,14 +185,21 @@ export class TrainLog {
     return this.passesTags === undefined || (this.passesTags && this.#taggedMisses > 0);
   }
 
-  #judgeRate(sample: Airtime | undefined, load: Load): boolean {
-    const ratio = sample && this.airtime ? fullFrameMs(sample) / fullFrameMs(this.airtime) : 1;
-    const isCrowded =
-      load !== "idle" &&
-      this.airtime !== undefined &&
-      (ratio < CROWDING_FACTOR || load === "contended") &&
-      ratio > 1 / CROWDING_FACTOR;
-    if (sample === undefined || isCrowded) return this.#samples.length < SAMPLES_NEEDED;
+  #isCrowded(sample: Airtime, shortestGapMs: number, load: Load): boolean {
+    const known = load === "idle" || this.areBatched ? undefined : this.airtime;
+    const slowBefore = this.#slowInARow;
+    this.#slowInARow = 0;
+    if (known === undefined) return false;
+    const ratio = fullFrameMs(sample) / fullFrameMs(known);
+    if (ratio < 1 / NOTABLE_FACTOR) return false;
+    if (load === "contended") return true;
+    if (shortestGapMs > NOTABLE_FACTOR * fullFrameMs(known)) this.#slowInARow = slowBefore + 1;
+    return ratio < CROWDING.factor && this.#slowInARow < CROWDING.slowTrains;
+  }
+
+  #judgeRate({ airtime: sample, shortestGapMs = 0 }: TrainOutcome, load: Load): boolean {
+    if (sample === undefined || this.#isCrowded(sample, shortestGapMs, load))
+      return this.#samples.length < SAMPLES_NEEDED || this.#slowInARow > 0;
     this.#samples = [...this.#samples, sample].slice(-SAMPLES_KEPT);
     if (this.#samples.length < SAMPLES_NEEDED) return true;
     // Contention makes samples slow, and a late interrupt makes one fast: take the second best.
@@ -203,6 +208,7 @@ export class TrainLog {
     const moved = (other: Airtime, factor: number): boolean =>
       Math.abs(Math.log(fullFrameMs(other) / fullFrameMs(second))) > Math.log(factor);
     if (before === undefined || moved(before, 1.03)) this.airtime = second;
-    return moved(sample, NOTABLE_FACTOR);
+    // In batches, the gaps are chance, and bursts find the rate.
+    return !this.areBatched && moved(sample, NOTABLE_FACTOR);
   }
 }

@@ -11,6 +11,9 @@ export const REFERENCE_MS = 0.3935;
 const SMALL_FRAME_BYTES = SMALLEST_PROBE_BYTES + 14;
 const LARGEST_FIXED_SHARE = 0.7;
 
+/** About what a subframe's headers take of a full-size frame's time. */
+const BATCHED_FIXED_SHARE = 0.06;
+
 /** 802.11's wait, preamble and acknowledgement for each frame. */
 export const ACCESS_MS = 0.17;
 
@@ -50,6 +53,13 @@ export function airtimeAtRate(mbit: number): Airtime {
     saturatedFrameMs(phy),
     saturatedFrameMs(phy, SMALL_FRAME_BYTES),
   );
+}
+
+/** From what a link carries in full-size frames that it sends in batches. */
+export function batchedAirtime(carriedMbit: number): Airtime {
+  const frameMs = (8 * FULL_SIZE_BYTES) / (1000 * carriedMbit);
+  const fixedMs = BATCHED_FIXED_SHARE * frameMs;
+  return { fixedMs, perByteMs: (frameMs - fixedMs) / FULL_SIZE_BYTES };
 }
 
 export function slowedBy({ fixedMs, perByteMs }: Airtime, factor: number): Airtime {

@@ -48,7 +48,7 @@ export class SimulatedAir {
 
   /**
    * `arrive` is told exactly when, which the clock's whole milliseconds could not say. The frames of
-   * one aggregate arrive together.
+   * one aggregate arrive together. The first finds the radio idle, and goes alone.
    */
   unicast(
     link: RadioLink,
@@ -64,7 +64,7 @@ export class SimulatedAir {
     let [busyMs, aggregateEnd] = [0, 0];
     for (const [place, frameBytes] of frames.entries()) {
       if (place === aggregateEnd) {
-        aggregateEnd += aggregateLength(phy, frames.slice(place));
+        aggregateEnd += place === 0 ? 1 : aggregateLength(phy, frames.slice(place));
         busyMs += exchangeMs(phy, frames.slice(place, aggregateEnd));
       }
       if (standard !== "a") this.tuners.countSent(link, this.unicastAttempts);

@@ -7,7 +7,8 @@ import {
   PREFIX_KIND,
 } from "../../daemon/forwarding/kinds.ts";
 import type * as port from "../../daemon/host/packet-path.ts";
-import { linkName, SMALLEST_PROBE_BYTES } from "../../daemon/host/packet-path.ts";
+import { LOG_PROBE_BYTES, linkName, SMALLEST_PROBE_BYTES } from "../../daemon/host/packet-path.ts";
+import { at } from "../../daemon/model/lists.ts";
 import type { Address } from "../../daemon/net/address.ts";
 import { MemoryTable } from "./table.ts";
 
@@ -181,7 +182,30 @@ export class SimulatedPacketPath implements port.PacketPath {
       if (place < parts.length - 1) return;
       const arrivalsMs = times.map((time) => (time === undefined ? undefined : time - arrivedAtMs));
       far.#send(back, [SMALL], (_place, _crossing, here) => {
-        here.train = { serial, arrivalsMs };
+        here.train = { serial, arrivalsMs, batches: undefined };
+      });
+    });
+  }
+
+  /** Data takes no airtime here, so only the burst's own frames are logged. */
+  sendBurst(link: port.ProbedLink, serial: number, { fillers, bytes }: port.Burst): void {
+    const closer = { bytes: LOG_PROBE_BYTES, tagged: false };
+    const load = Array<port.TrainPart>(fillers).fill({ bytes, tagged: false });
+    const parts = fillers === 0 ? [closer] : [SMALL, ...load, closer];
+    const log: { endedAtMs: number; bytes: number }[] = [];
+    let openedAtMs: number | undefined;
+    this.#send(link, parts, (place, { far, back, arrivedAtMs }) => {
+      if (place === 0) openedAtMs = arrivedAtMs;
+      if (log.at(-1)?.endedAtMs !== arrivedAtMs) log.push({ endedAtMs: arrivedAtMs, bytes: 0 });
+      at(log, log.length - 1).bytes += 14 + at(parts, place).bytes;
+      if (place < parts.length - 1) return;
+      const batches = log.slice(1).map((batch, before) => ({
+        intervalMs: batch.endedAtMs - at(log, before).endedAtMs,
+        bytes: batch.bytes,
+      }));
+      const arrivalsMs = [openedAtMs === undefined ? undefined : openedAtMs - arrivedAtMs];
+      far.#send(back, [closer], (_place, _crossing, here) => {
+        here.train = { serial, arrivalsMs, batches };
       });
     });
   }

@@ -14,7 +14,7 @@
 #include "heap.h"
 #include "values.h"
 
-#define MAX_FRAMES 16
+#define MAX_FRAMES 128
 #define MAX_PASSED 32
 #define MAX_DESCRIPTORS 4096
 #define DSCP_CS6 0xc0

@@ -14,6 +14,7 @@
 #define MAX_PREFIXES 65536
 #define MAX_FLOWS 8192
 #define TRAIN_LENGTH 6
+#define LOGGED_BATCHES 32
 
 enum feature {
 	THIN_ACKS = 1,
@@ -77,6 +78,18 @@ struct probe {
 	__u32 arrivals[TRAIN_LENGTH]; /* 0 where a part of the train is missing */
 };
 
+/* batches.h explains these. */
+struct batch {
+	__u32 ended_at;
+	__u32 bytes;
+};
+
+struct batch_log {
+	__u32 count;
+	__u32 zero;
+	struct batch batches[LOGGED_BATCHES];
+};
+
 struct link {
 	__u32 mtu;
 	__u32 speaks_braid; /* so an 802.1ad tag from it is a label */
@@ -100,6 +113,10 @@ struct link {
 	__u32 received_segment;
 	__u32 overtaken_us; /* how long the data had queued that the latest lone probe passed */
 	__u32 spare;
+	__u32 is_logging;
+	__u32 batch_began_at;
+	struct batch_log log; /* of what the neighbour sends us */
+	struct batch_log far_log; /* the neighbour's, from the answer in `train` */
 };
 
 /* Every link to a neighbour, in a bundle or not. Frames from anyone else are left alone. */

@@ -157,6 +157,7 @@ static __always_inline int take_data(struct __sk_buff *packet, struct settings *
 	}
 	link->received_packets += segments_of(packet);
 	link->received_bytes += packet->len;
+	note_arrival(link, packet->len);
 	__u32 segment = segment_of(packet, &way->glance);
 	if (segment)
 		link->received_segment = segment;

@@ -4,9 +4,12 @@
  *
  * A lone probe tells whether the link lives, how long its queue is and how much it has delivered.
  * Of a train, only the last part is answered, with the times at which all parts arrived: answers
- * to the others would share the air with them and spoil the gaps. */
+ * to the others would share the air with them and spoil the gaps.
+ *
+ * A last part that has room for it also fetches the log of batches, and starts the next. */
 #pragma once
 
+#include "batches.h"
 #include "departure.h"
 
 #define ETH_P_PROBE 0x88b5
@@ -16,7 +19,9 @@
 /* "brd1" after an ICMP header, then the index of the radio that the packet is to test. */
 #define ECHO_MARK 0x31647262
 
-enum probe_kind { ASKS, SILENT, ANSWERS };
+enum probe_kind { ASKS, SILENT, ANSWERS, OPENS };
+
+#define LOG_OFFSET (ETH_HLEN + sizeof(struct probe))
 
 static __always_inline int read_probe(struct __sk_buff *packet, struct probe *probe)
 {
@@ -62,7 +67,12 @@ static __always_inline int take_probe(struct __sk_buff *packet, const struct set
 	if (!read_probe(packet, &probe))
 		return TC_ACT_UNSPEC;
 	link->probes_heard++;
+	if (probe.kind == OPENS)
+		open_log(link);
+	note_arrival(link, packet->len);
 	if (probe.kind == ANSWERS && probe.place) {
+		if (bpf_skb_load_bytes(packet, LOG_OFFSET, &link->far_log, sizeof link->far_log))
+			link->far_log.count = 0;
 		link->train = probe;
 	} else if (probe.kind == ANSWERS) {
 		link->answer = probe;
@@ -75,6 +85,10 @@ static __always_inline int take_probe(struct __sk_buff *packet, const struct set
 	if (probe.kind != ASKS || packet->vlan_present)
 		return TC_ACT_SHOT;
 
+	if (packet->len >= LOG_OFFSET + sizeof link->log) {
+		bpf_skb_store_bytes(packet, LOG_OFFSET, &link->log, sizeof link->log, 0);
+		open_log(link);
+	}
 	struct mac ends[2];
 	probe.kind = ANSWERS;
 	probe.arrived_at = now;

@@ -12,7 +12,7 @@ function expectRate(mesh, mbit, tolerance = 0.1) {
   expect(Math.abs(link(mesh).rate_mbit / mbit - 1)).toBeLessThan(tolerance);
 }
 
-const DRIVERS = ["throughput", "bitrate"];
+const DRIVERS = ["throughput", "bitrate", "none"];
 
 test.each(DRIVERS.flatMap((driver) => [7.2, 72, 144, 300, 867].map((rate) => [driver, rate])))(
   "a new, idle link gets its rate (the driver tells: %s; %d Mbit/s)",

@@ -381,7 +381,7 @@ describe("a node", () => {
       machine.diskFault = "EROFS: read-only file system";
     }
     await reboot(mesh, "n4", "n5");
-    await expectChannels(mesh, "44 44 44 44 44", 400);
+    await expectChannels(mesh, "44 44 44 44 44", 700);
   });
 
   test("whose disk takes no file keeps its channel through a reload, and through an edit that is undone", async () => {

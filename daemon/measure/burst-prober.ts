@@ -1,0 +1,86 @@
+/** Sends one link's bursts, and fetches the far end's log of batches while data flows. */
+import type { Host } from "../host/host.ts";
+import type { Burst, TrainAnswer } from "../host/packet-path.ts";
+import { FULL_SIZE_BYTES } from "../model/airtime.ts";
+import { burstMbit } from "./batches.ts";
+import type { LinkMeter } from "./meter.ts";
+
+const LOG_INTERVAL_MS = 400;
+
+/** Fewer packets than this would not fill a log in that time. */
+const LOGGED_PACKETS_PER_S = 100;
+const SERIES_INTERVAL_MS = 100;
+
+/** A stream of acknowledgements needs little of the link, and the data that it answers fills the air. */
+const SMALL_PACKETS = { bytes: 200, pauseFactor: 5 };
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+export class BurstProber {
+  readonly #host: Host;
+  readonly #meter: LinkMeter;
+  #lastAtMs = Number.NEGATIVE_INFINITY;
+  #sentAtLastBurst = { packets: 0, bytes: 0 };
+
+  constructor(host: Host, meter: LinkMeter) {
+    this.#host = host;
+    this.#meter = meter;
+  }
+
+  dueAtMs(nowMs: number, isCarrying: boolean): number {
+    const meter = this.#meter;
+    if (!meter.aggregates || meter.isToldByDriver(nowMs) || meter.trains.unanswered > 0)
+      return NEVER;
+    const wantsLog =
+      isCarrying && meter.sentPacketsPerS >= LOGGED_PACKETS_PER_S && !this.#sendsSmallPackets;
+    const logAtMs = wantsLog ? this.#lastAtMs + LOG_INTERVAL_MS : NEVER;
+    return Math.min(this.#burstAtMs(isCarrying), logAtMs);
+  }
+
+  /** Returns what takes the answer, or its absence. */
+  send(
+    serial: number,
+    nowMs: number,
+    isCarrying: boolean,
+  ): (answer: TrainAnswer | undefined, nowMs: number) => void {
+    const { bursts, trains, report, target } = this.#meter;
+    const burst = nowMs >= this.#burstAtMs(isCarrying) ? this.#burst : { fillers: 0, bytes: 0 };
+    // The log begins at our last request.
+    const isLogFresh = nowMs - this.#lastAtMs < 3 * LOG_INTERVAL_MS;
+    this.#lastAtMs = nowMs;
+    this.#host.kernel.packetPath.sendBurst(target, serial, burst);
+    if (burst.fillers === 0) {
+      return (answer, atMs) => {
+        if (answer?.batches && isLogFresh) bursts.noteTraffic(answer.batches, atMs);
+      };
+    }
+    this.#sentAtLastBurst = { packets: report?.sentPackets ?? 0, bytes: report?.sentBytes ?? 0 };
+    return (answer, atMs) => bursts.noteBurst(answer && burstMbit(answer, burst), trains.rivals, atMs);
+  }
+
+  get #burst(): Burst {
+    const bytes = Math.min(this.#meter.mtu, FULL_SIZE_BYTES);
+    return { fillers: this.#meter.bursts.fillersOf(bytes), bytes };
+  }
+
+  get #sentSinceBurst(): { packets: number; bytes: number } {
+    const { sentPackets = 0, sentBytes = 0 } = this.#meter.report ?? {};
+    const before = this.#sentAtLastBurst;
+    return { packets: sentPackets - before.packets, bytes: sentBytes - before.bytes };
+  }
+
+  get #sendsSmallPackets(): boolean {
+    const { packets, bytes } = this.#sentSinceBurst;
+    return bytes < SMALL_PACKETS.bytes * packets;
+  }
+
+  #burstAtMs(isCarrying: boolean): number {
+    const { bursts, trains } = this.#meter;
+    if (bursts.isOpen) return this.#lastAtMs + Math.max(SERIES_INTERVAL_MS, trains.quickIntervalMs);
+    // A burst must not outweigh the traffic that it is sent for.
+    const { fillers, bytes } = this.#burst;
+    if (!isCarrying || this.#sentSinceBurst.bytes < fillers * bytes) return NEVER;
+    const factor = this.#sendsSmallPackets ? SMALL_PACKETS.pauseFactor : 1;
+    return bursts.restsSinceMs + factor * bursts.pauseMs;
+  }
+}
