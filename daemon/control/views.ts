@@ -62,6 +62,7 @@ function links(router: Router, family: FamilyRouter, nowMs: number): LinkRow[] {
     .flatMap(linksTo)
     .map((link) => {
       const meter = family.bundling.meters.get(link);
+      const rate = family.bundling.rateOf(link);
       const bundle = family.bundling.bundles.get(link.neighbour);
       const strand = [...(bundle?.members ?? []), ...(bundle?.leftOut.keys() ?? [])].find(
         (each) => each.link === link,
@@ -80,8 +81,8 @@ function links(router: Router, family: FamilyRouter, nowMs: number): LinkRow[] {
         etx: finite(link.cost(nowMs)),
         use: strand === undefined ? "down" : (bundle?.leftOut.get(strand) ?? "active"),
         ett: finite(strand && ettOf(strand)),
-        rate_mbit: meter?.isMeasured
-          ? rounded((8 * FULL_SIZE_BYTES) / meter.fullFrameMs / 1000)
+        rate_mbit: rate?.isMeasured
+          ? rounded((8 * FULL_SIZE_BYTES) / rate.fullFrameMs / 1000)
           : null,
         delay_ms: finite(meter?.delay.baseMs),
         queue_ms: meter?.currentDelivery(nowMs) ? rounded(meter.delay.queueMs) : null,
@@ -89,9 +90,9 @@ function links(router: Router, family: FamilyRouter, nowMs: number): LinkRow[] {
         mtu: meter?.mtu ?? link.port.mtu,
         passes_tags: meter?.passesTags ?? null,
         signed: family.isSigned(link) ?? null,
-        signal_dbm: meter?.driver?.signalDbm ?? null,
-        bitrate_mbit: meter?.driver?.bitrateMbit ?? null,
-        retry_share: finite(meter?.driver?.retryShare),
+        signal_dbm: rate?.driver?.signalDbm ?? null,
+        bitrate_mbit: rate?.driver?.bitrateMbit ?? null,
+        retry_share: finite(rate?.driver?.retryShare),
         sent_bytes: report?.sentBytes ?? null,
         received_bytes: report?.receivedBytes ?? null,
       };

@@ -2,6 +2,7 @@
 import type { Scheduling } from "../config/bounds.ts";
 import { MAX_BUNDLE_LINKS } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import type { LinkRate } from "../measure/rate.ts";
 import { ASSUMED_AIRTIME, fullFrameMs, REFERENCE_MS } from "../model/airtime.ts";
 import { sum } from "../model/lists.ts";
 import { type Address, familyOf } from "../net/address.ts";
@@ -25,6 +26,8 @@ export interface Strand {
   link: Link;
   /** Undefined where the packet path does not reach. */
   meter: LinkMeter | undefined;
+  /** The meter, or what stands in for it without the packet path. */
+  rate: LinkRate | undefined;
   policy: Policy;
   etx: number;
   /** The quality that the neighbour reports, of 255. */
@@ -72,14 +75,14 @@ export function strandsOf({ members, leftOut }: Bundle): Strand[] {
   return [...members, ...leftOut.keys()];
 }
 
-function frameMs({ meter }: Strand): number {
-  return meter?.fullFrameMs ?? fullFrameMs(ASSUMED_AIRTIME);
+function frameMs({ rate }: Strand): number {
+  return rate?.fullFrameMs ?? fullFrameMs(ASSUMED_AIRTIME);
 }
 
 /** Expected transmission time (Draves, Padhye and Zill, 2004), in units of a 54 Mbit/s link's. */
 export function ettOf(strand: Strand): number {
   // The retries that the link's rate includes must not count again.
-  const included = strand.meter ? (strand.meter.attempts ?? Math.sqrt(strand.etx)) : 1;
+  const included = strand.rate ? (strand.rate.attempts ?? Math.sqrt(strand.etx)) : 1;
   const attempts = Math.max(strand.etx / included, 1);
   return (attempts * frameMs(strand)) / REFERENCE_MS;
 }

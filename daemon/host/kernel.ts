@@ -83,6 +83,8 @@ export interface Kernel {
   uplinks(): Promise<Uplink[]>;
   /** Whether the host answered the last ARP or ND request; undefined while that is open. It is then asked again. */
   askNeighbour(interfaceIndex: number, address: Address): Promise<boolean | undefined>;
+  /** From the neighbour table. Where that has none, the host is asked, and a later call may tell. */
+  neighbourMac(interfaceIndex: number, address: Address): Promise<Mac | undefined>;
   slices: Slices;
   /** Replaces any earlier watch. Someone else's route with `routeMetric` may have taken the place of one of ours. */
   watch(changed: (change: KernelChange) => void, routeMetric: number): void;

@@ -13,6 +13,9 @@ const HEADER_BYTES = 16;
 const IP_HEADER_BYTES = { 4: 20, 6: 40 };
 const Type = { 4: { request: 8, reply: 0 }, 6: { request: 128, reply: 129 } };
 
+/** IP_UNICAST_IF and IPV6_UNICAST_IF. */
+const UNICAST_INTERFACE = { 4: { level: 0, option: 50 }, 6: { level: 41, option: 76 } };
+
 /** native/bpf/probes.h looks for this, and the radio's index, after the ICMP header. */
 const MARK = "brd1";
 
@@ -22,8 +25,10 @@ interface RawSocket extends EventEmitter {
     offset: number,
     length: number,
     to: string,
+    before: () => void,
     sent: (error: Error | null) => void,
   ): void;
+  setOption(level: number, option: number, value: Buffer, length: number): void;
   close(): void;
 }
 
@@ -33,6 +38,14 @@ interface RawSocketModule {
   createSocket(options: { protocol: number; addressFamily: number }): RawSocket;
   createChecksum(bytes: Buffer): number;
   writeChecksum(bytes: Buffer, offset: number, checksum: number): void;
+}
+
+/** Index 0 leaves it to the routes. Unlike a bound socket, this one still hears answers on every interface. */
+function sendOver(socket: RawSocket, family: Family, interfaceIndex: number): void {
+  const { level, option } = UNICAST_INTERFACE[family];
+  const value = Buffer.alloc(4);
+  value.writeUInt32BE(interfaceIndex);
+  socket.setOption(level, option, value, value.length);
 }
 
 export class LinuxEcho implements Echo {
@@ -50,7 +63,7 @@ export class LinuxEcho implements Echo {
 
   ping(
     to: Address,
-    { bytes = 0, interfaceIndex, isFiller }: EchoRequest = {},
+    { bytes = 0, interfaceIndex, isOnLink, isFiller }: EchoRequest = {},
   ): Promise<number | undefined> {
     const family = familyOf(to);
     const socket = this.#socket(family);
@@ -61,7 +74,7 @@ export class LinuxEcho implements Echo {
     packet[0] = isFiller ? Type[family].reply : Type[family].request;
     packet.writeUInt16BE(this.#identifier, 4);
     packet.writeUInt16BE(sequence, 6);
-    if (interfaceIndex !== undefined)
+    if (interfaceIndex !== undefined && !isOnLink)
       packet.writeUInt32LE(interfaceIndex, 8 + packet.write(MARK, 8));
     // The kernel sums for IPv6.
     if (family === 4) this.#module?.writeChecksum(packet, 2, this.#module.createChecksum(packet));
@@ -74,7 +87,8 @@ export class LinuxEcho implements Echo {
       };
       const timeout = setTimeout(() => answered(undefined), isFiller ? 0 : TIMEOUT_MS);
       this.#awaited.set(sequence, { to, answered });
-      socket.send(packet, 0, packet.length, to, (error) => error && answered(undefined));
+      const aim = (): void => sendOver(socket, family, (isOnLink && interfaceIndex) || 0);
+      socket.send(packet, 0, packet.length, to, aim, (error) => error && answered(undefined));
     });
   }
 

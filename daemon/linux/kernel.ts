@@ -1,6 +1,7 @@
 /** The kernel port, over rtnetlink. */
 
 import type { FoundRoute, Kernel, KernelChange, NetworkInterface, Uplink } from "../host/kernel.ts";
+import type { Mac } from "../host/packet-path.ts";
 import type { Address } from "../net/address.ts";
 import { type AddressWithLength, isInternet } from "../net/prefix.ts";
 import { LinuxFirewall } from "./firewall.ts";
@@ -8,7 +9,7 @@ import { addAddress, listInterfaces, removeAddress, setUp } from "./interfaces.t
 import type { NetlinkMessage } from "./netlink/codec.ts";
 import { Rtm } from "./netlink/rtnetlink.ts";
 import { NETLINK_ROUTE, NetlinkClient, subscribe } from "./netlink/socket.ts";
-import { askNeighbour, readNeighbourEvent } from "./next-hops.ts";
+import { askNeighbour, neighbourMac, readNeighbourEvent } from "./next-hops.ts";
 import { LinuxPacketPath } from "./packet-path.ts";
 import { LinuxRoutes, readRoute } from "./routes.ts";
 import { linuxRules } from "./rules.ts";
@@ -72,6 +73,10 @@ export class LinuxKernel implements Kernel {
 
   askNeighbour(interfaceIndex: number, address: Address): Promise<boolean | undefined> {
     return askNeighbour(this.#netlink, interfaceIndex, address);
+  }
+
+  neighbourMac(interfaceIndex: number, address: Address): Promise<Mac | undefined> {
+    return neighbourMac(this.#netlink, interfaceIndex, address);
   }
 
   watch(changed: (change: KernelChange) => void, routeMetric: number): void {

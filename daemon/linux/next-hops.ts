@@ -1,5 +1,5 @@
 /** The kernel's neighbour table: braid's static entries, packets that wait for one, and the uplink's next hop. */
-import type { KernelNextHop } from "../host/packet-path.ts";
+import type { KernelNextHop, Mac } from "../host/packet-path.ts";
 import type { KernelTable } from "../host/table.ts";
 import { type Address, addressBytes } from "../net/address.ts";
 import { ignoring } from "./errors.ts";
@@ -18,6 +18,7 @@ import type { NetlinkClient } from "./netlink/socket.ts";
 import { ROUTE_PROTOCOL } from "./routes.ts";
 
 const HEADER_BYTES = 12;
+const MAC_BYTES = 6;
 const Nda = { address: 1, mac: 2, protocol: 12 };
 const Nud = {
   incomplete: 0x01,
@@ -122,22 +123,45 @@ function removeEntry(netlink: NetlinkClient, device: number, gateway: Address): 
   );
 }
 
+async function findEntry(
+  netlink: NetlinkClient,
+  device: number,
+  address: Address,
+): Promise<{ state: number; mac: Mac | undefined } | undefined> {
+  const [entry] = await netlink.dump(
+    Rtm.getNeighbour,
+    Buffer.concat([u32(socketFamily(address))], HEADER_BYTES),
+    (payload) => {
+      if (payload.length < HEADER_BYTES || payload.readUInt32LE(4) !== device) return undefined;
+      const attributes = readAttributes(payload, HEADER_BYTES);
+      if (addressFrom(attributes.get(Nda.address)) !== address) return undefined;
+      const mac = attributes.get(Nda.mac);
+      return {
+        state: payload.readUInt16LE(8),
+        mac: mac?.length === MAC_BYTES ? readMac(mac) : undefined,
+      };
+    },
+  );
+  return entry;
+}
+
+export async function neighbourMac(
+  netlink: NetlinkClient,
+  device: number,
+  address: Address,
+): Promise<Mac | undefined> {
+  const { mac } = (await findEntry(netlink, device, address)) ?? {};
+  if (mac === undefined) await askNeighbour(netlink, device, address);
+  return mac;
+}
+
 /** Reads the outcome of the last ARP or ND request, and has the kernel send another. */
 export async function askNeighbour(
   netlink: NetlinkClient,
   device: number,
   address: Address,
 ): Promise<boolean | undefined> {
-  const [state = 0] = await netlink.dump(
-    Rtm.getNeighbour,
-    Buffer.concat([u32(socketFamily(address))], HEADER_BYTES),
-    (payload) => {
-      if (payload.length < HEADER_BYTES || payload.readUInt32LE(4) !== device) return undefined;
-      return addressFrom(readAttributes(payload, HEADER_BYTES).get(Nda.address)) === address
-        ? payload.readUInt16LE(8)
-        : undefined;
-    },
-  );
+  const { state = 0 } = (await findEntry(netlink, device, address)) ?? {};
   if (state & (Nud.permanent | Nud.noArp)) return true;
   if (state & (Nud.incomplete | Nud.probe)) return undefined;
   // A known address stays in use while it is asked for again; an unknown one must be resolved.

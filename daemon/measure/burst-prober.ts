@@ -20,6 +20,7 @@ export class BurstProber {
   readonly #host: Host;
   readonly #meter: LinkMeter;
   #lastAtMs = Number.NEGATIVE_INFINITY;
+  #keepsLog = true;
   #sentAtLastBurst = { packets: 0, bytes: 0 };
 
   constructor(host: Host, meter: LinkMeter) {
@@ -31,6 +32,8 @@ export class BurstProber {
     const meter = this.#meter;
     if (!meter.aggregates || meter.isToldByDriver(nowMs) || meter.trains.unanswered > 0)
       return NEVER;
+    // Without a log, the data between a burst's frames would pass for a slow link.
+    if (!this.#keepsLog) return meter.isLoaded(nowMs) ? NEVER : this.#burstAtMs(isCarrying);
     const wantsLog =
       isCarrying && meter.sentPacketsPerS >= LOGGED_PACKETS_PER_S && !this.#sendsSmallPackets;
     const logAtMs = wantsLog ? this.#lastAtMs + LOG_INTERVAL_MS : NEVER;
@@ -55,7 +58,12 @@ export class BurstProber {
       };
     }
     this.#sentAtLastBurst = { packets: report?.sentPackets ?? 0, bytes: report?.sentBytes ?? 0 };
-    return (answer, atMs) => bursts.noteBurst(answer && burstMbit(answer, burst), trains.rivals, atMs);
+    return (answer, atMs) => {
+      // An opener starts the log, so a neighbour that sends none after it is of an older release.
+      if (answer?.arrivalsMs[0] !== undefined) this.#keepsLog = answer.batches !== undefined;
+      if (this.#keepsLog || !this.#meter.isLoaded(atMs))
+        bursts.noteBurst(answer && burstMbit(answer, burst), trains.rivals, atMs);
+    };
   }
 
   get #burst(): Burst {

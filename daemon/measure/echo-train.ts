@@ -14,6 +14,11 @@ const SMALL_SHARE = { single: 0.35, aggregated: 0.1 };
 /** No radio sends single full-size frames faster. */
 const FASTEST_SINGLE_MS = 0.25;
 
+export interface EchoOutcome extends TrainOutcome {
+  /** Of the pings that went alone. */
+  roundTripsMs: number[];
+}
+
 function fillersFor({ airtime }: TrainLog): number {
   const wanted = airtime === undefined ? 0 : Math.ceil(SPAN_MS / fullFrameMs(airtime));
   return Math.min(Math.max(wanted, FILLERS.least), FILLERS.most);
@@ -28,7 +33,7 @@ export async function sendEchoTrain(
   to: Address,
   way: Pick<EchoRequest, "interfaceIndex" | "isOnLink">,
   trains: TrainLog,
-): Promise<TrainOutcome | undefined> {
+): Promise<EchoOutcome | undefined> {
   const [bytes, fillers] = [trains.trialBytes, fillersFor(trains)];
   const roundTripMs = async (ahead: number): Promise<number | undefined> => {
     const startMs = clock.nowMs();
@@ -40,14 +45,14 @@ export async function sendEchoTrain(
   // The first may wait for ARP.
   const firstMs = await roundTripMs(0);
   if (firstMs === undefined) return undefined;
-  const aloneMs = Math.min(firstMs, (await roundTripMs(0)) ?? firstMs);
+  const roundTripsMs = [firstMs, (await roundTripMs(0)) ?? firstMs];
   const behindMs = await roundTripMs(fillers);
   if (behindMs === undefined) return undefined;
 
   const largePassed = (await echo.ping(to, { ...way, bytes })) !== undefined;
-  const largeMs = (behindMs - aloneMs) / fillers;
+  const largeMs = (behindMs - Math.min(...roundTripsMs)) / fillers;
   const isSingle = (largeMs * FULL_SIZE_BYTES) / bytes >= FASTEST_SINGLE_MS;
   const smallMs = largeMs * SMALL_SHARE[isSingle ? "single" : "aggregated"];
   const airtime = largePassed && largeMs > 0 ? airtimeOf(bytes, largeMs, smallMs) : undefined;
-  return { airtime, largePassed, taggedPassed: false };
+  return { airtime, largePassed, taggedPassed: false, isEcho: true, roundTripsMs };
 }

@@ -8,6 +8,7 @@ import { linkName } from "../host/packet-path.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { LinkProber, PROBE_INTERVAL_MS } from "./link-prober.ts";
 import type { LinkMeter, Target } from "./meter.ts";
+import { PlainLinks } from "./plain-links.ts";
 import type { ProbingSettings } from "./rate.ts";
 
 const IDLE_ROUND_MS = 250;
@@ -35,6 +36,7 @@ function verdictOf(meter: LinkMeter): string {
 }
 
 export class Prober {
+  readonly plainLinks: PlainLinks;
   readonly #host: Host;
   readonly #settings: ProbingSettings;
   readonly #events: ProberEvents;
@@ -52,6 +54,7 @@ export class Prober {
     this.#host = host;
     this.#settings = settings;
     this.#events = events;
+    this.plainLinks = new PlainLinks(host, settings, () => events.verdictsChanged());
     this.#warnings = new WarnOnce(host);
     this.#alarm = new Alarm(host.clock, () => this.#round());
   }
@@ -106,6 +109,7 @@ export class Prober {
 
   stop(): void {
     this.#alarm.stop();
+    for (const link of this.plainLinks.all) link.stop();
   }
 
   #meterFor(target: Target, rivals: number): LinkMeter {

@@ -41,6 +41,8 @@ export interface TrainOutcome {
   /** Undefined where the train does not tell. */
   largePassed: boolean | undefined;
   taggedPassed: boolean | undefined;
+  /** Such a train has no tagged part, so trying again soon would mend nothing. */
+  isEcho?: boolean;
 }
 
 export function trainOf(largeBytes: number): TrainPart[] {
@@ -153,7 +155,8 @@ export class TrainLog {
     if (!isSizeOpen)
       this.trialBytes =
         this.trialBytes === this.#mtu ? (this.largestBytes ?? this.#mtu) : this.#mtu;
-    const isFaulty = (this.largestBytes ?? this.#mtu) < this.#mtu || this.passesTags === false;
+    const dropsTags = this.passesTags === false && !outcome.isEcho;
+    const isFaulty = (this.largestBytes ?? this.#mtu) < this.#mtu || dropsTags;
     this.dueAtMs =
       nowMs + Math.min(this.#slowIntervalMs, isFaulty ? FAULTY_INTERVAL_MS : this.#idleIntervalMs);
 

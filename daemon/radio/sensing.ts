@@ -3,6 +3,7 @@ import type { Host } from "../host/host.ts";
 import { causeOf, WarnOnce } from "../host/log.ts";
 import type { ChannelSurvey, Fitting, Network, Station } from "../host/radios.ts";
 import type { LinkMeter } from "../measure/meter.ts";
+import type { PlainLink } from "../measure/plain-links.ts";
 import { usableChannels } from "../model/channels.ts";
 import { Alarm, jittered } from "../timing/alarm.ts";
 
@@ -36,12 +37,14 @@ export interface Hearing {
   sweep: number[];
 }
 
+type Sensed = LinkMeter | PlainLink;
+
 export interface SensingParts {
   host: Host;
   scanIntervalMs: number;
   surveySchedule: string | undefined;
   fittings(): Fitting[];
-  meters(): LinkMeter[];
+  meters(): Sensed[];
   trainHurried(): void;
   mayScan(name: string): boolean;
 }
@@ -87,7 +90,7 @@ export class Sensing {
   readonly #alarm: Alarm;
   readonly #warnings: WarnOnce;
   /** When each link's station was last asked for. */
-  readonly #askedAtMs = new WeakMap<LinkMeter, number>();
+  readonly #askedAtMs = new WeakMap<Sensed, number>();
   #wasScheduled = false;
 
   constructor(parts: SensingParts) {
@@ -121,7 +124,7 @@ export class Sensing {
     return this.#parts.fittings().filter(({ device }) => device.tuning !== undefined);
   }
 
-  #metersOf({ device }: Fitting): LinkMeter[] {
+  #metersOf({ device }: Fitting): Sensed[] {
     return this.#parts.meters().filter(({ target }) => target.interfaceIndex === device.index);
   }
 

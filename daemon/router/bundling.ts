@@ -1,13 +1,16 @@
 /** One family's bundles: joins OLSR's links to their meters, and chooses among them. */
 import { schedulingFor } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
-import { type Bundle, bundleEtt, chooseBundle, type Strand } from "../forwarding/bundles.ts";
+import { type Bundle, bundleEtt, chooseBundle, ettOf, type Strand } from "../forwarding/bundles.ts";
 import type { Device } from "../forwarding/device.ts";
 import type { Policy } from "../forwarding/zoning.ts";
 import type { Host } from "../host/host.ts";
 import { linkName } from "../host/packet-path.ts";
 import type { LinkMeter, Target } from "../measure/meter.ts";
+import type { PlainLink } from "../measure/plain-links.ts";
 import type { Prober } from "../measure/prober.ts";
+import type { LinkRate } from "../measure/rate.ts";
+import { at } from "../model/lists.ts";
 import type { Address } from "../net/address.ts";
 import type { OlsrInstance } from "../olsr/instance.ts";
 import type { Link, Reservation } from "../olsr/link.ts";
@@ -29,11 +32,18 @@ export interface BundlingParts {
   reservation(link: Link): Reservation | undefined;
 }
 
+/** Without the packet path, one link carries everything. Undefined until it is measured. */
+function plainEtt({ members, primary }: Bundle): number | undefined {
+  const carrier = members.find(({ link }) => link === primary);
+  return carrier?.rate?.isMeasured ? ettOf(carrier) : undefined;
+}
+
 export class Bundling {
   bundles = new Map<Address, Bundle>();
   /** Of every link that the packet path reaches. */
   meters = new Map<Link, LinkMeter>();
   readonly #parts: BundlingParts;
+  #plainLinks = new Map<Link, PlainLink>();
   #paces = new Map<Address, number>();
   #outline = "";
 
@@ -64,6 +74,7 @@ export class Bundling {
     const { olsr, config, host } = this.#parts;
     const nowMs = host.clock.nowMs();
     this.#attachMeters(nowMs);
+    this.#attachPlainLinks(nowMs);
     for (const link of olsr.neighbourhood.links) link.reservation = this.#parts.reservation(link);
     const bundles = new Map<Address, Bundle>();
     const paces = new Map<Address, number>();
@@ -78,9 +89,11 @@ export class Bundling {
       if (bundle === undefined) continue;
       bundles.set(address, bundle);
       this.#shunOtherGroups(neighbour, bundle);
-      if (!bundle.members.some(({ meter }) => meter)) continue;
-      const factor =
-        bundleEtt(bundle, config.routing.bundle_cost) / Math.min(...strands.map(({ etx }) => etx));
+      const ett = bundle.members.some(({ meter }) => meter)
+        ? bundleEtt(bundle, config.routing.bundle_cost)
+        : plainEtt(bundle);
+      if (ett === undefined) continue;
+      const factor = ett / Math.min(...strands.map(({ etx }) => etx));
       paces.set(address, dampedPace(factor, this.#paces.get(address)));
     }
     this.bundles = bundles;
@@ -115,8 +128,14 @@ export class Bundling {
     return !canProbe || (this.meters.get(link)?.trains.passedAtMs ?? sinceMs) > sinceMs;
   }
 
+  rateOf(link: Link): LinkRate | undefined {
+    return this.meters.get(link) ?? this.#plainLinks.get(link);
+  }
+
   stop(): void {
-    this.#parts.prober.track(this.#parts.olsr.transmitter.family, []);
+    const { olsr, prober } = this.#parts;
+    prober.track(olsr.transmitter.family, []);
+    prober.plainLinks.track(olsr.transmitter.family, []);
   }
 
   /** Or the neighbour would send over links on which the firewall has other rules. */
@@ -145,6 +164,21 @@ export class Bundling {
       link.measurement = meter;
       if (meter !== undefined) this.meters.set(link, meter);
     }
+  }
+
+  #attachPlainLinks(nowMs: number): void {
+    const { olsr, prober, config, device } = this.#parts;
+    const isWanted = config.probing.rates && device() === undefined;
+    const links = isWanted
+      ? olsr.neighbourhood.links.filter(
+          (link) => this.#plainLinks.has(link) || Number.isFinite(link.cost(nowMs)),
+        )
+      : [];
+    const plainLinks = prober.plainLinks.track(
+      olsr.transmitter.family,
+      links.map(({ port, remote }) => ({ interfaceIndex: port.index, remote, mtu: port.mtu })),
+    );
+    this.#plainLinks = new Map(links.map((link, place) => [link, at(plainLinks, place)]));
   }
 
   #targetOf(link: Link, nowMs: number): Target | undefined {
@@ -182,6 +216,7 @@ export class Bundling {
       .filter((link) => Number.isFinite(link.cost(nowMs)))
       .map((link) => {
         const meter = this.meters.get(link);
+        const rate = this.rateOf(link);
         const { outbound } = link.quality(nowMs);
         const failures = Math.max(
           1 - outbound / PERFECT,
@@ -191,6 +226,7 @@ export class Bundling {
         return {
           link,
           meter,
+          rate,
           policy: this.#parts.policyOf(link.port.name),
           etx: link.cost(nowMs),
           outbound,

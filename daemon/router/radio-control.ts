@@ -122,7 +122,7 @@ export class RadioControl {
       surveySchedule: config.radios.survey_schedule,
       scanIntervalMs: 1000 * config.radios.scan_interval_s,
       fittings: () => config.interface.flatMap(({ name }) => this.keeper.fitting(name) ?? []),
-      meters: () => prober.meters,
+      meters: () => [...prober.meters, ...prober.plainLinks.all],
       trainHurried: () => prober.attendNow(),
       mayScan: (name) =>
         radios.some((radio) => radio.name === name) &&

@@ -1,7 +1,7 @@
 /**
  * What turns a link's advertised ETX into its bundle's ETT: a factor for each neighbour, flooded
  * as a notice beside the TC. A neighbour that is not listed has factor 1, so a mesh of single
- * 54 Mbit/s links, of olsrd nodes or of nodes without the packet path needs no notice at all.
+ * 54 Mbit/s links, or of olsrd nodes, needs no notice at all.
  */
 
 import { type Address, addressSize, compareAddresses, type Family } from "../net/address.ts";

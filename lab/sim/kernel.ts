@@ -125,6 +125,10 @@ export class SimulatedKernel implements Kernel {
     return this.uplinkAnswers;
   }
 
+  async neighbourMac(interfaceIndex: number, address: Address): Promise<string | undefined> {
+    return this.packetPath.macOf(interfaceIndex, address);
+  }
+
   setUplink(state: "up" | "down" | "silent"): void {
     this.#device(UPLINK_INDEX).running = state !== "down";
     this.uplinkAnswers = state === "up";
