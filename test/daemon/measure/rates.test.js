@@ -69,7 +69,7 @@ test("an 802.11a link's estimate falls and rises under traffic, with no driver",
 });
 
 test("a driver's 6 Mbit/s on an idle link is not believed", async () => {
-  const mesh = await simulate(pair({ driver: "bitrate", rate_mbit: 300 }), 0.01);
+  const mesh = await simulate(pair({ driver: "bitrate", rate_mbit: 300 }), 1);
   const { radios } = mesh.machine("n1").router.host;
   const stations = radios.stations.bind(radios);
   radios.stations = async (fitting) =>
