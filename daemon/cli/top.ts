@@ -74,7 +74,8 @@ function renderTop(before: Reading, now: Reading, width?: number): string {
     { title: "QUEUE", kind: "number", cell: waiting },
     { title: "WAIT", kind: "number", cell: (link) => link.queue_ms?.toFixed(1) },
   ];
-  const legend = "OUT, IN, RATE: Mbit/s. QUEUE: packets in the shaper. WAIT: ms in the radio.";
+  const legend =
+    "OUT, IN, RATE: Mbit/s. QUEUE: packets in the shaper, if any. WAIT: ms in the radio.";
   return `${now.links.length === 0 ? "no links" : renderTable(columns, now.links, width)}\n\n${legend}`;
 }
 

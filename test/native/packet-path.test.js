@@ -22,12 +22,11 @@ const marked = (mark, family = 4, more = {}) =>
   });
 const find = (frames, mark) => frames.find((frame) => frame.includes(`<${mark}>`));
 
-/** n2's forward chain marks what passes it, in the ECN field. */
-const MARKING =
-  "nft 'add table inet t; add chain inet t f { type filter hook forward priority 0; }; add rule inet t f ip ecn set ect1; add rule inet t f meta nfproto ipv6 @nh,8,8 set 0x10'";
-function passedFirewall(frame) {
-  const ip = frame.subarray(labelOf(frame) ? 18 : 14);
-  return ((ip[0] >> 4 === 6 ? ip[1] >> 4 : ip[1]) & 3) === 1;
+/** How many packets to UDP port 9 have passed n2's forward chain. */
+const COUNTING =
+  "nft 'add table inet t; add chain inet t f { type filter hook forward priority 0; }; add rule inet t f udp dport 9 counter'";
+async function forwarded(lab) {
+  return Number(/packets (\d+)/.exec(await sh(lab, "n2", "nft list table inet t"))[1]);
 }
 
 /** n1 - n2 - n3 on veth pairs, n3 a gateway. Frames are crafted at n1, and watched at both ends. */
@@ -40,7 +39,7 @@ async function relay(braid = {}, labellers = ["n1", "n2"]) {
   document.node[2].announce.push("::/0");
   const lab = await buildLab(document);
   layWires(lab);
-  await sh(lab, "n2", MARKING);
+  await sh(lab, "n2", COUNTING);
   await lab.startDaemons();
   await waitForLabels(lab, labellers, ["198.18.0.3", "2001:db8::3"]);
   const ends = {
@@ -91,7 +90,7 @@ describe.skipIf(!hasRoot)("the packet path", () => {
   test.each([false, true])(
     "swaps labels, and takes one off the TTL (past the firewall: %s)",
     async (bypass_firewall) => {
-      const { send, beyond, label4, label6 } = await relay({ labels: { bypass_firewall } });
+      const { lab, send, beyond, label4, label6 } = await relay({ labels: { bypass_firewall } });
       const ttls = Array.from({ length: 254 }, (_, index) => index + 2);
       await send([
         ...ttls.map((ttl) => ({
@@ -100,22 +99,21 @@ describe.skipIf(!hasRoot)("the packet path", () => {
         })),
         { tags: [[LABEL, (7 << 13) | label6.in]], payload: marked("six", 6) },
       ]);
-      const ecn = bypass_firewall ? 0 : 1;
+      // n1 gives the last frame a label too.
+      expect(await forwarded(lab)).toBe(bypass_firewall ? 0 : ttls.length + 2);
       for (const ttl of ttls) {
         const frame = find(beyond, `ttl ${ttl}`);
         expect(labelOf(frame)).toEqual({ label: label4.out, priority: 3 });
-        expect(frame.subarray(18)).toEqual(
-          marked(`ttl ${ttl}`, 4, { ttl: ttl - 1, dscp: 18, ecn }),
-        );
+        expect(frame.subarray(18)).toEqual(marked(`ttl ${ttl}`, 4, { ttl: ttl - 1, dscp: 18 }));
       }
       // The priority follows from the packet, and not from what a neighbour's tag claims.
       expect(labelOf(find(beyond, "six"))).toEqual({ label: label6.out, priority: 0 });
-      expect(find(beyond, "six").subarray(18)).toEqual(marked("six", 6, { ttl: 63, ecn }));
+      expect(find(beyond, "six").subarray(18)).toEqual(marked("six", 6, { ttl: 63 }));
     },
   );
 
   test("leaves to the stack an unknown label and a spent TTL, and leaves alone what is not the mesh's", async () => {
-    const { send, back, beyond, label4, label6 } = await relay({
+    const { lab, send, back, beyond, label4, label6 } = await relay({
       labels: { bypass_firewall: true },
     });
     await send([
@@ -145,7 +143,7 @@ describe.skipIf(!hasRoot)("the packet path", () => {
     ];
     await waitFor("time exceeded", () => find(back, "spent 4") && find(back, "spent 6"));
     expect(seen(beyond, marks)).toEqual(["unknown"]);
-    expect(passedFirewall(find(beyond, "unknown"))).toBe(true);
+    expect(await forwarded(lab)).toBe(1);
     expect(labelOf(find(beyond, "unknown")).label).toBe(label4.out);
   });
 
@@ -235,8 +233,8 @@ describe.skipIf(!hasRoot)("the packet path", () => {
     ).toEqual([]);
   });
 
-  test("survives truncated and random frames, and full maps", async () => {
-    const { lab, send, enter, label4, label6 } = await relay({ labels: { bypass_firewall: true } });
+  test("survives truncated and random frames", async () => {
+    const { lab, send, label4, label6 } = await relay({ labels: { bypass_firewall: true } });
     const whole = [
       marked("x"),
       marked("x", 6),
@@ -265,7 +263,11 @@ describe.skipIf(!hasRoot)("the packet path", () => {
         })),
       ].flatMap(tagged),
     );
+    for (const family of [4, 6]) await reaches(lab, "n1", ENDS[family].to);
+  });
 
+  test("survives full maps", async () => {
+    const { lab, enter } = await relay({}, ["n2"]);
     const olsr = udpDatagram(698, Array(16).fill(1));
     const many = Array.from({ length: 10_000 }, (_, index) => [
       { payload: marked("", 4, { payload: udpDatagram(9, [], index + 1) }) },

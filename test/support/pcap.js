@@ -37,19 +37,10 @@ export function readCapture(path) {
 export const be16 = (value) => [(value >> 8) & 255, value & 255];
 
 /** An IP packet. Its checksum is right; that of what it carries is not computed. */
-export function ipPacket({
-  from,
-  to,
-  protocol,
-  payload,
-  ttl = 64,
-  dscp = 0,
-  ecn = 0,
-  fragment = 0,
-}) {
+export function ipPacket({ from, to, protocol, payload, ttl = 64, dscp = 0, fragment = 0 }) {
   const addresses = [...addressBytes(from), ...addressBytes(to)];
   if (familyOf(from) === 6) {
-    const start = [0x60 | (dscp >> 2), ((dscp & 3) << 6) | (ecn << 4), 0, 0];
+    const start = [0x60 | (dscp >> 2), (dscp & 3) << 6, 0, 0];
     return Buffer.from([
       ...start,
       ...be16(payload.length),
@@ -59,7 +50,7 @@ export function ipPacket({
       ...payload,
     ]);
   }
-  const start = [0x45, (dscp << 2) | ecn, ...be16(20 + payload.length), 0, 0, ...be16(fragment)];
+  const start = [0x45, dscp << 2, ...be16(20 + payload.length), 0, 0, ...be16(fragment)];
   const header = Buffer.from([...start, ttl, protocol, 0, 0, ...addresses]);
   let sum = 0;
   for (let at = 0; at < 20; at += 2) sum += header.readUInt16BE(at);

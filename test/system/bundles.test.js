@@ -297,9 +297,7 @@ describe.skipIf(!hasRoot)("in the kernel, a bundle", () => {
       (await execute(lab, lab.node("n1"), ["braid", "top", "--count", "1", "--interval", "0.5"]))
         .stdout;
     await waitFor("a line with rates", async () =>
-      /^n2 +wlan0 +active +[01]\.[1-9]\d +[01]\.\d\d +[\d.]+ +\d+% +\d+ +[\d.]+$/m.test(
-        await top(),
-      ),
+      /^n2 +wlan0 +active +[01]\.[1-9]\d +[01]\.\d\d +[\d.]+ +\d+% +- +[\d.]+$/m.test(await top()),
     );
   });
 });
