@@ -23,6 +23,7 @@ need_file "$node_root/include/node/node_api.h" libnode-dev
 if [ "$1" = test ]; then
   need_command tshark tshark
   need_command nft nftables
+  need_command iptables-legacy iptables
   need_command tcpdump tcpdump
   need_command traceroute traceroute
   need_command ethtool ethtool

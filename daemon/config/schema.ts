@@ -146,7 +146,7 @@ const forwarding = section({
   thin_acks: preset(
     setting.flag(),
     true,
-    "Drop the surplus TCP acknowledgements that a bundle's reordering provokes.",
+    "Keep a bundle's [reordering](forwarding.md#striping) from the senders of fast TCP flows. Without it, they slow down.",
   ),
 });
 
@@ -248,7 +248,7 @@ const queues = section({
   target_delay_ms: preset(
     setting.number(1, 200),
     2,
-    "How long a queue the shaper lets form in the radio; twice this while only one class sends. Radios that aggregate frames may need more.",
+    "How long a queue the shaper lets form in the radio; twice this while only one class sends. A radio that aggregates frames may hold 10 ms of them besides.",
   ),
   strict_gateway: preset(
     setting.flag(),

@@ -27,11 +27,11 @@ const UNSHAPED: ShapedRate = { bytesPerS: Number.POSITIVE_INFINITY, overheadByte
 /** A neighbour's queue counts for the radio's if it has this part of the traffic. */
 const MINOR_SHARE = 0.1;
 
-/**
- * A device has one long queue if so many probes in a row have each waited behind this much of our own
- * traffic. Flow queues hold a probe only behind the aggregates in the hardware, 12 ms at most.
- */
-const BLOAT = { samples: 3, ownMs: 16 };
+/** A device has one long queue if so many probes in a row have waited this long behind our own traffic. */
+const BLOAT = { samples: 3, waitMs: 15 };
+
+/** What a radio must hold to fill its aggregates. Behind flow queues, a probe waits for no more. */
+const AGGREGATES_MS = 10;
 
 export interface RadioState {
   capacity: RadioCapacity;
@@ -53,6 +53,14 @@ export interface ShapingParts {
   wantsShaping(interfaceIndex: number): boolean;
   /** The radio has shown a single long queue. */
   bloated(interfaceIndex: number): void;
+}
+
+/**
+ * The part of a probe's wait that a shaper could take away. Where others' aggregates fill the air and
+ * we have only the share `used` of it, our own aggregates take that much longer to go.
+ */
+function ownQueueMs({ aggregates, delay }: LinkMeter, used: number): number {
+  return delay.queueMs - (aggregates ? AGGREGATES_MS / Math.min(used, 1) : 0);
 }
 
 /** Turns a limit on airtime into one on bytes, for the present mix of links and sizes. */
@@ -183,15 +191,14 @@ export class Shaping {
     const sample = {
       used,
       packetsPerS: sum(meters, (meter) => meter.currentDelivery(nowMs)?.packetsPerS ?? 0),
-      queueMs: Math.max(0, ...major.map(({ delay }) => delay.queueMs)),
+      queueMs: Math.max(0, ...major.map((meter) => ownQueueMs(meter, used))),
       isHeldBack: packets > 1 || used > 0.9 * radio.capacity.limit,
       isMixed: countActiveClasses(radio, queues ?? [], nowMs) > 1,
     };
     // Where we cannot see what arrives, a limit could only be a guess, and could never rise.
     if (meters.some(isBlindlyBusy(nowMs))) return UNSHAPED;
     if (!this.#parts.wantsShaping(index)) {
-      // The rest of a probe's wait was behind other senders, and no shaper of ours would shorten it.
-      radio.longWaits = sample.queueMs * Math.min(used, 1) > BLOAT.ownMs ? radio.longWaits + 1 : 0;
+      radio.longWaits = sample.queueMs > BLOAT.waitMs ? radio.longWaits + 1 : 0;
       if (
         radio.longWaits >= BLOAT.samples &&
         !this.#parts.hasFlowQueues(busiest.target.interfaceName)

@@ -108,7 +108,7 @@ export class Router {
         for (const { olsr } of this.families) olsr.reviewInTime();
       },
       measured: () => {
-        this.striping.step(this.#bundles);
+        if (config.probing.rates) this.striping.step(this.#bundles);
         void this.shaping.step();
       },
     });

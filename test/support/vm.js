@@ -177,6 +177,13 @@ export class Chain {
     await eventually("a way through", () => this.sh("n1", "ping -c 1 -W 1 198.18.0.3"));
   }
 
+  /** Sends 4 MB over TCP from n1 to the gateway's far side. */
+  async transfer() {
+    await this.sh("n3", "iperf3 --server --one-off --daemon");
+    await eventually("iperf3", () => this.sh("n3", "ss -Hltn sport = :5201"));
+    await this.sh("n1", "timeout 100 iperf3 --client 192.0.2.1 --bytes 4M --window 128K");
+  }
+
   /** Pings from end to end while `job` runs. Gives its result, and how many were lost. */
   async whilePinging(job) {
     await this.vm.sh(
