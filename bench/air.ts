@@ -2,11 +2,11 @@
 
 import { readFileSync } from "node:fs";
 import { at } from "../daemon/model/lists.ts";
-import type { Lab } from "../lab/netns/lab.ts";
-import { execute, throughputMbit } from "../lab/netns/traffic.ts";
+import { throughputMbit } from "../lab/netns/traffic.ts";
 import { REFERENCES, type Reference, referenceChain } from "./air-reference.ts";
 import type { Row } from "./figure.ts";
 import { chain, onStage } from "./stage.ts";
+import { routeStatically } from "./wifi/mesh.ts";
 
 /** DIFS, the mean backoff, 1,534 bytes at 54 Mbit/s, SIFS, and an ACK at 24 Mbit/s. */
 const FRAME_US = 34 + 67.5 + 248 + 16 + 28;
@@ -19,30 +19,6 @@ function largestSocketBytes(): number {
     Number(readFileSync(`/proc/sys/net/core/${name}`, "utf8")),
   );
   return Math.min(...limits);
-}
-
-/** Routes along a chain, each radio's addresses over that radio. */
-async function routeStatically(lab: Lab): Promise<void> {
-  const { nodes } = lab.scenario;
-  for (const node of nodes) {
-    const commands = nodes
-      .filter((other) => other !== node)
-      .flatMap((other) =>
-        other.radios.map(({ name, addresses }, place) => {
-          const next = at(
-            at(nodes, node.index + Math.sign(other.index - node.index)).radios,
-            place,
-          );
-          return `ip route add ${addresses[0]} via ${next.addresses[0]} dev ${name} onlink`;
-        }),
-      );
-    const settings = [
-      "cd /proc/sys/net/ipv4",
-      "echo 1 > ip_forward",
-      "echo 0 | tee conf/*/send_redirects conf/*/rp_filter",
-    ];
-    await execute(lab, node, ["sh", "-ec", [...settings, ...commands].join("\n")]);
-  }
 }
 
 function flood(hops: number, radios: number, foreignShare = 0): Promise<number> {

@@ -35,9 +35,14 @@ import { partition } from "./study.ts";
 import { swarm } from "./swarm.ts";
 import { switching } from "./switching.ts";
 import { weights } from "./weights.ts";
+import { sharing } from "./wifi/neighbours.ts";
+import { floor, striping } from "./wifi/throughput.ts";
 
 const FIGURES: Record<string, Figure> = {
   air,
+  striping,
+  floor,
+  sharing,
   start,
   bundles,
   unequal,

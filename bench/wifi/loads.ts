@@ -25,24 +25,21 @@ export function tcp(congestion: string, flows = 1, seconds = SECONDS): Load {
   return (lab) => throughputMbit(lab, { ...endsOf(lab), seconds, flags });
 }
 
-/** The receiver offers the address of each further radio, and the sender opens a subflow to it. */
-export function allowSubflows(lab: Lab): void {
+/**
+ * The receiver offers the address of each further radio, and the sender opens a subflow to it. An
+ * MPTCP socket takes its congestion control from the route.
+ */
+export const mptcp: Load = async (lab) => {
   const { from, to } = endsOf(lab);
-  const limits = "mptcp limits set subflow 8 add_addr_accepted 8";
+  const limits = ["mptcp endpoint flush", "mptcp limits set subflow 8 add_addr_accepted 8"];
   const offers = to.radios
     .slice(1)
     .map(({ name, addresses: [address] }) => `mptcp endpoint add ${address} dev ${name} signal`);
-  ip([limits], lab.namespace(from));
-  ip([limits, ...offers], lab.namespace(to));
-}
-
-/** An MPTCP socket takes its congestion control from the route. */
-export const mptcp: Load = async (lab) => {
-  const { from, to } = endsOf(lab);
   const routes = to.radios.map(
     ({ name, addresses: [address] }) => `route replace ${address} dev ${name} congctl cubic`,
   );
-  ip(routes, lab.namespace(from));
+  ip([...limits, ...routes], lab.namespace(from));
+  ip([...limits, ...offers], lab.namespace(to));
   return throughputMbit(lab, { from, to, seconds: SECONDS, wrapper: ["mptcpize", "run"] });
 };
 

@@ -6,6 +6,7 @@ import { execute } from "../../lab/netns/traffic.ts";
 import { SPARE_CHANNELS } from "../../lab/scenario/build.ts";
 import type { Driver } from "../../lab/scenario/scenario.ts";
 import { chain, type Document, onRoutedStage, onStage } from "../stage.ts";
+import type { Stage } from "./turns.ts";
 
 export const DRIVERS: readonly Driver[] = ["throughput", "bitrate", "none"];
 
@@ -48,25 +49,49 @@ export function underBraid<Result>(
 }
 
 /** Each radio's addresses are reached over its own channel, with no daemon. */
-export function withStaticRoutes<Result>(
-  document: Document,
-  job: (lab: Lab) => Promise<Result>,
-): Promise<Result> {
-  return onStage(document, "plain", async (lab) => {
-    const { nodes } = lab.scenario;
-    for (const node of nodes) {
-      const routes = nodes
-        .filter((other) => other !== node)
-        .flatMap((other) => {
-          const next = at(nodes, node.index + Math.sign(other.index - node.index));
-          return other.radios.map(({ name, addresses: [address] }, radio) => {
-            const [gateway] = at(next.radios, radio).addresses;
-            return `route add ${address} via ${gateway} dev ${name} onlink`;
-          });
+export async function routeStatically(lab: Lab): Promise<void> {
+  const { nodes } = lab.scenario;
+  const settings = [
+    "cd /proc/sys/net/ipv4",
+    "echo 1 > ip_forward",
+    "echo 0 | tee conf/*/send_redirects conf/*/rp_filter",
+  ];
+  for (const node of nodes) {
+    const routes = nodes
+      .filter((other) => other !== node)
+      .flatMap((other) => {
+        const next = at(nodes, node.index + Math.sign(other.index - node.index));
+        return other.radios.map(({ name, addresses: [address] }, radio) => {
+          const [gateway] = at(next.radios, radio).addresses;
+          return `route add ${address} via ${gateway} dev ${name} onlink`;
         });
-      ip(routes, lab.namespace(node));
-      await execute(lab, node, ["sh", "-c", "echo 1 > /proc/sys/net/ipv4/ip_forward"]);
-    }
-    return job(lab);
-  });
+      });
+    ip(routes, lab.namespace(node));
+    await execute(lab, node, ["sh", "-ec", settings.join("\n")]);
+  }
+}
+
+export function staticStage(document: Document): Stage {
+  return (job) =>
+    onStage(document, "plain", async (lab) => {
+      await routeStatically(lab);
+      return job(lab);
+    });
+}
+
+/** braid with its default settings, in each driver case. */
+export function stagesFor(document: (driver: Driver) => Document): Record<string, Stage> {
+  const stage =
+    (driver: Driver): Stage =>
+    (job) =>
+      onRoutedStage(document(driver), "braid", job);
+  return Object.fromEntries(DRIVERS.map((driver) => [DRIVER_COLUMNS[driver], stage(driver)]));
+}
+
+export function braidStages(path: Chain): Record<string, Stage> {
+  return stagesFor((driver) => documentOf(path, driver));
+}
+
+export function isBraid(column: string): boolean {
+  return Object.values(DRIVER_COLUMNS).includes(column);
 }

@@ -69,22 +69,6 @@ function* relayNeeds(config: Config, from: string[], to: string[], all: string[]
   };
 }
 
-function* discoveryNeeds(): Generator<Need> {
-  yield {
-    packet: {
-      hook: "output",
-      from: "",
-      to: DEVICE_NAME,
-      protocol: "tcp",
-      port: ANY_PORT,
-      state: "new",
-    },
-    level: "fault",
-    consequence: `the packets that wait on ${DEVICE_NAME} while AODV looks for a route`,
-    opening: { from: [], to: [DEVICE_NAME] },
-  };
-}
-
 /** `zones` groups the radios that are treated alike, so that the first of each stands for the rest. */
 export function* needsOf(config: Config, zones: string[][], usesDevice: boolean): Generator<Need> {
   const device = [DEVICE_NAME];
@@ -93,7 +77,6 @@ export function* needsOf(config: Config, zones: string[][], usesDevice: boolean)
   // A new rule for braid0 names the radios too, so that it does not have to be changed again.
   const all = [...(usesDevice ? device : []), ...zones.flat()];
   for (const from of carriers) for (const to of carriers) yield* relayNeeds(config, from, to, all);
-  if (config.plugins.aodv && config.forwarding.packet_path) yield* discoveryNeeds();
 }
 
 function nftNames(names: readonly string[]): string {

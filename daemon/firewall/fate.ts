@@ -16,7 +16,7 @@ export const SSH_PORT = 22;
 
 export interface Packet {
   family: Family;
-  hook: "input" | "forward" | "output";
+  hook: "input" | "forward";
   from: string;
   to?: string;
   protocol: "tcp" | "udp";
@@ -135,7 +135,7 @@ class Walk {
 /** Each base chain on the packet's way has its say, and any of them can drop it. */
 export function fateOf(ruleset: Ruleset, packet: Packet): Fate {
   const families = ["inet", "netdev", packet.family === 4 ? "ip" : "ip6"];
-  const hooks = packet.hook === "output" ? ["output"] : ["ingress", "prerouting", packet.hook];
+  const hooks = ["ingress", "prerouting", packet.hook];
   let doubtful: Fate | undefined;
   for (const chain of ruleset.baseChains) {
     if (!families.includes(chain.family) || !hooks.includes(chain.hook ?? "")) continue;

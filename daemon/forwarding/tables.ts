@@ -19,7 +19,14 @@ import * as kinds from "./kinds.ts";
 import { chooseNextHops, nextHopsInUse } from "./next-hops.ts";
 import { type Inheritance, Reconciler } from "./reconciler.ts";
 import type { Retrier } from "./retrier.ts";
-import { type Decisions, type Shares, wantedBundle, wantedLinks, wantedRoutes } from "./wanted.ts";
+import {
+  type Decisions,
+  holdingNextHops,
+  type Shares,
+  wantedBundle,
+  wantedLinks,
+  wantedRoutes,
+} from "./wanted.ts";
 
 export interface Wishes {
   device: Device | undefined;
@@ -111,7 +118,8 @@ export class KernelTables {
       hop,
     ]);
     await this.#links.put(device ? wantedLinks(meters, nextHops, device) : [], inheritance);
-    await this.#nextHops.put(nextHops.values(), inheritance);
+    const holding = device ? decisions.map((each) => holdingNextHops(each, nextHops, device)) : [];
+    await this.#nextHops.put(chained([nextHops.values(), ...holding]), inheritance);
     for (const [bundle, hop] of nextHops)
       if (this.#nextHops.presentAs(hop) === undefined) nextHops.delete(bundle);
     return nextHops;

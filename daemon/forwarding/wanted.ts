@@ -4,6 +4,7 @@ import type { Config } from "../config/schema.ts";
 import type { KernelRoute, KernelRule } from "../host/kernel.ts";
 import {
   type BundleMember,
+  holdingMac,
   type KernelBundle,
   type KernelLabel,
   type KernelLink,
@@ -129,6 +130,20 @@ function exitOf(bundle: Bundle, hop: KernelNextHop | undefined, device: Device |
   };
 }
 
+/** A route that awaits its discovery names the interface that OLSR would take, for the firewall to judge. */
+export function* holdingNextHops(
+  { routes, bundles }: Decisions,
+  nextHops: ReadonlyMap<Bundle, KernelNextHop>,
+  device: Device,
+): Generator<KernelNextHop> {
+  for (const { isHeld, path } of device.carriesRoutes ? [] : routes) {
+    const bundle = isHeld ? bundles.get(path.nextHop) : undefined;
+    const interfaceIndex = bundle && nextHops.get(bundle)?.interfaceIndex;
+    if (interfaceIndex !== undefined)
+      yield { interfaceIndex, address: path.node, remoteMac: holdingMac(path.node) };
+  }
+}
+
 export function* wantedRoutes(
   decisions: Decisions,
   routing: Config["routing"],
@@ -144,18 +159,13 @@ export function* wantedRoutes(
   const hasPlain = [...decisions.bundles.values()].some((bundle) => !nextHops.has(bundle));
   for (const isFirstPass of hasPlain ? [true, false] : [false]) {
     for (const { destination, path, isHeld } of decisions.routes) {
-      const exit =
-        isHeld && device
-          ? { interfaceIndex: device.index, gateway: path.node, mtu: undefined }
-          : exits.get(path.nextHop);
+      const exit = exits.get(path.nextHop);
       if (exit === undefined) continue;
       const { interfaceIndex, mtu } = exit;
-      const isDirect = interfaceIndex !== device?.index && destination === hostPrefix(exit.gateway);
+      const via = isHeld ? path.node : exit.gateway;
+      const isDirect = interfaceIndex !== device?.index && destination === hostPrefix(via);
       if (hasPlain && isDirect !== isFirstPass) continue;
-      const [table, gateway] = [
-        tableFor(destination, routing),
-        isDirect ? undefined : exit.gateway,
-      ];
+      const [table, gateway] = [tableFor(destination, routing), isDirect ? undefined : via];
       yield { destination, table, metric, interfaceIndex, gateway, source, mtu };
     }
   }

@@ -31,10 +31,19 @@ export interface KernelNextHop extends LinkEnds {
   address: Address;
 }
 
+function macFrom(prefix: readonly number[], address: Address): Mac {
+  const bytes = [...prefix, ...addressBytes(address).subarray(-4)];
+  return bytes.map((byte) => byte.toString(16).padStart(2, "0")).join(":");
+}
+
 /** A bundle's name in the kernel has the form of a MAC address: the family, and the last four bytes of its gateway. */
 export function bundleMac(gateway: Address): Mac {
-  const bytes = [0x02, familyOf(gateway), ...addressBytes(gateway).subarray(-4)];
-  return bytes.map((byte) => byte.toString(16).padStart(2, "0")).join(":");
+  return macFrom([0x02, familyOf(gateway)], gateway);
+}
+
+/** A frame to this address is held until there is a route to that IPv4 node. */
+export function holdingMac(node: Address): Mac {
+  return macFrom([0xb6, 0xda], node);
 }
 
 export interface ProbedLink extends LinkEnds {
@@ -207,8 +216,8 @@ export interface PacketPath {
   steer(bundle: KernelBundle): void;
 
   /**
-   * A route through braid0 whose gateway names no bundle holds its packets for some seconds, and the
-   * handler is told that gateway. False where the kernel could not be set up for this.
+   * A route whose gateway has a `holdingMac`, or is on braid0 and names no bundle, holds its packets for
+   * some seconds, and the handler is told that gateway. False where the kernel could not be set up for this.
    */
   canHold(): boolean;
   onHeld(handler: (gateway: Address) => void): void;

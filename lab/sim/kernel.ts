@@ -11,7 +11,7 @@ import type {
   NetworkInterface,
   Uplink,
 } from "../../daemon/host/kernel.ts";
-import { type LinkEnds, linkName } from "../../daemon/host/packet-path.ts";
+import { holdingMac, type LinkEnds, linkName, type Mac } from "../../daemon/host/packet-path.ts";
 import type { Shaper } from "../../daemon/host/shaper.ts";
 import type { Switchboard } from "../../daemon/host/switchboard.ts";
 import { type Address, FAMILIES, familyOf } from "../../daemon/net/address.ts";
@@ -178,17 +178,26 @@ export class SimulatedKernel implements Kernel {
     if (route === undefined) return [];
     const { interfaceIndex, gateway = address } = route;
     if (interfaceIndex === DEVICE_INDEX) return this.linksOf(gateway);
-    const { nextHops, links } = this.packetPath;
-    const hop = nextHops.items.get(
-      NEXT_HOP_KIND.name({ interfaceIndex, address: gateway, remoteMac: "" }),
-    );
-    const remoteMac = hop?.remoteMac ?? this.packetPath.macOf(interfaceIndex, gateway);
+    if (this.awaitedNode(address) !== undefined) return [];
+    const remoteMac =
+      this.#staticMac(interfaceIndex, gateway) ?? this.packetPath.macOf(interfaceIndex, gateway);
     if (remoteMac === undefined) return [];
-    const bundle = links.items
+    const bundle = this.packetPath.links.items
       .get(linkName({ interfaceIndex, remoteMac }))
       ?.bundles.find((each) => familyOf(each.gateway) === familyOf(address));
     const members = bundle && !bundle.isSole ? this.linksOf(bundle.gateway) : [];
     return members.length > 0 ? members : [{ interfaceIndex, remoteMac }];
+  }
+
+  /** The node whose discovery a packet to this address would wait for. */
+  awaitedNode(address: Address): Address | undefined {
+    const route = this.routeTo(address);
+    if (route === undefined) return undefined;
+    const { interfaceIndex, gateway = address } = route;
+    const mac = this.#staticMac(interfaceIndex, gateway);
+    const isHeld =
+      interfaceIndex === DEVICE_INDEX ? mac === undefined : mac === holdingMac(gateway);
+    return isHeld ? gateway : undefined;
   }
 
   /** Those of a bundle that carry traffic. */
@@ -198,6 +207,11 @@ export class SimulatedKernel implements Kernel {
         .get(bundleName({ gateway }))
         ?.members.filter(({ weight }) => weight > 0) ?? []
     );
+  }
+
+  #staticMac(interfaceIndex: number, address: Address): Mac | undefined {
+    const name = NEXT_HOP_KIND.name({ interfaceIndex, address, remoteMac: "" });
+    return this.packetPath.nextHops.items.get(name)?.remoteMac;
   }
 
   #device(index: number): NetworkInterface {

@@ -22,7 +22,7 @@ import type { Action } from "../scenario/schema.ts";
 import { SimulatedAir } from "./air.ts";
 import { switched, type UserPacket } from "./forwarding.ts";
 import { Machine } from "./machine.ts";
-import { DEVICE_INDEX, type Frames } from "./packet-path.ts";
+import type { Frames } from "./packet-path.ts";
 import { VirtualClock } from "./virtual-clock.ts";
 
 const IP_TTL = 64;
@@ -169,9 +169,9 @@ export class Simulation {
       });
     };
     const hops = step?.links ?? kernel.linksToward(to);
-    const route = hops.length === 0 ? kernel.routeTo(to) : undefined;
-    if (route?.interfaceIndex === DEVICE_INDEX && route.gateway !== undefined)
-      kernel.packetPath.hold(route.gateway, (bundle) => leave(kernel.linksOf(bundle)));
+    const awaited = step ? undefined : kernel.awaitedNode(to);
+    if (awaited !== undefined)
+      kernel.packetPath.hold(awaited, (bundle) => leave(kernel.linksOf(bundle)));
     else leave(hops);
   }
 

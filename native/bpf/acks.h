@@ -28,6 +28,7 @@
 #define NOP_NOP_TIMESTAMP 0x0101080a
 #define NOP_NOP_SACK 0x01010500
 #define TIMESTAMP_BYTES 12
+#define SHORTEST_SACK 12
 #define ONLY_ACK 0x10
 
 enum ack_verdict { PASS_ACK, DROP_ACK };
@@ -60,6 +61,15 @@ static __always_inline int is_after(__u32 sequence, __u32 other)
 	return (__s32)(sequence - other) > 0;
 }
 
+/* Into the sizes that the option can have, in a way that every kernel's verifier follows. */
+static __always_inline __u64 bounded(__u64 size)
+{
+	asm volatile("if %0 >= %1 goto +1\n%0 = %1\nif %0 <= %2 goto +1\n%0 = %2"
+		     : "+r"(size)
+		     : "i"(SHORTEST_SACK), "i"(sizeof(struct sack_option)));
+	return size;
+}
+
 /* Returns its size, if the option comes last and is laid out as the common stacks do it. Otherwise
  * another may authenticate it. */
 static __always_inline __u32 read_sack(struct __sk_buff *packet, __u32 options, __u32 end,
@@ -69,11 +79,10 @@ static __always_inline __u32 read_sack(struct __sk_buff *packet, __u32 options, 
 		return 0;
 	if (sack->kind_and_length == bpf_htonl(NOP_NOP_TIMESTAMP))
 		options += TIMESTAMP_BYTES;
-	__u64 size = end - options;
-	asm volatile("" : "+r"(size));
-	if (size < 12 || size > sizeof *sack || bpf_skb_load_bytes(packet, options, sack, size))
+	__u32 size = end - options;
+	if (size > sizeof *sack || bpf_skb_load_bytes(packet, options, sack, bounded(size)))
 		return 0;
-	return bpf_ntohl(sack->kind_and_length) == NOP_NOP_SACK + size - 2 ? size : 0;
+	return bpf_ntohl(sack->kind_and_length) == NOP_NOP_SACK + size - 2 && size >= SHORTEST_SACK ? size : 0;
 }
 
 /* RFC 2883. The sender learns from such a report, so it always passes. */
@@ -82,16 +91,14 @@ static __always_inline int reports_duplicate(const struct sack_option *sack, __u
 {
 	__u32 start = bpf_ntohl(sack->blocks[0].start);
 	return !is_after(start, acknowledged) ||
-	       (size > 12 && !is_after(bpf_ntohl(sack->blocks[1].start), start) &&
+	       (size > SHORTEST_SACK && !is_after(bpf_ntohl(sack->blocks[1].start), start) &&
 		is_after(bpf_ntohl(sack->blocks[1].end), start));
 }
 
 static __always_inline int store_sack(struct __sk_buff *packet, const struct ip_facts *facts,
-				      const void *bytes, __u64 size)
+				      const void *bytes, __u32 size)
 {
-	asm volatile("" : "+r"(size));
-	return size >= 12 && size <= sizeof(struct sack_option) &&
-	       !bpf_skb_store_bytes(packet, facts->end - size, bytes, size, 0);
+	return !bpf_skb_store_bytes(packet, facts->end - size, bytes, bounded(size), 0);
 }
 
 /* Zeros end the list of options. */

@@ -16,6 +16,10 @@
 #define AODV_PORT 654
 #define ROUTER_SOLICITATION 133
 #define REDIRECT 137
+#define IPV4_FAMILY 2
+
+/* As daemon/host/packet-path.ts has it. */
+#define HELD_PREFIX 0xb6da
 
 /* The HTB classes of daemon/linux/shaper.ts. Class 0 is HTB's way around them. */
 #define FIRST_QUEUE 0x10
@@ -75,6 +79,18 @@ static __always_inline int send_routed(struct __sk_buff *packet, struct settings
 	return depart(packet, set, way);
 }
 
+/* A route to a node that has yet to be discovered leads to a MAC address that holds the node's IPv4
+ * address. The packet then waits in braid0's neighbour table, until the daemon names a bundle. */
+static __always_inline int hold_if_asked(const struct link_key *to, const struct settings *set)
+{
+	/* Only a plugin's routes are held, and those have relayed flows tracked. */
+	if (!(set->features & TRACK_RELAYED) || (to->remote[0] << 8 | to->remote[1]) != HELD_PREFIX)
+		return LEAVE_ALONE;
+	struct bpf_redir_neigh node = { .nh_family = IPV4_FAMILY };
+	__builtin_memcpy(&node.ipv4_nh, &to->remote[2], sizeof node.ipv4_nh);
+	return bpf_redirect_neigh(set->device, &node, sizeof node, 0);
+}
+
 SEC("tc")
 int to_radio(struct __sk_buff *packet)
 {
@@ -88,7 +104,7 @@ int to_radio(struct __sk_buff *packet)
 	__builtin_memcpy(key.remote, ethernet->h_dest, ETH_ALEN);
 	struct link *link = bpf_map_lookup_elem(&links, &key);
 	if (!link)
-		return LEAVE_ALONE;
+		return hold_if_asked(&key, set);
 
 	__u32 family = is_ipv6(packet);
 	struct mac name __attribute__((aligned(2))) = family ? link->bundles[1] : link->bundles[0];

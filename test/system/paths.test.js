@@ -111,8 +111,11 @@ describe.skipIf(!hasRoot)("real daemons", () => {
   test("route by AODV: the first packet waits and arrives, routes expire, and tshark reads the error of a broken link", async () => {
     const braid = { plugins: { aodv: { route_timeout_s: 5 } } };
     const lab = await startLab(wired(["a-b", "b-c", "c-d"], { braid }));
-    const nextHop = async () =>
-      (await kernelRoutes(lab, "a")).find(({ dst }) => dst === "198.18.0.4")?.gateway;
+    const nextHop = async () => {
+      const route = (await kernelRoutes(lab, "a")).find(({ dst }) => dst === "198.18.0.4");
+      expect(route.dev).toMatch(/^wlan/);
+      return route.gateway ?? route.dst;
+    };
     const isHeld = async () => (await nextHop()) === "198.18.0.4";
     await waitFor("AODV to take over", isHeld);
     for (const node of "bcd")

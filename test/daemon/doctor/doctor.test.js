@@ -124,12 +124,6 @@ test.each([
     { labels: { bypass_firewall: true } },
     [/^warning .*one direction only, as `bypass_firewall`/, /^warning .*does not see the labelled/],
   ],
-  [
-    "lets nothing out but by the radios, under AODV",
-    [...OPEN, "-A OUTPUT ! -o wlan+ -j DROP"],
-    { plugins: { aodv: {} } },
-    [/^fault .*wait on braid0.* -I OUTPUT -o braid0 -j ACCEPT/],
-  ],
 ])("judges a firewall that %s", (_, rules, settings, expected) => {
   expect(firewallComplaints(rules, settings)).toEqual(
     expected.map((text) => expect.stringMatching(text)),
