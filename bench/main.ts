@@ -36,6 +36,7 @@ import { swarm } from "./swarm.ts";
 import { switching } from "./switching.ts";
 import { weights } from "./weights.ts";
 import { sharing } from "./wifi/neighbours.ts";
+import { rates } from "./wifi/rates.ts";
 import { floor, striping } from "./wifi/throughput.ts";
 
 const FIGURES: Record<string, Figure> = {
@@ -48,6 +49,7 @@ const FIGURES: Record<string, Figure> = {
   unequal,
   radios,
   foreign,
+  rates,
   failure,
   steadiness,
   queues,

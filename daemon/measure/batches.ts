@@ -18,6 +18,7 @@ const LEAST_BATCHES = 40;
 
 /** Those batches are also the ones that chance has favoured, by up to this factor. */
 const LUCK = 1.12;
+const STEADY_SHARE = 0.65;
 
 /** Against this much, the frames that are held back at either end of a log hardly count. */
 const LONG_LOG_BYTES = 600_000;
@@ -59,6 +60,8 @@ function batchRates(log: readonly Batch[]): number[] {
 export interface Shown {
   likelyMbit: number;
   leastMbit: number;
+  /** Most batches followed each other at once, as they do on air that no one else wants. */
+  isSteady: boolean;
 }
 
 export function shownBy(logs: readonly (readonly Batch[])[]): Shown {
@@ -70,5 +73,6 @@ export function shownBy(logs: readonly (readonly Batch[])[]): Shown {
   return {
     likelyMbit: Math.max(sustained, backToBack),
     leastMbit: Math.max(sustained, backToBack / LUCK),
+    isSteady: (meanMbit(logs.flat()) ?? 0) >= STEADY_SHARE * backToBack,
   };
 }

@@ -2,6 +2,7 @@
 import type { Host } from "../host/host.ts";
 import type { Burst, TrainAnswer } from "../host/packet-path.ts";
 import { FULL_SIZE_BYTES } from "../model/airtime.ts";
+import { jittered } from "../timing/alarm.ts";
 import { burstMbit } from "./batches.ts";
 import type { LinkMeter } from "./meter.ts";
 
@@ -11,8 +12,8 @@ const LOG_INTERVAL_MS = 400;
 const LOGGED_PACKETS_PER_S = 100;
 const SERIES_INTERVAL_MS = 100;
 
-/** A stream of acknowledgements needs little of the link, and the data that it answers fills the air. */
-const SMALL_PACKETS = { bytes: 200, pauseFactor: 5 };
+/** A link that receives this many times what it sends carries acknowledgements, on air that is full. */
+const RECEIVING_FACTOR = 5;
 
 const NEVER = Number.POSITIVE_INFINITY;
 
@@ -21,7 +22,8 @@ export class BurstProber {
   readonly #meter: LinkMeter;
   #lastAtMs = Number.NEGATIVE_INFINITY;
   #keepsLog = true;
-  #sentAtLastBurst = { packets: 0, bytes: 0 };
+  #seriesIntervalMs = SERIES_INTERVAL_MS;
+  #sentAtLastBurst = 0;
 
   constructor(host: Host, meter: LinkMeter) {
     this.#host = host;
@@ -35,7 +37,7 @@ export class BurstProber {
     // Without a log, the data between a burst's frames would pass for a slow link.
     if (!this.#keepsLog) return meter.isLoaded(nowMs) ? NEVER : this.#burstAtMs(isCarrying);
     const wantsLog =
-      isCarrying && meter.sentPacketsPerS >= LOGGED_PACKETS_PER_S && !this.#sendsSmallPackets;
+      isCarrying && meter.sentPacketsPerS >= LOGGED_PACKETS_PER_S && !this.#isReceiving;
     const logAtMs = wantsLog ? this.#lastAtMs + LOG_INTERVAL_MS : NEVER;
     return Math.min(this.#burstAtMs(isCarrying), logAtMs);
   }
@@ -57,7 +59,10 @@ export class BurstProber {
         if (answer?.batches && isLogFresh) bursts.noteTraffic(answer.batches, atMs);
       };
     }
-    this.#sentAtLastBurst = { packets: report?.sentPackets ?? 0, bytes: report?.sentBytes ?? 0 };
+    this.#sentAtLastBurst = report?.sentBytes ?? 0;
+    // Neighbours would otherwise send their bursts into each other, time after time.
+    const intervalMs = Math.max(SERIES_INTERVAL_MS, trains.quickIntervalMs);
+    this.#seriesIntervalMs = jittered(intervalMs, this.#host.random);
     return (answer, atMs) => {
       // An opener starts the log, so a neighbour that sends none after it is of an older release.
       if (answer?.arrivalsMs[0] !== undefined) this.#keepsLog = answer.batches !== undefined;
@@ -71,24 +76,19 @@ export class BurstProber {
     return { fillers: this.#meter.bursts.fillersOf(bytes), bytes };
   }
 
-  get #sentSinceBurst(): { packets: number; bytes: number } {
-    const { sentPackets = 0, sentBytes = 0 } = this.#meter.report ?? {};
-    const before = this.#sentAtLastBurst;
-    return { packets: sentPackets - before.packets, bytes: sentBytes - before.bytes };
-  }
-
-  get #sendsSmallPackets(): boolean {
-    const { packets, bytes } = this.#sentSinceBurst;
-    return bytes < SMALL_PACKETS.bytes * packets;
+  get #isReceiving(): boolean {
+    return this.#meter.receivedBytesPerS > RECEIVING_FACTOR * this.#meter.sentBytesPerS;
   }
 
   #burstAtMs(isCarrying: boolean): number {
-    const { bursts, trains } = this.#meter;
-    if (bursts.isOpen) return this.#lastAtMs + Math.max(SERIES_INTERVAL_MS, trains.quickIntervalMs);
+    const { bursts, report } = this.#meter;
+    if (isCarrying && this.#isReceiving && bursts.mbit !== undefined) return NEVER;
+    if (bursts.isOpen) return this.#lastAtMs + this.#seriesIntervalMs;
     // A burst must not outweigh the traffic that it is sent for.
     const { fillers, bytes } = this.#burst;
-    if (!isCarrying || this.#sentSinceBurst.bytes < fillers * bytes) return NEVER;
-    const factor = this.#sendsSmallPackets ? SMALL_PACKETS.pauseFactor : 1;
-    return bursts.restsSinceMs + factor * bursts.pauseMs;
+    const sentBytes = (report?.sentBytes ?? 0) - this.#sentAtLastBurst;
+    return isCarrying && sentBytes >= fillers * bytes
+      ? bursts.restsSinceMs + bursts.pauseMs
+      : NEVER;
   }
 }

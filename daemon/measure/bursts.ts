@@ -6,20 +6,24 @@
 import type { Batch } from "../host/packet-path.ts";
 import { type Shown, shownBy } from "./batches.ts";
 
-const SPAN_MS = 4;
+/** A series in doubt takes longer bursts, which lost subframes disturb less. */
+const SPAN_MS = { first: 4, later: 8 };
 
 /** The most is more than an aggregate, and leaves room in a queue of 128 frames. */
 const FILLERS = { least: 4, first: 24, most: 80 };
 
 /** A sample within these factors of the estimate confirms it. */
-const AGREEMENT = { low: 0.87, high: 1.15, traffic: 0.9 };
+const AGREEMENT = { low: 0.87, high: 1.15 };
+
+/** So does traffic that shows this share of it. On shared air it shows less, and bursts would too. */
+const TRAFFIC_AGREEMENT = { steady: 0.9, shared: 0.65 };
 
 /** Other senders can only slow a burst, so a fall takes the most evidence. */
 const SAMPLES_NEEDED = { first: 5, rise: 3, fall: 8 };
 const LONGEST_SERIES = 12;
 
 /** Bursts that find nothing new lengthen the pause after their series, more so on a radio with many links. */
-const PAUSE_MS = { least: 2800, forEachBurst: 300 };
+const PAUSE_MS = { least: 2800, forEachBurst: 400 };
 const LOGS_KEPT = 4;
 const LOGS_LAST_MS = 2000;
 
@@ -49,7 +53,8 @@ export class BurstLog {
 
   fillersOf(bytes: number): number {
     const mbit = this.#samples.length > 0 ? Math.max(...this.#samples) : this.mbit;
-    const wanted = mbit === undefined ? FILLERS.first : (1000 * SPAN_MS * mbit) / (8 * bytes);
+    const spanMs = SPAN_MS[this.#samples.length > 0 ? "later" : "first"];
+    const wanted = mbit === undefined ? FILLERS.first : (1000 * spanMs * mbit) / (8 * bytes);
     return Math.min(Math.ceil(Math.max(wanted, FILLERS.least) * this.#stretch), FILLERS.most);
   }
 
@@ -77,9 +82,9 @@ export class BurstLog {
 
   noteTraffic(batches: Batch[], nowMs: number): void {
     this.#logs = [...this.#logs, { batches, atMs: nowMs }].slice(-LOGS_KEPT);
-    const { likelyMbit, leastMbit } = this.#shown(nowMs);
+    const { likelyMbit, leastMbit, isSteady } = this.#shown(nowMs);
     if (!this.#isSettled || this.mbit === undefined) return;
-    if (likelyMbit < AGREEMENT.traffic * this.mbit) return;
+    if (likelyMbit < TRAFFIC_AGREEMENT[isSteady ? "steady" : "shared"] * this.mbit) return;
     this.#accept(Math.max(this.mbit, leastMbit), nowMs);
     // No air was spent, so a burst may follow soon after the traffic begins to show less.
     this.#rest(LOGS_LAST_MS / 2, nowMs);
@@ -109,7 +114,7 @@ export class BurstLog {
     }
     if (best >= AGREEMENT.low * known) return known;
     if (samples.length < SAMPLES_NEEDED.fall) return undefined;
-    return Math.max(second, this.#shown(nowMs).leastMbit);
+    return Math.max(second, this.#shown(nowMs).likelyMbit);
   }
 
   #accept(mbit: number, nowMs: number): void {

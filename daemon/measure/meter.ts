@@ -48,6 +48,8 @@ export class LinkMeter extends LinkRate implements Measurement {
   lastDataMs = Number.NEGATIVE_INFINITY;
   /** Into the shaper, smoothed over about a second. */
   sentPacketsPerS = 0;
+  sentBytesPerS = 0;
+  receivedBytesPerS = 0;
   /** Whether a shaper of ours keeps the radio's own queue short. */
   isShaped = false;
   readonly #settings: ProbingSettings;
@@ -131,8 +133,11 @@ export class LinkMeter extends LinkRate implements Measurement {
     const kept = Math.exp((this.#observedAtMs - nowMs) / 1000);
     this.#observedAtMs = nowMs;
     if (before === undefined) return;
-    this.sentPacketsPerS =
-      this.sentPacketsPerS * kept + Math.max(0, report.sentPackets - before.sentPackets);
+    const grown = (key: "sentPackets" | "sentBytes" | "receivedBytes"): number =>
+      Math.max(0, report[key] - before[key]);
+    this.sentPacketsPerS = this.sentPacketsPerS * kept + grown("sentPackets");
+    this.sentBytesPerS = this.sentBytesPerS * kept + grown("sentBytes");
+    this.receivedBytesPerS = this.receivedBytesPerS * kept + grown("receivedBytes");
     const hasReceived = report.receivedPackets !== before.receivedPackets;
     if (hasReceived || report.sentPackets !== before.sentPackets) this.lastDataMs = nowMs;
     if (hasReceived || report.probesHeard !== before.probesHeard) {
