@@ -18,7 +18,9 @@ const LEAST_BATCHES = 40;
 
 /** Those batches are also the ones that chance has favoured, by up to this factor. */
 const LUCK = 1.12;
-const STEADY_SHARE = 0.65;
+
+/** Where the mean comes this near to them, most batches are back to back, and no luck is needed. */
+const STEADY = { share: 0.65, quantile: 0.7 };
 
 /** Against this much, the frames that are held back at either end of a log hardly count. */
 const LONG_LOG_BYTES = 600_000;
@@ -66,13 +68,15 @@ export interface Shown {
 
 export function shownBy(logs: readonly (readonly Batch[])[]): Shown {
   const rates = logs.flatMap(batchRates).sort((a, b) => a - b);
-  const place = Math.floor(BACK_TO_BACK_QUANTILE * rates.length);
-  const backToBack = rates.length >= LEAST_BATCHES ? (rates[place] ?? 0) : 0;
+  const quantile = (share: number): number =>
+    rates.length >= LEAST_BATCHES ? (rates[Math.floor(share * rates.length)] ?? 0) : 0;
   const long = logs.filter((log) => bytesOf(log) >= LONG_LOG_BYTES);
   const sustained = Math.max(0, ...long.map((log) => meanMbit(log) ?? 0));
+  const isSteady = (meanMbit(logs.flat()) ?? 0) >= STEADY.share * quantile(BACK_TO_BACK_QUANTILE);
+  const backToBack = quantile(isSteady ? STEADY.quantile : BACK_TO_BACK_QUANTILE);
   return {
     likelyMbit: Math.max(sustained, backToBack),
     leastMbit: Math.max(sustained, backToBack / LUCK),
-    isSteady: (meanMbit(logs.flat()) ?? 0) >= STEADY_SHARE * backToBack,
+    isSteady,
   };
 }
