@@ -25,7 +25,9 @@ export interface DriverReading {
 
 /** The bit rate is that of the last frame, which may have been a trial. So the median of three counts. */
 const READINGS_KEPT = 3;
-const MOST_RETRY_SHARE = 0.9;
+
+/** Rate control would slow a link that lost more. The rest are collisions, mostly with the mesh's own traffic. */
+const LEAST_DELIVERY = 0.75;
 
 /** minstrel_ht reckons with 1,200-byte packets in aggregates of 16, and with no more than 90% arriving. */
 const MINSTREL = { packetBits: 8 * 1200, accessUs: 110 / 16, mostDelivery: 0.9, bitsInKbit: 1024 };
@@ -39,20 +41,21 @@ function bitrateBehind(expectedMbit: number): number {
 
 function readingOf(figures: DriverFigures): DriverReading | undefined {
   const { bitrateMbit, expectedMbit, retryShare = 0 } = figures;
-  const aggregates = bitrateMbit !== undefined && phyAtRate(bitrateMbit).standard !== "a";
-  const delivery = 1 - Math.min(retryShare, MOST_RETRY_SHARE);
-  const airtimes: Airtime[] = [];
-  if (bitrateMbit) airtimes.push(slowedBy(airtimeAtRate(bitrateMbit), 1 / delivery));
-  if (expectedMbit && aggregates) {
-    // The expected throughput already allows for any loss beyond the first tenth.
-    const uncounted = 1 / Math.max(delivery, MINSTREL.mostDelivery);
-    airtimes.push(slowedBy(airtimeAtRate(bitrateBehind(expectedMbit)), uncounted));
-  } else if (expectedMbit && !bitrateMbit) {
-    airtimes.push({ fixedMs: 0, perByteMs: 8 / (1000 * expectedMbit) });
+  if (!bitrateMbit) {
+    if (!expectedMbit) return undefined;
+    const airtime = { fixedMs: 0, perByteMs: 8 / (1000 * expectedMbit) };
+    return { airtime, attempts: 1, aggregates: false };
   }
-  // Some drivers count an aggregate's retries as one, or not at all. So the slower figure holds.
-  const [airtime] = airtimes.sort((a, b) => fullFrameMs(b) - fullFrameMs(a));
-  return airtime && { airtime, attempts: 1 / delivery, aggregates };
+  const clean = airtimeAtRate(bitrateMbit);
+  const aggregates = phyAtRate(bitrateMbit).standard !== "a";
+  let delivery = 1 - retryShare;
+  if (expectedMbit && aggregates) {
+    // Some drivers count few retries or none. The expected throughput shows any loss beyond a tenth.
+    const share = fullFrameMs(clean) / fullFrameMs(airtimeAtRate(bitrateBehind(expectedMbit)));
+    delivery = Math.min(delivery, share * Math.max(delivery, MINSTREL.mostDelivery));
+  }
+  const attempts = 1 / Math.max(delivery, LEAST_DELIVERY);
+  return { airtime: slowedBy(clean, attempts), attempts, aggregates };
 }
 
 export class DriverRate {
