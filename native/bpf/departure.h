@@ -12,9 +12,9 @@
 #define LEAVE_ALONE TC_ACT_UNSPEC
 
 struct departure {
-	const struct mac *name; /* of the bundle */
 	struct link *routed; /* the link that the frame is addressed to, if it is on a radio's way out */
 	struct glance glance;
+	struct mac name; /* of the bundle */
 	__u16 label;
 	__u8 class;
 	__u8 user_priority;
@@ -49,17 +49,17 @@ static __always_inline int split(struct __sk_buff *packet, const struct settings
 				 const struct departure *way)
 {
 	packet->tc_index = SPLIT | way->user_priority << 4 | way->class;
-	return bpf_skb_store_bytes(packet, 0, way->name, ETH_ALEN, 0) ? TC_ACT_SHOT :
+	return bpf_skb_store_bytes(packet, 0, &way->name, ETH_ALEN, 0) ? TC_ACT_SHOT :
 									bpf_redirect(set->device, 0);
 }
 
 static __always_inline int schedule(struct __sk_buff *packet, const struct settings *set,
 				    const struct departure *way)
 {
-	const struct bundle *bundle = bpf_map_lookup_elem(&bundles, way->name);
+	const struct bundle *bundle = bpf_map_lookup_elem(&bundles, &way->name);
 	if (!bundle || !bundle->active)
 		return way->routed ? LEAVE_ALONE : TC_ACT_SHOT;
-	struct leads *lead = bundle->active > 1 ? bpf_map_lookup_elem(&leads, way->name) : NULL;
+	struct leads *lead = bundle->active > 1 ? bpf_map_lookup_elem(&leads, &way->name) : NULL;
 	__u32 came_in = set->features & AVOID_INCOMING_RADIO ? packet->ingress_ifindex : 0, member = 0;
 	int is_tcp = way->glance.protocol == IPPROTO_TCP, is_large = segments_of(packet) > 1;
 
@@ -73,7 +73,7 @@ static __always_inline int schedule(struct __sk_buff *packet, const struct setti
 			return split(packet, set, way);
 		member = charge(bundle, lead, next_in_turn(bundle, lead, 1, came_in), 1);
 	} else if (lead) {
-		struct flow_slot *flow = slot_of(packet, is_tcp);
+		struct flow_slot *flow = slot_of(packet, &way->glance);
 		__u64 now = bpf_ktime_get_ns();
 		__u32 tick = now >> TICK_SHIFT;
 		if (!flow)

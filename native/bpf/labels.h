@@ -48,10 +48,10 @@ static __always_inline int follow(struct __sk_buff *packet, __u32 number, int al
 	struct label *label = onward_label(number);
 	if (!label)
 		return 0;
-	if (!is_same_mac(&label->bundle, way->name)) {
-		if (!allows_detour || !may_detour(packet, way->name, &label->bundle))
+	if (!is_same_mac(&label->bundle, &way->name)) {
+		if (!allows_detour || !may_detour(packet, &way->name, &label->bundle))
 			return 0;
-		way->name = &label->bundle;
+		way->name = label->bundle;
 		way->is_sole = 0;
 	}
 	label->packets += segments_of(packet);
@@ -179,7 +179,7 @@ static __always_inline int switch_label(struct __sk_buff *packet, const struct l
 	if (!take_hop(packet))
 		return 0;
 	label->packets += segments_of(packet);
-	way->name = &label->bundle;
+	way->name = label->bundle;
 	way->label = label->out;
 	return 1;
 }

@@ -50,8 +50,10 @@ static __always_inline int is_own_control(const struct glance *glance)
 	       (port == bpf_htons(OLSR_PORT) || port == bpf_htons(AODV_PORT));
 }
 
-/* For a packet that the IP stack has routed to the bundle in `way`. */
-static __always_inline int send_routed(struct __sk_buff *packet, struct settings *set,
+#define READY (-2)
+
+/* For a packet that the IP stack has routed to the bundle in `way`. Returns READY, or a verdict. */
+static __always_inline int prepare_routed(struct __sk_buff *packet, struct settings *set,
 				       struct departure *way)
 {
 	__u32 arrival = packet->tc_index, features = set->features;
@@ -66,7 +68,7 @@ static __always_inline int send_routed(struct __sk_buff *packet, struct settings
 		struct ip_facts facts = { 0 };
 		if (!read_ip(packet, &facts) || belongs_to_radio(packet, &facts) || is_olsr(packet, &way->glance))
 			return way->routed ? LEAVE_ALONE : TC_ACT_SHOT;
-		const struct member *tested = enters ? echo_member(packet, &facts, way->name) : NULL;
+		const struct member *tested = enters ? echo_member(packet, &facts, &way->name) : NULL;
 		if (tested) {
 			packet->tc_index = CLASSIFIED | CONTROL;
 			return send_over(packet, tested, way);
@@ -76,7 +78,7 @@ static __always_inline int send_routed(struct __sk_buff *packet, struct settings
 		else if (!classify(packet, &facts, features, enters, way))
 			return TC_ACT_SHOT;
 	}
-	return depart(packet, set, way);
+	return READY;
 }
 
 /* A route to a node that has yet to be discovered leads to a MAC address that holds the node's IPv4
@@ -107,34 +109,37 @@ int to_radio(struct __sk_buff *packet)
 		return hold_if_asked(&key, set);
 
 	__u32 family = is_ipv6(packet);
-	struct mac name __attribute__((aligned(2))) = family ? link->bundles[1] : link->bundles[0];
-	if (!is_named(&name))
+	struct departure way = { .routed = link, .name = family ? link->bundles[1] : link->bundles[0] };
+	if (!is_named(&way.name))
 		return LEAVE_ALONE;
-	struct departure way = { .name = &name, .routed = link };
 	way.is_sole = family ? link->is_sole[1] : link->is_sole[0];
 	take_glance(packet, &way.glance);
-	return send_routed(packet, set, &way);
+	int verdict = prepare_routed(packet, set, &way);
+	return verdict == READY ? depart(packet, set, &way) : verdict;
 }
 
 SEC("tc")
 int from_device(struct __sk_buff *packet)
 {
 	struct settings *set = current_settings();
-	struct mac name __attribute__((aligned(2)));
-	if (!set || bpf_skb_load_bytes(packet, 0, &name, sizeof name))
+	struct departure way = { 0 };
+	if (!set || bpf_skb_load_bytes(packet, 0, &way.name, sizeof way.name))
 		return TC_ACT_SHOT;
 	if (packet->protocol == bpf_htons(ETH_P_PROBE))
 		return send_probe(packet, set);
 	if (!is_ip(packet))
 		return TC_ACT_SHOT;
 
-	struct departure way = { .name = &name };
 	take_glance(packet, &way.glance);
 	__u32 mark = packet->tc_index;
-	if ((mark & STAGE_BITS) != SPLIT)
-		return packet->vlan_present ? TC_ACT_SHOT : send_routed(packet, set, &way);
-	set_class(packet, mark & 7, mark >> 4 & 7, set->features);
-	return schedule(packet, set, &way);
+	int verdict = READY;
+	if ((mark & STAGE_BITS) == SPLIT) {
+		way.class = mark & 7;
+		way.user_priority = mark >> 4 & 7;
+	} else {
+		verdict = packet->vlan_present ? TC_ACT_SHOT : prepare_routed(packet, set, &way);
+	}
+	return verdict == READY ? depart(packet, set, &way) : verdict;
 }
 
 /* IPv4 hands each broadcast back to its sender, without an Ethernet header, and no socket option
@@ -179,6 +184,12 @@ static __always_inline int take_data(struct __sk_buff *packet, struct settings *
 		link->received_segment = segment;
 	note_data(set);
 	packet->tc_index = FROM_MESH | label;
+
+	/* Toward olsrd this is the only filter. A neighbour with the packet path leaves it nothing to do. */
+	int is_bundled = !(is_ipv6(packet) ? link->is_sole[1] : link->is_sole[0]);
+	if (is_bundled && way->glance.protocol == IPPROTO_TCP && note_answer(&way->glance) &&
+	    features & THIN_ACKS && packet->len <= LARGEST_ACK_BYTES && filter_ack(packet, 0) == DROP_ACK)
+		return TC_ACT_SHOT;
 
 	if (packet->vlan_present) {
 		if (features & BYPASS_FIREWALL && switch_label(packet, link, way)) {

@@ -1,5 +1,6 @@
 /* Which link of a bundle takes a packet. Köbel's (2015) modes spread packets or flows blindly. The
- * weighted mode stripes only TCP, and only a flow that is fast enough to gain from it. Any other
+ * weighted mode stripes only TCP, and only a flow that is fast enough to gain from it and whose
+ * acknowledgements come back over a bundle, where acks.h can hide the reordering. Any other
  * flow keeps to one link: the best, unless that is clearly busier than another.
  *
  * Nothing here divides: the JIT for 32-bit ARM cannot do that in 64 bits before Linux 6.7. */
@@ -20,13 +21,17 @@
 #define LEAST_EXCESS (96 * 1024 >> COST_SHIFT)
 #define GREATEST_EXCESS (4 * LEAST_EXCESS)
 
+/* More than any flow has in flight between two acknowledgements. */
+#define MOST_UNANSWERED (2 * 1024 * 1024 >> COST_SHIFT)
+
 /* Flows that share a slot are scheduled as one. TCP has the first half to itself. */
 struct flow_slot {
 	__u32 last_tick;
 	__u32 radio; /* of `member`, whose place may change; 0 to choose anew */
 	__u32 member;
 	__u32 load; /* its cost in this epoch */
-	__u32 excess;
+	__u32 excess; /* 0 for a flow that cannot be striped */
+	__u32 unanswered; /* the cost of what it has sent since a packet came back */
 	__s32 credit; /* what is left of its burst, in bytes */
 };
 MAP(flow_slots, BPF_MAP_TYPE_ARRAY, 0, 2 * FLOW_SLOTS, __u32, struct flow_slot);
@@ -141,10 +146,29 @@ static __always_inline void begin_epoch(struct leads *leads, __u32 epoch)
 	leads->epoch = epoch;
 }
 
-static __always_inline struct flow_slot *slot_of(struct __sk_buff *packet, int is_tcp)
+/* TCP goes by its ports alone, so that the packets that come back find the same slot. */
+static __always_inline struct flow_slot *tcp_slot(__be16 source_port, __be16 destination_port)
 {
-	__u32 index = mix(bpf_get_hash_recalc(packet), 0) % FLOW_SLOTS + (is_tcp ? 0 : FLOW_SLOTS);
+	__u32 index = mix(mix(0, source_port), destination_port) % FLOW_SLOTS;
 	return bpf_map_lookup_elem(&flow_slots, &index);
+}
+
+static __always_inline struct flow_slot *slot_of(struct __sk_buff *packet, const struct glance *glance)
+{
+	if (glance->protocol == IPPROTO_TCP)
+		return tcp_slot(glance->source_port, glance->destination_port);
+	__u32 index = FLOW_SLOTS + mix(bpf_get_hash_recalc(packet), 0) % FLOW_SLOTS;
+	return bpf_map_lookup_elem(&flow_slots, &index);
+}
+
+/* For a TCP packet that comes in. True if it answers a flow that is being striped. */
+static __always_inline int note_answer(const struct glance *glance)
+{
+	struct flow_slot *flow = tcp_slot(glance->destination_port, glance->source_port);
+	if (!flow)
+		return 0;
+	flow->unanswered = 0;
+	return flow->excess >= LEAST_EXCESS;
 }
 
 /* A leaky bucket, as it stands at `tick`. */
@@ -187,7 +211,9 @@ static __always_inline __u32 by_weight(struct __sk_buff *packet, const struct bu
 	member %= MAX_BUNDLE_LINKS;
 	leads->loads[member] += cost;
 	flow->load = (epochs ? 0 : flow->load) + cost;
-	flow->excess = is_tcp ? smaller(excess + cost, GREATEST_EXCESS) : 0;
+	flow->unanswered = epochs > 1 ? MOST_UNANSWERED : smaller(flow->unanswered + cost, MOST_UNANSWERED);
+	int may_stripe = is_tcp && flow->unanswered < MOST_UNANSWERED;
+	flow->excess = may_stripe ? smaller(excess + cost, GREATEST_EXCESS) : 0;
 	flow->last_tick = tick;
 	flow->member = member;
 	flow->radio = bundle->members[member].link.radio;

@@ -12,7 +12,9 @@ export const view = (mesh, node, name) => VIEWS[name](mesh.machine(node).router)
 /** By the node's kernel; undefined if it has no such route. */
 export function nextHop(mesh, node, destination) {
   const routes = [...mesh.machine(node).kernel.routes.items.values()];
-  return routes.find((route) => route.destination === destination)?.gateway;
+  const found = routes.find((route) => route.destination === destination);
+  // A route to the next hop itself has no gateway.
+  return found && (found.gateway ?? destination.split("/")[0]);
 }
 
 export function expectWhole(mesh) {
