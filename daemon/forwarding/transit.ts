@@ -8,7 +8,7 @@ import { type Address, familyOf } from "../net/address.ts";
 
 /** As in native/bpf/marks.h. */
 const TRANSIT_MARK = 0x20000000;
-const TRANSIT_TABLE = 6980;
+export const TRANSIT_TABLE = 6980;
 const BEFORE_MAIN = 32_765;
 
 export type Exit = Pick<KernelRoute, "interfaceIndex" | "mtu"> & { gateway: Address };

@@ -1,7 +1,8 @@
 import type { Address } from "../net/address.ts";
 
 export interface SocketEvents {
-  received(packet: Uint8Array, from: Address): void;
+  /** A link's socket also gets what is sent to its address alone, which may be the node's main one. */
+  received(packet: Uint8Array, from: Address, isUnicast?: boolean): void;
   failed(error: Error): void;
 }
 

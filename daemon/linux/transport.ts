@@ -72,7 +72,10 @@ export const linuxTransport: Transport = {
   openLink(interfaceIndex, address, events, port = OLSR_PORT): LinkSocket {
     const family = familyOf(address);
     // Only a socket bound to the address can choose it as source; only an unbound one hears broadcasts.
-    const mouth = new UdpSocket(address, port, interfaceIndex, undefined, events);
+    const mouth = new UdpSocket(address, port, interfaceIndex, undefined, {
+      ...events,
+      received: (packet, from) => events.received(packet, from, true),
+    });
     let ear: UdpSocket;
     try {
       ear = new UdpSocket(

@@ -89,7 +89,8 @@ export class PluginDatagrams implements Datagrams {
 
   #events(port: Port | undefined): SocketEvents {
     return {
-      received: (datagram, from) => this.#receive(datagram, from, port),
+      received: (datagram, from, isUnicast) =>
+        this.#receive(datagram, from, isUnicast ? undefined : port),
       failed: () => this.#parts.traffic.sendErrors++,
     };
   }

@@ -1,6 +1,7 @@
 /** A kernel in memory. It outlives the daemon on it, as a real one does. */
 
 import { bundleName, NEXT_HOP_KIND, RULE_KIND } from "../../daemon/forwarding/kinds.ts";
+import { TRANSIT_TABLE } from "../../daemon/forwarding/transit.ts";
 import { NO_FIREWALL } from "../../daemon/host/firewall.ts";
 import type {
   FoundRoute,
@@ -152,8 +153,10 @@ export class SimulatedKernel implements Kernel {
   }
 
   hostRoute(address: Address): KernelRoute | undefined {
-    const [any] = this.routes.items.values();
-    return any && this.routes.items.get(routeKey({ ...any, destination: hostPrefix(address) }));
+    for (const any of this.routes.items.values())
+      if (any.table !== TRANSIT_TABLE)
+        return this.routes.items.get(routeKey({ ...any, destination: hostPrefix(address) }));
+    return undefined;
   }
 
   async lookUp(address: Address): Promise<FoundRoute | undefined> {
@@ -168,7 +171,7 @@ export class SimulatedKernel implements Kernel {
     const length = (route: KernelRoute): number => splitPrefix(route.destination).length;
     return [...this.routes.items.values()]
       .filter(({ destination }) => destination !== hostPrefix(splitPrefix(destination).address))
-      .filter(({ destination }) => contains(destination, address))
+      .filter(({ destination, table }) => table !== TRANSIT_TABLE && contains(destination, address))
       .sort((a, b) => length(b) - length(a))[0];
   }
 

@@ -1,5 +1,6 @@
 import { expect } from "vitest";
 import { VIEWS } from "../../daemon/control/views.ts";
+import { TRANSIT_TABLE } from "../../daemon/forwarding/transit.ts";
 import { familyOf } from "../../daemon/net/address.ts";
 import { decodeContent } from "../../daemon/olsr/content.ts";
 import { decodePacket } from "../../daemon/wire/packet.ts";
@@ -12,7 +13,9 @@ export const view = (mesh, node, name) => VIEWS[name](mesh.machine(node).router)
 /** By the node's kernel; undefined if it has no such route. */
 export function nextHop(mesh, node, destination) {
   const routes = [...mesh.machine(node).kernel.routes.items.values()];
-  const found = routes.find((route) => route.destination === destination);
+  const found = routes.find(
+    (route) => route.destination === destination && route.table !== TRANSIT_TABLE,
+  );
   // A route to the next hop itself has no gateway.
   return found && (found.gateway ?? destination.split("/")[0]);
 }

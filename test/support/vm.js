@@ -181,7 +181,10 @@ export class Chain {
   async transfer() {
     await this.sh("n3", "TMPDIR=/run iperf3 --server --one-off --daemon");
     await eventually("iperf3", () => this.sh("n3", "ss -Hltn sport = :5201"));
-    await this.sh("n1", "TMPDIR=/run timeout 100 iperf3 --client 192.0.2.1 --bytes 4M --window 128K");
+    await this.sh(
+      "n1",
+      "TMPDIR=/run timeout 100 iperf3 --client 192.0.2.1 --bytes 4M --window 128K",
+    );
   }
 
   /** Pings from end to end while `job` runs. Gives its result, and how many were lost. */

@@ -42,11 +42,11 @@ describe.skipIf(!hasRoot)("a real daemon", () => {
       async () => {
         editConfig(lab, "n2", (config) => {
           config.announce = [{ prefix: "203.0.113.0/24" }];
-          config.queues = { lengths: { ef: 77 } };
+          config.queues = { always_shape: true, lengths: { ef: 77 } };
           config.plugins.txtinfo = {};
         });
         expect(await sh(lab, "n2", "braid reload")).toBe(
-          "announce[203.0.113.0/24]: added\nplugins.txtinfo: added\nqueues.lengths.ef: 128 -> 77\n",
+          "announce[203.0.113.0/24]: added\nplugins.txtinfo: added\nqueues.always_shape: (none) -> true\nqueues.lengths.ef: 128 -> 77\n",
         );
         await waitFor("the new network", () => hasRoute(lab, "n1", "203.0.113.0/24"));
         await expectSoon("the new queue", async () => {

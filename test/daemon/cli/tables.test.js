@@ -15,9 +15,9 @@ test("columns line up", async () => {
   );
   expect(renderView("routes", view(mesh, "n1", "routes"), 80).split("\n")).toEqual([
     "DESTINATION     NAME  NEXT HOP    NAME  COST  HOPS  DEVICE",
-    "198.18.0.2      n2    198.18.0.2  n2    1.00     1  braid0",
-    "198.18.0.3      n3    198.18.0.2  n2    2.00     2  braid0",
-    "203.0.113.0/24  n3    198.18.0.2  n2    2.00     2  braid0",
+    "198.18.0.2      n2    198.18.0.2  n2    1.00     1  wlan0",
+    "198.18.0.3      n3    198.18.0.2  n2    2.00     2  wlan0",
+    "203.0.113.0/24  n3    198.18.0.2  n2    2.00     2  wlan0",
   ]);
 });
 
