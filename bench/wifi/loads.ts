@@ -10,7 +10,7 @@ import { execute, type Flow, throughputMbit } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 
 /** After a first second that does not count. */
-const SECONDS = 3;
+const SECONDS = 2;
 const QUIC_FILE_BYTES = 2 ** 30;
 let nextQuicPort = 4433;
 
@@ -25,21 +25,18 @@ export function tcp(congestion: string, flows = 1, seconds = SECONDS): Load {
   return (lab) => throughputMbit(lab, { ...endsOf(lab), seconds, flags });
 }
 
-/**
- * The receiver offers the address of each further radio, and the sender opens a subflow to it. An
- * MPTCP socket takes its congestion control from the route.
- */
+/** The sender opens a subflow from each further radio. An MPTCP socket takes its congestion control from the route. */
 export const mptcp: Load = async (lab) => {
   const { from, to } = endsOf(lab);
-  const limits = ["mptcp endpoint flush", "mptcp limits set subflow 8 add_addr_accepted 8"];
-  const offers = to.radios
-    .slice(1)
-    .map(({ name, addresses: [address] }) => `mptcp endpoint add ${address} dev ${name} signal`);
-  const routes = to.radios.map(
-    ({ name, addresses: [address] }) => `route replace ${address} dev ${name} congctl cubic`,
+  const limits = ["mptcp endpoint flush", "mptcp limits set subflow 8"];
+  const routes = from.radios.map(
+    ({ name }, radio) => `route replace ${to.address} dev ${name} metric ${radio} congctl cubic`,
   );
-  ip([...limits, ...routes], lab.namespace(from));
-  ip([...limits, ...offers], lab.namespace(to));
+  const subflows = from.radios
+    .slice(1)
+    .map(({ name, addresses: [address] }) => `mptcp endpoint add ${address} dev ${name} subflow`);
+  ip([...limits, ...routes, ...subflows], lab.namespace(from));
+  ip(limits, lab.namespace(to));
   return throughputMbit(lab, { from, to, seconds: SECONDS, wrapper: ["mptcpize", "run"] });
 };
 

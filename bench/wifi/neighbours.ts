@@ -109,7 +109,7 @@ async function latency(): Promise<Row[]> {
     }
     return inTurns(labs, async (lab) => {
       const idle = await requestMs(lab);
-      const bulk = tcp("cubic", 4)(lab);
+      const bulk = tcp("cubic", 4, 3)(lab);
       await setTimeout(1200);
       const [ping, marked, request] = await Promise.all([
         pingMs(lab, []),

@@ -1,6 +1,7 @@
 /** Each bundle's shares, which follow its links' delays while data flows. */
 import type { Clock } from "../host/clock.ts";
 import { FULL_SIZE_BYTES, fullFrameMs, REFERENCE_MS } from "../model/airtime.ts";
+import { at } from "../model/lists.ts";
 import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import { type Bundle, ettOf, type Strand } from "./bundles.ts";
@@ -11,7 +12,7 @@ const SHORTEST_STEP_MS = 30;
 const LONGEST_STEP_MS = 100;
 
 /** What the traffic has taught is forgotten after this long a pause. */
-const FORGETTING_MS = 5000;
+const FORGETTING_MS = 1000;
 
 /** A striped flow stays on a link for as long as the slowest takes for this. Fewer holes mean fewer acknowledgements. */
 const BURST_MS = 1.5;
@@ -27,7 +28,8 @@ export class Striping {
   /** How long a packet would wait in our own queues on that interface. */
   readonly #backlogMs: (interfaceIndex: number) => number;
   readonly #steerBundles: () => void;
-  readonly #trims = new WeakMap<Link, { trim: number; atMs: number }>();
+  /** Trim over ETT, so that a new estimate of a rate does not upset shares that are right. */
+  readonly #learnt = new WeakMap<Link, { weight: number; atMs: number }>();
   readonly #confinements = new Set<{ remote: Address }>();
 
   constructor(clock: Clock, backlogMs: (index: number) => number, steerBundles: () => void) {
@@ -70,13 +72,15 @@ export class Striping {
     for (const bundle of bundles) {
       const { members, scheduler } = bundle;
       if (members.length < 2 || scheduler !== "weighted") continue;
-      const lastMs = Math.max(...members.map(({ link }) => this.#trims.get(link)?.atMs ?? 0));
+      const lastMs = Math.max(...members.map(({ link }) => this.#learnt.get(link)?.atMs ?? 0));
       const hasNews = members.some(({ meter }) => (meter?.delivery?.atMs ?? 0) > lastMs);
-      if (!hasNews || nowMs - lastMs < SHORTEST_STEP_MS) continue;
+      // Without load, the delays say nothing of the shares.
+      const isLoaded = members.some(({ meter }) => meter?.isLoaded(nowMs));
+      if (!hasNews || !isLoaded || nowMs - lastMs < SHORTEST_STEP_MS) continue;
       const lanes = this.#lanesOf(bundle);
       const trims = trimsAfter(lanes, Math.min(nowMs - lastMs, LONGEST_STEP_MS));
       for (const [index, { link }] of members.entries())
-        this.#trims.set(link, { trim: trims[index] ?? 1, atMs: nowMs });
+        this.#learnt.set(link, { weight: at(trims, index) / at(lanes, index).ett, atMs: nowMs });
       hasMoved = true;
     }
     if (hasMoved) this.#steerBundles();
@@ -101,14 +105,14 @@ export class Striping {
     const { meter, link } = strand;
     const nowMs = this.#clock.nowMs();
     const baseMs = meter?.delay.baseMs ?? nearestMs;
-    const learnt = this.#trims.get(link);
-    const trim =
-      learnt && nowMs - learnt.atMs < FORGETTING_MS ? learnt.trim : firstTrim(baseMs, nearestMs);
     // Under load, the delays tell of retries better than the loss of broadcasts does.
     const ett =
       meter?.delivery !== undefined && meter.isMeasured
         ? fullFrameMs(meter.airtime) / REFERENCE_MS
         : ettOf(strand);
+    const learnt = this.#learnt.get(link);
+    const isCurrent = learnt !== undefined && nowMs - learnt.atMs < FORGETTING_MS;
+    const trim = isCurrent ? learnt.weight * ett : firstTrim(baseMs, nearestMs);
     const queueMs = meter?.currentDelivery(nowMs)
       ? this.#backlogMs(link.port.index) + meter.delay.queueMs + (meter.report?.overtakenMs ?? 0)
       : 0;

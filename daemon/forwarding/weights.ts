@@ -2,11 +2,13 @@
 
 /** The time over which a difference between the links' delays is evened out. */
 const BALANCING_MS = 120;
+/** A change shows only once the queues have turned over, so with long ones that time is this many delays. */
+const BALANCING_DELAYS = 8;
 const LEAST_FACTOR = 0.25;
 const GREATEST_FACTOR = 1.75;
 
 /** A difference that lasts shows that a rate is wrong, or that a link is late by nature. */
-const TRIMMING_MS = 600;
+const TRIMMING_MS = 300;
 const LEAST_TRIM = 0.01;
 
 /** A link that is later than another by this much is of no use before that one has a queue. */
@@ -37,11 +39,9 @@ function factorsOf(lanes: readonly Lane[]): number[] {
     (sum, lane, index) => sum + arrivalMs(lane) * (shares[index] ?? 0),
     0,
   );
+  const balancingMs = Math.max(BALANCING_MS, BALANCING_DELAYS * meanMs);
   return lanes.map((lane) =>
-    Math.min(
-      Math.max(1 + (meanMs - arrivalMs(lane)) / BALANCING_MS, LEAST_FACTOR),
-      GREATEST_FACTOR,
-    ),
+    Math.min(Math.max(1 + (meanMs - arrivalMs(lane)) / balancingMs, LEAST_FACTOR), GREATEST_FACTOR),
   );
 }
 

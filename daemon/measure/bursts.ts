@@ -50,6 +50,7 @@ export class BurstLog {
   /** Grows while whole bursts arrive in one batch. */
   #stretch = 1;
   #logs: { batches: Batch[]; atMs: number }[] = [];
+  #shownLately: number[] = [0];
 
   fillersOf(bytes: number): number {
     const mbit = this.#samples.length > 0 ? Math.max(...this.#samples) : this.mbit;
@@ -83,9 +84,11 @@ export class BurstLog {
   noteTraffic(batches: Batch[], nowMs: number): void {
     this.#logs = [...this.#logs, { batches, atMs: nowMs }].slice(-LOGS_KEPT);
     const { likelyMbit, leastMbit, isSteady } = this.#shown(nowMs);
+    this.#shownLately = [...this.#shownLately, leastMbit].slice(-LOGS_KEPT - 1);
     if (!this.#isSettled || this.mbit === undefined) return;
     if (likelyMbit < TRAFFIC_AGREEMENT[isSteady ? "steady" : "shared"] * this.mbit) return;
-    this.#accept(Math.max(this.mbit, leastMbit), nowMs);
+    // A receiver that catches up after a stall sees batches follow too closely, but only in one log.
+    this.#accept(Math.max(this.mbit, Math.min(...this.#shownLately)), nowMs);
     // No air was spent, so a burst may follow soon after the traffic begins to show less.
     this.#rest(LOGS_LAST_MS / 2, nowMs);
   }

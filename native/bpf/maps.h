@@ -140,7 +140,7 @@ struct bundle {
 	struct member members[MAX_BUNDLE_LINKS];
 	__u16 flow_strides[MAX_BUNDLE_LINKS]; /* inverse to each member's rate */
 	__u32 burst; /* the bytes of one flow that go over one link in a row */
-	__u32 trickle; /* a rate that the best link carries with ease, as a cost in each tick */
+	__u32 trickle; /* the rate from which striping pays, as a cost in each tick */
 };
 
 /* A bundle's name has the form of a MAC address, so that a frame can carry it through braid0. */

@@ -46,7 +46,7 @@ describe.skipIf(!hasRoot)("a real daemon", () => {
           config.plugins.txtinfo = {};
         });
         expect(await sh(lab, "n2", "braid reload")).toBe(
-          "announce[203.0.113.0/24]: added\nplugins.txtinfo: added\nqueues.always_shape: (none) -> true\nqueues.lengths.ef: 128 -> 77\n",
+          "announce[203.0.113.0/24]: added\nplugins.txtinfo: added\nqueues.always_shape: unset -> true\nqueues.lengths.ef: 128 -> 77\n",
         );
         await waitFor("the new network", () => hasRoute(lab, "n1", "203.0.113.0/24"));
         await expectSoon("the new queue", async () => {
