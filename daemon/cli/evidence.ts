@@ -58,6 +58,9 @@ function modules(): Evidence["modules"] {
   return Object.fromEntries(entries);
 }
 
+/** One that has ended and awaits its parent has none, and no namespace either. */
+const hasCommand = ({ arguments: [command] }: Program): boolean => Boolean(command);
+
 function programs(): Program[] {
   const namespaceOf = (pid: string): string | undefined =>
     attempt(() => fs.readlinkSync(`/proc/${pid}/ns/net`));
@@ -68,7 +71,8 @@ function programs(): Program[] {
       pid: Number(pid),
       name: textAt(`/proc/${pid}/comm`)?.trim() ?? "",
       arguments: textAt(`/proc/${pid}/cmdline`)?.split("\0") ?? [],
-    }));
+    }))
+    .filter(hasCommand);
 }
 
 function clients(

@@ -192,6 +192,7 @@ function pluginTable(rows: ViewRow[], width?: number): string {
 }
 
 export function renderView(name: string, rows: unknown[], width?: number): string {
+  if (rows.length === 0 && name === "queues") return "no radio has needed a shaper";
   if (rows.length === 0) return `no ${name}`;
   const render = Object.hasOwn(TABLES, name) ? TABLES[name as keyof ViewRows] : pluginTable;
   return (render as Renderer<unknown[]>)(rows, width);

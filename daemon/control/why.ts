@@ -127,7 +127,7 @@ function treatment(
     label: step?.out || null,
     label_reason: reasons.find(([holds]) => holds)?.[1] ?? null,
     class: name,
-    class_reason: `${cause}; ${config.queues.enabled ? `the weight is ${config.queues.weights[name]}` : "queues are turned off"}`,
+    class_reason: `${cause}; ${sync.keeper.device.shaped.size > 0 ? `the weight is ${config.queues.weights[name]}` : "no radio has a shaper"}`,
   };
 }
 

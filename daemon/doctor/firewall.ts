@@ -57,7 +57,7 @@ function* checkDeviceRules({ deviceRules }: Zones, radios: readonly string[]): G
       `${rule} names ${DEVICE_NAME}, and the radios have no rule like it`,
       rule.includes("(inet fw4 ")
         ? `in /etc/config/firewall, list ${names} in the zone that has ${DEVICE_NAME}`
-        : `name ${names} wherever it names ${DEVICE_NAME}, or add the same rule for them beside it`,
+        : `add the same rule for ${names}, and keep this one until \`braid status\` no longer mentions ${DEVICE_NAME}`,
     );
   }
 }

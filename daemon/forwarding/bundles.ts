@@ -102,7 +102,8 @@ function least(strands: readonly Strand[], measure: (strand: Strand) => number):
 
 type Test = (strand: Strand, rivals: readonly Strand[], stays: 0 | 1) => boolean;
 
-/** Links that the firewall tells apart cannot share a bundle. SSH must get through at both ends; then speed decides. */
+/** Links that the firewall tells apart cannot share a bundle. SSH must get through at the far end, where our
+ * connections arrive, and then at ours; after that, speed decides. */
 function bestGroup(strands: readonly Strand[], before: Bundle | undefined): string | undefined {
   // A neighbour that shuns a link says nothing of its quality, which is then taken to be the same both ways.
   const rateOf = (strand: Strand): number => {
@@ -116,7 +117,7 @@ function bestGroup(strands: readonly Strand[], before: Bundle | undefined): stri
     const isOpenHere = own.some(({ policy }) => policy.admitsSsh);
     const isOpenThere = own.some(({ outbound }) => outbound > SHUNNED["no ssh"]);
     const rate = sum(own, rateOf) * (group === before?.policy.group ? GROUP_FACTOR : 1);
-    return { group, openEnds: 2 * Number(isOpenHere) + Number(isOpenThere), rate };
+    return { group, openEnds: 2 * Number(isOpenThere) + Number(isOpenHere), rate };
   });
   return groups.sort((a, b) => b.openEnds - a.openEnds || b.rate - a.rate)[0]?.group;
 }

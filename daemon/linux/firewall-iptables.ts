@@ -1,5 +1,6 @@
 /** Lists the rules of iptables with its own programs. */
 import { readFileSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
 import type { IptablesListing } from "../host/firewall.ts";
 import { causeOf } from "../host/log.ts";
 import { FAMILIES, type Family } from "../net/address.ts";
@@ -7,6 +8,9 @@ import { codeOf } from "./errors.ts";
 import { findProgram, listWith, RELIST_AFTER_MS } from "./firewall-programs.ts";
 
 const PREFIXES = { 4: "ip", 6: "ip6" };
+
+/** An operator who has changed a rule may be locked out until braid knows of it. */
+const POLL_MS = 10_000;
 
 export async function listIptables(
   family: Family,
@@ -45,9 +49,21 @@ export class LegacyTables {
   readonly #signal: AbortSignal;
   #latest: LegacyReading = { listings: [], fault: undefined };
   #listed = { names: "", atMs: Number.NEGATIVE_INFINITY };
+  #poll: NodeJS.Timeout | undefined;
 
   constructor(signal: AbortSignal) {
     this.#signal = signal;
+    signal.addEventListener("abort", () => clearInterval(this.#poll));
+  }
+
+  /** Replaces any earlier watch. Without tables, a look costs two small files. */
+  watch(changed: () => void): void {
+    clearInterval(this.#poll);
+    this.#poll = setInterval(async () => {
+      const before = this.#latest;
+      this.#listed.atMs = Number.NEGATIVE_INFINITY;
+      if (!isDeepStrictEqual(await this.read(), before)) changed();
+    }, POLL_MS).unref();
   }
 
   async read(): Promise<LegacyReading> {

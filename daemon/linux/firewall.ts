@@ -63,9 +63,10 @@ export class LinuxFirewall implements Firewall {
     return this.#latest;
   }
 
-  /** Replaces any earlier watch. Only nftables announces its changes. */
+  /** Replaces any earlier watch. */
   watch(changed: () => void): void {
     this.#nftables.watch(changed);
+    this.#legacy.watch(changed);
   }
 
   close(): void {

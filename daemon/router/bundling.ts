@@ -1,7 +1,14 @@
 /** One family's bundles: joins OLSR's links to their meters, and chooses among them. */
 import { schedulingFor } from "../config/derived.ts";
 import type { Config } from "../config/schema.ts";
-import { type Bundle, bundleEtt, chooseBundle, ettOf, type Strand } from "../forwarding/bundles.ts";
+import {
+  type Bundle,
+  bundleEtt,
+  chooseBundle,
+  ettOf,
+  type Strand,
+  strandsOf,
+} from "../forwarding/bundles.ts";
 import type { Device } from "../forwarding/device.ts";
 import type { Policy } from "../forwarding/zoning.ts";
 import type { Host } from "../host/host.ts";
@@ -138,12 +145,16 @@ export class Bundling {
     prober.plainLinks.track(olsr.transmitter.family, []);
   }
 
-  /** Or the neighbour would send over links on which the firewall has other rules. */
+  /** Or the neighbour would send over links on which the firewall has other rules, or drops its SSH. */
   #shunOtherGroups({ links }: Neighbour, bundle: Bundle): void {
+    const policies = strandsOf(bundle).flatMap((strand) =>
+      (bundle.leftOut.get(strand) ?? "firewall") === "firewall" ? strand.policy : [],
+    );
+    const hasWayIn = policies.some(({ admitsSsh }) => admitsSsh);
     for (const link of links) {
       const { group, admitsSsh } = this.#parts.policyOf(link.port.name);
-      if (group !== bundle.policy.group)
-        link.reservation = admitsSsh || !bundle.policy.admitsSsh ? "firewall" : "no ssh";
+      if (hasWayIn && !admitsSsh) link.reservation = "no ssh";
+      else if (group !== bundle.policy.group) link.reservation = "firewall";
     }
   }
 

@@ -50,6 +50,28 @@ function trusting(radios) {
 }
 
 describe.skipIf(!hasRoot)("a bundle", () => {
+  test("takes SSH to the radio that admits it, where each end has another", async () => {
+    const lab = await buildLab(chain(2, TWO_RADIOS));
+    const open = { n1: "wlan1", n2: "wlan0" };
+    for (const [node, radio] of Object.entries(open)) {
+      const input = `udp dport 698 accept; ct state established accept; iifname ${radio} tcp dport 22 accept; meta l4proto tcp drop`;
+      await setFirewall(lab, node, table({ input }));
+      await startEcho(lab, node, 22);
+    }
+    await lab.startDaemons();
+    await waitForRoutes(lab);
+    await waitForActive(lab, ["n1"], [open.n2]);
+    await waitForActive(lab, ["n2"], [open.n1]);
+    await expectSoon("routes over those", async () =>
+      expect([await routeDevices(lab, "n1"), await routeDevices(lab, "n2")]).toEqual([
+        [open.n2],
+        [open.n1],
+      ]),
+    );
+    expect(await echoes(lab, "n1", N2, 22, BULK_BYTES)).toBe(true);
+    expect(await echoes(lab, "n2", "198.18.0.1", 22, BULK_BYTES)).toBe(true);
+  });
+
   test("uses one of two interfaces that the firewall treats differently, until they are alike", async () => {
     const lab = await buildLab(chain(3, TWO_RADIOS));
     await setFirewall(lab, "n2", trusting("wlan1"));

@@ -24,7 +24,11 @@ const hasRoute = async (lab, node, prefix) =>
 
 describe.skipIf(!hasRoot)("a real daemon", () => {
   test("reloads under traffic without a loss, by command and by SIGHUP, and refuses a faulty file", async () => {
-    const braid = { olsr: { hello_interval_s: 10 }, probing: { fast_failure: false } };
+    const braid = {
+      olsr: { hello_interval_s: 10 },
+      probing: { fast_failure: false },
+      queues: { always_shape: true },
+    };
     const lab = await startLab(
       chain(4, {
         defaults: { channels: [36, 44], signed: true },
@@ -46,7 +50,7 @@ describe.skipIf(!hasRoot)("a real daemon", () => {
           config.plugins.txtinfo = {};
         });
         expect(await sh(lab, "n2", "braid reload")).toBe(
-          "announce[203.0.113.0/24]: added\nplugins.txtinfo: added\nqueues.always_shape: unset -> true\nqueues.lengths.ef: 128 -> 77\n",
+          "announce[203.0.113.0/24]: added\nplugins.txtinfo: added\nqueues.lengths.ef: 128 -> 77\n",
         );
         await waitFor("the new network", () => hasRoute(lab, "n1", "203.0.113.0/24"));
         await expectSoon("the new queue", async () => {

@@ -109,7 +109,7 @@ test.each([
     {},
     [
       /^fault .*drops SSH on braid0/,
-      /^warning .*`-A FORWARD -i braid0 -o braid0 -j ACCEPT`.* \| name wlan0, wlan1/,
+      /^warning .*`-A FORWARD -i braid0 -o braid0 -j ACCEPT`.* \| add the same rule for wlan0, wlan1/,
     ],
   ],
   [

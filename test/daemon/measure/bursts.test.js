@@ -54,8 +54,15 @@ test("one fast burst does not raise the estimate, and traffic that is faster doe
   const log = settledAt(66);
   for (const mbit of [400, 65, 67]) log.noteBurst(mbit, 1, 0);
   expect(log.mbit).toBe(66);
-  log.noteTraffic(repeated([[32, 1.5]]), 0);
+  for (let count = 0; count < 5; count++) log.noteTraffic(repeated([[32, 1.5]]), 0);
   expect(log.mbit).toBeCloseTo(256);
+});
+
+test("a receiver that catches up after a stall does not raise the estimate", () => {
+  const log = settledAt(128);
+  for (const intervalMs of [3, 3, 3, 3, 1, 3, 3, 3, 3])
+    log.noteTraffic(repeated([[32, intervalMs]]), 0);
+  expect(log.mbit).toBeCloseTo(128);
 });
 
 test("whatever a neighbour claims of its batches, rates and bursts stay within bounds", () => {
