@@ -381,7 +381,8 @@ describe("a node", () => {
       machine.diskFault = "EROFS: read-only file system";
     }
     await reboot(mesh, "n4", "n5");
-    await expectChannels(mesh, "44 44 44 44 44", 700);
+    // Both nodes search, and take from 240 to 440 s to meet the rest, depending on the seed.
+    await expectChannels(mesh, "44 44 44 44 44", 540);
   });
 
   test("whose disk takes no file keeps its channel through a reload, and through an edit that is undone", async () => {
