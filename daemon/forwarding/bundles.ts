@@ -60,8 +60,9 @@ const SLOW_FACTOR = { weighted: [10, 13], other: [2, 2.6] } as const;
 /** A link this far behind its siblings is likely dead, and would swallow its share. */
 const SUSPECT_AFTER_HELLOS = 2;
 
-/** Another group of links takes over when it would carry this much more. */
+/** Another group of links takes over when it would carry this much more, but not on a new link's first figures. */
 const GROUP_FACTOR = 1.3;
+const NEW_LINK_MS = 4000;
 
 /** What the kernel knows a neighbour's bundle by. It is the same in every run. */
 export function bundleGateway(neighbour: Address): Address {
@@ -102,8 +103,10 @@ function least(strands: readonly Strand[], measure: (strand: Strand) => number):
 
 type Test = (strand: Strand, rivals: readonly Strand[], stays: 0 | 1) => boolean;
 
-/** Links that the firewall tells apart cannot share a bundle. SSH must get through at the far end, where our
- * connections arrive, and then at ours; after that, speed decides. */
+/**
+ * Links that the firewall tells apart cannot share a bundle. SSH must get through at the far end,
+ * where our connections arrive, and then at ours; after that, speed decides.
+ */
 function bestGroup(strands: readonly Strand[], before: Bundle | undefined): string | undefined {
   // A neighbour that shuns a link says nothing of its quality, which is then taken to be the same both ways.
   const rateOf = (strand: Strand): number => {
@@ -112,11 +115,13 @@ function bestGroup(strands: readonly Strand[], before: Bundle | undefined): stri
       ? inbound ** 2 / frameMs(strand)
       : 1 / (strand.etx * frameMs(strand));
   };
+  const hasNewLink = strands.some(({ link }) => link.lastHeardMs - link.firstHeardMs < NEW_LINK_MS);
+  const advantage = hasNewLink ? Number.MAX_SAFE_INTEGER : GROUP_FACTOR;
   const groups = [...new Set(strands.map(({ policy }) => policy.group))].map((group) => {
     const own = strands.filter(({ policy }) => policy.group === group);
     const isOpenHere = own.some(({ policy }) => policy.admitsSsh);
     const isOpenThere = own.some(({ outbound }) => outbound > SHUNNED["no ssh"]);
-    const rate = sum(own, rateOf) * (group === before?.policy.group ? GROUP_FACTOR : 1);
+    const rate = sum(own, rateOf) * (group === before?.policy.group ? advantage : 1);
     return { group, openEnds: 2 * Number(isOpenThere) + Number(isOpenHere), rate };
   });
   return groups.sort((a, b) => b.openEnds - a.openEnds || b.rate - a.rate)[0]?.group;

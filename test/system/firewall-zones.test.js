@@ -145,7 +145,10 @@ describe.skipIf(!hasRoot)("a bundle", () => {
       return links.filter(({ rate_mbit }) => rate_mbit !== null).length === 2;
     });
     await waitForActive(lab, ["n1", "n2"], ["wlan0"]);
-    expect(await interfacesIn(lab, "n2", "firewall")).toEqual(["wlan1"]);
+    await expectSoon("n1 to learn that wlan1 is shunned", async () => {
+      expect(await interfacesIn(lab, "n2", "firewall")).toEqual(["wlan1"]);
+      expect((await lab.view(lab.node("n1"), "links")).map(({ nlq }) => nlq)).toEqual([1, 0.106]);
+    });
 
     const watches = await Promise.all(["n1", "n2"].map((node) => watchRadios(lab, node)));
     expect(await echoes(lab, "n1", N2, 22, BULK_BYTES)).toBe(true);

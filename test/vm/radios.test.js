@@ -156,52 +156,6 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
       expect([1, 2, 3, 4, 5].filter((tid) => tid !== priority && counts[tid] > 0)).toEqual([]);
     });
 
-    test("the operator's own 802.1ad VLANs are no labels, even where one had that number", async () => {
-      const gatewayLabel = async () =>
-        (await chain.view("n2", "labels")).find(({ destination }) => destination === "198.18.0.3");
-      const ids = [17, (await gatewayLabel()).in];
-      for (const node of ["n1", "n2"]) {
-        const vlans = ids.map(
-          (id, place) => `ip link add link wlan0 name vlan${id} up type vlan proto 802.1ad id ${id}
-            ip address add 198.19.${place}.${node.slice(1)}/24 dev vlan${id}`,
-        );
-        await chain.sh(node, vlans.join("\n"));
-        onTestFinished(() => chain.sh(node, ids.map((id) => `ip link del vlan${id}`).join("\n")));
-      }
-      await eventually("n1 to use another label", async () => {
-        const [{ in: label }, ofN1] = [await gatewayLabel(), await chain.view("n1", "labels")];
-        return !ids.includes(label) && ofN1.some(({ out }) => out === label);
-      });
-      for (const [place, id] of ids.entries()) {
-        await chain.sh("n1", `ping -c 20 -i 0.02 -w 60 -I vlan${id} 198.19.${place}.2`);
-        const received = await chain.sh("n2", `cat /sys/class/net/vlan${id}/statistics/rx_packets`);
-        expect(Number(received)).toBeGreaterThanOrEqual(20);
-      }
-      const before = (await gatewayLabel()).packets;
-      await chain.sh("n1", "ping -c 20 -i 0.02 -w 60 192.0.2.1");
-      expect((await gatewayLabel()).packets - before).toBeGreaterThanOrEqual(20);
-    });
-
-    test("radios with flow queues get a shaper only on request, and its classes are fq_codel", async () => {
-      expect(await chain.sh("n1", "tc qdisc")).not.toContain("htb");
-      const reloadWith = async (line) => {
-        await vm.sh(line);
-        await chain.braid("n1", "reload");
-        await chain.waitForLinks([2, 4, 2]);
-      };
-      await reloadWith(
-        "cp n1/braid.toml n1/before; printf '[queues]\\nalways_shape = true\\n' >> n1/braid.toml",
-      );
-      onTestFinished(() => reloadWith("mv n1/before n1/braid.toml"));
-      await chain.transfer();
-      const queues = await chain.view("n1", "queues");
-      expect(queues.map(({ kind }) => kind)).toEqual(Array(14).fill("fq_codel"));
-      const sent = queues
-        .filter((queue) => queue.class === "gateway")
-        .map(({ sent_bytes }) => sent_bytes);
-      expect(sent[0] + sent[1]).toBeGreaterThan(1_000_000);
-    });
-
     test("a clock that steps both ways from 1970 upsets neither timers nor signatures", async () => {
       const downs = async () => (await vm.sh("cat n?/log")).match(/link down/g)?.length;
       const before = await downs();
@@ -297,6 +251,47 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
       expect({ ...result, lost }).toMatchObject({ outcome: "changed", method: "rejoin", lost: 0 });
       expect(await chain.channels()).toBe("11,149 11,149 44,149");
       await chain.waitForLinks([2, 3, 1]);
+    });
+
+    test("the operator's own 802.1ad VLANs are no labels, even where one had that number", async () => {
+      await chain.waitForLinks([2, 4, 2]);
+      const gatewayLabel = async () =>
+        (await chain.view("n2", "labels")).find(({ destination }) => destination === "198.18.0.3");
+      const ids = [17, (await gatewayLabel()).in];
+      for (const node of ["n1", "n2"]) {
+        const vlans = ids.map(
+          (id, place) => `ip link add link wlan0 name vlan${id} up type vlan proto 802.1ad id ${id}
+            ip address add 198.19.${place}.${node.slice(1)}/24 dev vlan${id}`,
+        );
+        await chain.sh(node, vlans.join("\n"));
+        onTestFinished(() => chain.sh(node, ids.map((id) => `ip link del vlan${id}`).join("\n")));
+      }
+      await eventually("n1 to use another label", async () => {
+        const [{ in: label }, ofN1] = [await gatewayLabel(), await chain.view("n1", "labels")];
+        return !ids.includes(label) && ofN1.some(({ out }) => out === label);
+      });
+      for (const [place, id] of ids.entries()) {
+        await chain.sh("n1", `ping -c 20 -i 0.02 -w 60 -I vlan${id} 198.19.${place}.2`);
+        const received = await chain.sh("n2", `cat /sys/class/net/vlan${id}/statistics/rx_packets`);
+        expect(Number(received)).toBeGreaterThanOrEqual(20);
+      }
+      const before = (await gatewayLabel()).packets;
+      await chain.sh("n1", "ping -c 20 -i 0.02 -w 60 192.0.2.1");
+      expect((await gatewayLabel()).packets - before).toBeGreaterThanOrEqual(20);
+    });
+
+    test("radios with flow queues get a shaper only on request, and its classes are fq_codel", async () => {
+      expect(await chain.sh("n1", "tc qdisc")).not.toContain("htb");
+      await vm.sh("printf '[queues]\\nalways_shape = true\\n' >> n1/braid.toml");
+      await chain.braid("n1", "reload");
+      await chain.waitForLinks([2, 4, 2]);
+      await chain.transfer();
+      const queues = await chain.view("n1", "queues");
+      expect(queues.map(({ kind }) => kind)).toEqual(Array(14).fill("fq_codel"));
+      const sent = queues
+        .filter((queue) => queue.class === "gateway")
+        .map(({ sent_bytes }) => sent_bytes);
+      expect(sent[0] + sent[1]).toBeGreaterThan(1_000_000);
     });
   });
 
