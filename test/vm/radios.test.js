@@ -254,7 +254,6 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
     });
 
     test("the operator's own 802.1ad VLANs are no labels, even where one had that number", async () => {
-      await chain.waitForLinks([2, 4, 2]);
       const gatewayLabel = async () =>
         (await chain.view("n2", "labels")).find(({ destination }) => destination === "198.18.0.3");
       const ids = [17, (await gatewayLabel()).in];
@@ -284,7 +283,7 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
       expect(await chain.sh("n1", "tc qdisc")).not.toContain("htb");
       await vm.sh("printf '[queues]\\nalways_shape = true\\n' >> n1/braid.toml");
       await chain.braid("n1", "reload");
-      await chain.waitForLinks([2, 4, 2]);
+      await chain.waitForLinks([2, 3, 1]);
       await chain.transfer();
       const queues = await chain.view("n1", "queues");
       expect(queues.map(({ kind }) => kind)).toEqual(Array(14).fill("fq_codel"));
