@@ -11,8 +11,8 @@ import { type Row, spread } from "../figure.ts";
 import { median, onStage, route } from "../stage.ts";
 import { endsOf } from "./loads.ts";
 import { DRIVER_COLUMNS, DRIVERS, underBraid } from "./mesh.ts";
+import { RUNS } from "./turns.ts";
 
-const RUNS = 5;
 const TOLERANCE = 0.2;
 
 /** The PHY rates that the link goes through, round after round. */
