@@ -6,7 +6,7 @@ import type { Address } from "../net/address.ts";
 import type { Link } from "../olsr/link.ts";
 import { type Bundle, ettOf, type Strand } from "./bundles.ts";
 import type { Shares } from "./wanted.ts";
-import { firstTrim, type Lane, sharesOf, trimsAfter } from "./weights.ts";
+import { firstTrim, keepingSlowLinksEarly, type Lane, sharesOf, trimsAfter } from "./weights.ts";
 
 const SHORTEST_STEP_MS = 30;
 const LONGEST_STEP_MS = 100;
@@ -22,6 +22,15 @@ const TRICKLE_SHARE = 1 / 16;
 
 /** For a flow that keeps to it, a link that is this much later than another counts as half as fast. */
 const HALVING_DELAY_MS = 10;
+
+/** A link with a queue that gets no more of the air than this takes turns with two other senders or more. */
+const CROWDED_SHARE = 0.4;
+
+/** The least delay that any member has of its own. */
+function nearestMsOf({ members }: Bundle): number {
+  const known = members.flatMap(({ meter }) => meter?.delay.baseMs ?? []);
+  return known.length > 0 ? Math.min(...known) : 0;
+}
 
 export class Striping {
   readonly #clock: Clock;
@@ -41,7 +50,7 @@ export class Striping {
   shares(bundle: Bundle): Shares {
     const lanes = this.#lanesOf(bundle);
     const bytesPerMs = lanes.map(({ ett }) => FULL_SIZE_BYTES / (ett * REFERENCE_MS));
-    const nearestMs = Math.min(...lanes.map(({ baseMs }) => baseMs));
+    const nearestMs = nearestMsOf(bundle);
     const whole = bundle.members.map((strand, index) => {
       const lateMs = Math.max(0, (lanes[index]?.baseMs ?? 0) - nearestMs - 1);
       return 1 / (ettOf(strand) * (1 + lateMs / HALVING_DELAY_MS));
@@ -95,10 +104,13 @@ export class Striping {
     return sharesOf(lanes);
   }
 
-  #lanesOf({ members }: Bundle): Lane[] {
-    const known = members.flatMap(({ meter }) => meter?.delay.baseMs ?? []);
-    const nearestMs = known.length > 0 ? Math.min(...known) : 0;
-    return members.map((strand) => this.#laneOf(strand, nearestMs));
+  #lanesOf(bundle: Bundle): Lane[] {
+    const [nowMs, nearestMs] = [this.#clock.nowMs(), nearestMsOf(bundle)];
+    const lanes = bundle.members.map((strand) => this.#laneOf(strand, nearestMs));
+    const isCrowded = bundle.members.every(
+      ({ meter }) => meter?.aggregates && meter.usedShare(nowMs) < CROWDED_SHARE,
+    );
+    return isCrowded ? keepingSlowLinksEarly(lanes) : lanes;
   }
 
   #laneOf(strand: Strand, nearestMs: number): Lane {

@@ -45,6 +45,16 @@ function factorsOf(lanes: readonly Lane[]): number[] {
   );
 }
 
+/**
+ * On crowded air, queues swing by tens of milliseconds. A segment that is late on a slow link then
+ * stalls the whole flow, while one that is early costs nothing. So a slow link's queue is made to
+ * count for more, which keeps it shorter than the fast link's.
+ */
+export function keepingSlowLinksEarly(lanes: readonly Lane[]): Lane[] {
+  const leastEtt = Math.min(...lanes.map(({ ett }) => ett));
+  return lanes.map((lane) => ({ ...lane, queueMs: (lane.queueMs * lane.ett) / leastEtt }));
+}
+
 /** What a link starts with, when no traffic has yet told more. */
 export function firstTrim(baseMs: number, nearestMs: number): number {
   return baseMs > nearestMs + LATE_MS ? LEAST_TRIM : 1;

@@ -17,7 +17,7 @@
 
 /* Times are in units of 1,024 ns. The shortest wait is less than any sender's loss probe takes. */
 #define SHORTEST_WAIT 4000
-#define LONGEST_WAIT 40000
+#define LONGEST_WAIT 60000
 
 /* A flow counts as reordered for so long after a hole has filled by itself. */
 #define REORDERED_FOR 250000

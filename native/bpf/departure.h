@@ -63,8 +63,8 @@ static __always_inline int schedule(struct __sk_buff *packet, const struct setti
 	__u32 came_in = set->features & AVOID_INCOMING_RADIO ? packet->ingress_ifindex : 0, member = 0;
 	int is_tcp = way->glance.protocol == IPPROTO_TCP, is_large = segments_of(packet) > 1;
 
-	if (lead && set->features & THIN_ACKS && is_tcp && packet->len <= LARGEST_ACK_BYTES &&
-	    filter_ack(packet, bundle->trickle) == DROP_ACK)
+	if (lead && bundle->spreading != BY_FLOW && set->features & THIN_ACKS && is_tcp &&
+	    packet->len <= LARGEST_ACK_BYTES && filter_ack(packet, bundle->trickle) == DROP_ACK)
 		return TC_ACT_SHOT;
 	if (lead && bundle->spreading == BY_FLOW) {
 		member = by_hash(bundle, mix(bpf_get_hash_recalc(packet), 0), came_in);
