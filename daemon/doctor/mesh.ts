@@ -115,6 +115,11 @@ function isAboutAddress(problem: string): boolean {
   return problem.startsWith("another node has the address");
 }
 
+/** The firewall's own check names the rules. */
+function isAboutFirewall(problem: string): boolean {
+  return /^(the mesh's traffic stays on|links are bundled only across)/.test(problem);
+}
+
 export function* checkDaemon({ daemon }: Evidence): Generator<Finding> {
   if (daemon === undefined)
     yield unknown("braid is not running", "systemctl start braid; on OpenWrt, service braid start");
@@ -123,7 +128,8 @@ export function* checkDaemon({ daemon }: Evidence): Generator<Finding> {
       "there is no neighbour",
       "compare channel, mode and network with another router's, and see the other checks",
     );
-  for (const problem of daemon?.status.problems.filter((each) => !isAboutAddress(each)) ?? []) {
+  for (const problem of daemon?.status.problems ?? []) {
+    if (isAboutAddress(problem) || isAboutFirewall(problem)) continue;
     const [text = "", ...mend] = problem.split("; ");
     yield warning(text, mend.join("; ") || "`braid show events` has what led to it");
   }

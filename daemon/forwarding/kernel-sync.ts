@@ -6,10 +6,9 @@
 import type { Config } from "../config/schema.ts";
 import type { Host } from "../host/host.ts";
 import type { KernelChange, KernelRule, NetworkInterface } from "../host/kernel.ts";
-import { DEVICE_NAME, type PacketPathMode } from "../host/packet-path.ts";
+import { DEVICE_NAME } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import { type Address, type Family, familyOf } from "../net/address.ts";
-import { isInternet } from "../net/prefix.ts";
 import { Alarm } from "../timing/alarm.ts";
 import { Rounds } from "../timing/rounds.ts";
 import { type Pace, Throttle } from "../timing/throttle.ts";
@@ -23,8 +22,8 @@ import { type Inheritance, Reconciler } from "./reconciler.ts";
 import { Retrier } from "./retrier.ts";
 import { applySysctls } from "./sysctls.ts";
 import { KernelTables } from "./tables.ts";
-import { transitRule } from "./transit.ts";
-import { type Decisions, type Shares, wantedRules } from "./wanted.ts";
+import { transitRule, uplinkFamilies } from "./transit.ts";
+import { type Decisions, type Shares, wantedMode, wantedRules } from "./wanted.ts";
 import { Zoning } from "./zoning.ts";
 
 const PACE: Pace = { delayMs: 2, gapMs: 20, burst: 40, sustainedGapMs: 200 };
@@ -69,7 +68,6 @@ export class KernelSync {
   readonly #addresses: Addresses;
   readonly #rules: Reconciler<KernelRule>;
   #wantedRules: KernelRule[] = [];
-  /** The families in which the system has a default route of its own, or is meant to. */
   #uplinks = new Set<Family>();
   readonly #throttle: Throttle;
   readonly #audit: Alarm;
@@ -179,11 +177,7 @@ export class KernelSync {
     const others = interfaces.map(({ name }) => name).filter((name) => !mesh.includes(name));
     const hasLabels = this.keeper.device !== undefined && this.#config.labels.enabled;
     await applySysctls({ families, mesh, others, hasLabels }, kernel, this.#ledger, this.retrier);
-    const announced = this.#config.announce.map(({ prefix }) => prefix).filter(isInternet);
-    const found = hasLabels ? await kernel.uplinks() : [];
-    this.#uplinks = new Set(
-      hasLabels ? [...announced.map(familyOf), ...found.map(({ family }) => family)] : [],
-    );
+    this.#uplinks = hasLabels ? uplinkFamilies(this.#config, await kernel.uplinks()) : new Set();
   }
 
   #inheritance(): Inheritance {
@@ -191,21 +185,6 @@ export class KernelSync {
     const ageMs = nowMs - (this.#listeningSinceMs ?? nowMs);
     if (ageMs < FROZEN_MS) return "frozen";
     return ageMs < this.#keptMs ? "kept" : "disowned";
-  }
-
-  #mode(marksTransit: boolean): PacketPathMode {
-    const { labels, queues, announce } = this.#config;
-    const findsClasses = !!this.keeper.device?.shaped.size || queues.strict_gateway;
-    const tracksRelayed = this.#decider.needsRelayedFlows();
-    // Packets for a network of ours that is down must not go back into the mesh.
-    const hasNetworks = announce.some(({ prefix }) => !isInternet(prefix));
-    return {
-      deliversOnRadio: !this.zoning.expectsDevice,
-      findsClasses,
-      inspectsRelayed: findsClasses || tracksRelayed || hasNetworks || labels.bypass_firewall,
-      tracksRelayed,
-      marksTransit,
-    };
   }
 
   async #write(): Promise<void> {
@@ -220,7 +199,10 @@ export class KernelSync {
     );
     const wishes = {
       device: this.keeper.device,
-      mode: this.#mode(transitRules.length > 0),
+      mode: wantedMode(this.#config, this.keeper.device, {
+        tracksRelayed: this.#decider.needsRelayedFlows(),
+        marksTransit: transitRules.length > 0,
+      }),
       decisions,
       meters: this.#decider.meters(),
       shares: (bundle: Bundle) => this.#decider.shares(bundle),

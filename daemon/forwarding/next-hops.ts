@@ -17,7 +17,7 @@ import type { Device } from "./device.ts";
 
 /** RFC 4291, appendix A. */
 function linkLocalOf(mac: Mac): Address {
-  const [first = 0, ...rest] = mac.split(":").map((byte) => Number.parseInt(byte, 16));
+  const [first = 0, ...rest] = Buffer.from(mac.replaceAll(":", ""), "hex");
   const identifier = [first ^ 2, ...rest.slice(0, 2), 0xff, 0xfe, ...rest.slice(2)];
   return readAddress(Uint8Array.of(0xfe, 0x80, 0, 0, 0, 0, 0, 0, ...identifier), 0, 6);
 }

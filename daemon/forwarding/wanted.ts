@@ -12,11 +12,12 @@ import {
   type KernelPrefix,
   linkName,
   MAX_BUNDLE_LINKS,
+  type PacketPathMode,
 } from "../host/packet-path.ts";
 import type { LinkMeter } from "../measure/meter.ts";
 import { overheadBytes } from "../model/airtime.ts";
 import { type Address, type Family, familyOf, SMALLEST_IPV6_MTU } from "../net/address.ts";
-import { hostPrefix } from "../net/prefix.ts";
+import { hostPrefix, isInternet } from "../net/prefix.ts";
 import type { Route } from "../routing/routes.ts";
 import { type Bundle, bundleGateway, type Strand, strandsOf } from "./bundles.ts";
 import type { Device } from "./device.ts";
@@ -171,6 +172,22 @@ export function* wantedRoutes(
   }
   const transit = exits.get(transitVia ?? "");
   if (transit !== undefined) yield transitRoute(transit, metric);
+}
+
+export function wantedMode(
+  { labels, queues, announce }: Config,
+  device: Device | undefined,
+  needs: Pick<PacketPathMode, "tracksRelayed" | "marksTransit">,
+): PacketPathMode {
+  const findsClasses = !!device?.shaped.size || queues.strict_gateway;
+  // Packets for a network of ours that is down must not go back into the mesh.
+  const hasNetworks = announce.some(({ prefix }) => !isInternet(prefix));
+  return {
+    ...needs,
+    deliversOnRadio: !device?.carriesRoutes,
+    findsClasses,
+    inspectsRelayed: findsClasses || needs.tracksRelayed || hasNetworks || labels.bypass_firewall,
+  };
 }
 
 export function wantedRules(

@@ -18,7 +18,7 @@ const ETHERNET_HEADER_BYTES = 14;
 const VERSION = 1;
 const Kind = { asks: 0, silent: 1, opens: 3 };
 const TRAIN_LENGTH = 6;
-const Offset = { answeredAt: 48, answer: 56, train: 120, overtaken: 240, farLog: 520 };
+const Offset = { answeredAt: 48, answer: 56, train: 120, overtaken: 240, farLog: 516 };
 const LOG_TICK_MS = 1024e-6;
 
 function frame(link: ProbedLink, start: number[], serial: number, bytes: number): Buffer {

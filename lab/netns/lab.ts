@@ -169,6 +169,7 @@ export class Lab {
     const env = {
       ...rest,
       PATH: `${this.folder}/bin:${PATH}`,
+      BRAID_CONFIG: this.file(node, "braid.toml"),
       BRAID_SOCKET: this.file(node, "braid.sock"),
       ...(this.scenario.driver !== "none" && { BRAID_LAB_RADIOS: `${this.folder}:${node.index}` }),
     };

@@ -108,11 +108,9 @@ struct link {
 	/* For IPv4 and for IPv6: the bundle that takes what is routed to this link, or all zero. */
 	struct mac bundles[2];
 	__u8 is_sole[2]; /* the bundle has no other link */
-	__u16 unused;
 	__u32 sent_segment;
 	__u32 received_segment;
 	__u32 overtaken_us; /* how long the data had queued that the latest lone probe passed */
-	__u32 spare;
 	__u32 is_logging;
 	__u32 batch_began_at;
 	struct batch_log log; /* of what the neighbour sends us */

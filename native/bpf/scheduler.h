@@ -93,46 +93,46 @@ static __always_inline __u32 by_hash(const struct bundle *bundle, __u32 hash, __
 	return chosen < active ? chosen : chosen - active;
 }
 
-/* How long a member would have been busy in the last epoch, with so much more load. */
+/* How long a member would have been busy in the last epoch, with a flow of that load. On the radio
+ * on which it comes in, the flow takes the air twice. A trickle is added, so that among links that
+ * are all but idle the fastest wins. */
 static __always_inline __u64 busy_time(const struct bundle *bundle, const struct leads *leads,
-				       __u32 member, __u64 more, __u32 came_in)
+				       __u32 member, __u64 load, __u32 came_in)
 {
-	__u64 time = (leads->last_loads[member] + more) * bundle->flow_strides[member];
-	return time << is_radio(&bundle->members[member], came_in);
+	__u64 own = load << is_radio(&bundle->members[member], came_in);
+	__u64 trickle = ((__u64)bundle->trickle << EPOCH_SHIFT) + 1;
+	return (leads->last_loads[member] + own + trickle) * bundle->flow_strides[member];
 }
 
 static __always_inline __u32 least_busy(const struct bundle *bundle, const struct leads *leads,
-					__u64 more, __u32 came_in)
+					__u64 load, __u32 came_in)
 {
 	__u64 best = ~0ull >> 1;
 	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->active; i++)
-		best = smaller(best, busy_time(bundle, leads, i, more, came_in) * MAX_BUNDLE_LINKS + i);
+		best = smaller(best, busy_time(bundle, leads, i, load, came_in) * MAX_BUNDLE_LINKS + i);
 	return best % MAX_BUNDLE_LINKS;
 }
 
-/* Once in an epoch, a flow may move. That reorders it, so the other link must be a fifth better. A
- * trickle is added to every load, so that among links that are all but idle the fastest wins. */
+/* Once in an epoch, a flow may move. That reorders it, so the other link must be a fifth better. */
 static __always_inline __u32 place(const struct bundle *bundle, struct leads *leads, __u32 member,
 				   __u32 load, __u32 came_in)
 {
 	member %= MAX_BUNDLE_LINKS;
 	leads->last_loads[member] -= smaller(leads->last_loads[member], load);
-	__u64 more = load + ((__u64)bundle->trickle << EPOCH_SHIFT) + 1;
-	__u32 other = least_busy(bundle, leads, more, came_in);
-	if (6 * busy_time(bundle, leads, other, more, came_in) <
-	    5 * busy_time(bundle, leads, member, more, came_in))
+	__u32 other = least_busy(bundle, leads, load, came_in);
+	if (6 * busy_time(bundle, leads, other, load, came_in) <
+	    5 * busy_time(bundle, leads, member, load, came_in))
 		member = other;
 	leads->last_loads[member] += load;
 	return member;
 }
 
-static __always_inline __u32 fastest(const struct bundle *bundle, __u32 came_in)
+/* A light flow does well to stay on one channel: at each change it waits out another aggregate. */
+static __always_inline __u32 fastest(const struct bundle *bundle)
 {
 	__u64 best = ~0ull >> 1;
-	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->active; i++) {
-		__u64 time = (__u64)bundle->flow_strides[i] << is_radio(&bundle->members[i], came_in);
-		best = smaller(best, time * MAX_BUNDLE_LINKS + i);
-	}
+	for (__u32 i = 0; i < MAX_BUNDLE_LINKS && i < bundle->active; i++)
+		best = smaller(best, (__u64)bundle->flow_strides[i] * MAX_BUNDLE_LINKS + i);
 	return best % MAX_BUNDLE_LINKS;
 }
 
@@ -205,8 +205,7 @@ static __always_inline __u32 by_weight(struct __sk_buff *packet, const struct bu
 		member = charge(bundle, leads, member, cost);
 	} else if (!has_link || epochs || flow->excess >= LEAST_EXCESS) {
 		int stays = has_link && flow->excess < LEAST_EXCESS;
-		member = place(bundle, leads, stays ? member : fastest(bundle, came_in),
-			       stays ? flow->load : 0, came_in);
+		member = place(bundle, leads, stays ? member : fastest(bundle), stays ? flow->load : 0, came_in);
 	}
 	member %= MAX_BUNDLE_LINKS;
 	leads->loads[member] += cost;

@@ -7,7 +7,7 @@ import { bundledRoutes, hasRoot, startLab } from "../support/lab.js";
 import { be16, ipPacket } from "../support/pcap.js";
 import { chain } from "../support/sim.js";
 
-const LONGEST_WAIT_MS = 42;
+const LONGEST_WAIT_MS = 62;
 const [ONLY_ACK, ECN_ECHO] = [0x10, 0x40];
 const be32 = (value) => [...be16(value >>> 16), ...be16(value & 0xffff)];
 

@@ -1,7 +1,12 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { RadioCapacity } from "../../../daemon/forwarding/capacity.ts";
-import { firstTrim, sharesOf, trimsAfter } from "../../../daemon/forwarding/weights.ts";
+import {
+  firstTrim,
+  keepingSlowLinksEarly,
+  sharesOf,
+  trimsAfter,
+} from "../../../daemon/forwarding/weights.ts";
 
 const lane = (ett, more) => ({ ett, baseMs: 0, queueMs: 0, trim: 1, ...more });
 
@@ -35,6 +40,15 @@ function settle(rates, lanes, windowMs = 20) {
   }
   return sharesOf(lanes);
 }
+
+test("on crowded air, a slow link gives way while its queue is as long as the fast link's", () => {
+  const slowShare = (slowMs, fastMs) =>
+    sharesOf(
+      keepingSlowLinksEarly([lane(4, { queueMs: slowMs }), lane(1, { queueMs: fastMs })]),
+    )[0];
+  expect(slowShare(20, 20)).toBeLessThan(0.17);
+  expect(slowShare(5, 20)).toBeCloseTo(0.2);
+});
 
 test("shares follow what the links carry, where their measured rates are wrong", () => {
   const lanes = [lane(1), lane(1)];
