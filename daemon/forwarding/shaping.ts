@@ -188,17 +188,20 @@ export class Shaping {
     radio.backlogMs = (1000 * (bytes + packets * overhead)) / bytesPerS;
 
     const major = meters.filter((meter) => meter.usedShare(nowMs) >= MINOR_SHARE * used);
+    const waitsMs = major.map((meter) => ownQueueMs(meter, used));
     const sample = {
       used,
       packetsPerS: sum(meters, (meter) => meter.currentDelivery(nowMs)?.packetsPerS ?? 0),
-      queueMs: Math.max(0, ...major.map((meter) => ownQueueMs(meter, used))),
+      queueMs: Math.max(0, ...waitsMs),
       isHeldBack: packets > 1 || used > 0.9 * radio.capacity.limit,
       isMixed: countActiveClasses(radio, queues ?? [], nowMs) > 1,
     };
     // Where we cannot see what arrives, a limit could only be a guess, and could never rise.
     if (meters.some(isBlindlyBusy(nowMs))) return UNSHAPED;
     if (!this.#parts.wantsShaping(index)) {
-      radio.longWaits = sample.queueMs > BLOAT.waitMs ? radio.longWaits + 1 : 0;
+      // One queue holds up every neighbour. Airtime fairness holds up only the slow ones.
+      const isLong = waitsMs.length > 0 && waitsMs.every((waitMs) => waitMs > BLOAT.waitMs);
+      radio.longWaits = isLong ? radio.longWaits + 1 : 0;
       if (
         radio.longWaits >= BLOAT.samples &&
         !this.#parts.hasFlowQueues(busiest.target.interfaceName)

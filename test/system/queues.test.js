@@ -119,6 +119,19 @@ describe.skipIf(!hasRoot)("the queues", () => {
     expect((await queues(lab)).length).toBe(isShaped ? 7 : 0);
   });
 
+  test("stay away from a separate box whose airtime fairness holds up a slow neighbour", async () => {
+    const link = [
+      { between: ["n1", "n2"], rate_mbit: 7.2 },
+      { between: ["n1", "n3"], rate_mbit: 144 },
+    ];
+    const lab = await startLab(chain(3, { link, defaults: { standard: "n", driver: "none" } }));
+    await waitForBundles(lab, 1);
+    const download = (to) =>
+      throughputMbit(lab, { from: lab.node("n1"), to, seconds: 8, flags: ["-C", "cubic"] });
+    await Promise.all([download(lab.node("n2")), download(lab.node("n3"))]);
+    expect(await queues(lab)).toEqual([]);
+  });
+
   test("give each class its 802.11 user priority, as RFC 8325 has it", async () => {
     const lab = await buildLab(chain(2));
     await watchEgress(lab);
