@@ -3,6 +3,8 @@
  * drivers. They keep its old block acknowledgement window, and discard its data as stale, while its
  * broadcasts and their own probes pass (seen on Linux 6.12). Only the sender can tell, and only the
  * receiver can mend it, by forgetting the station. So the one asks the other, by broadcast.
+ * Forgetting a station restarts the sequence numbers toward it, which can cause the same fault in
+ * the other direction, on a link that has worked.
  */
 import { causeOf } from "../host/log.ts";
 import type { LinkMeter } from "../measure/meter.ts";
@@ -22,6 +24,13 @@ export interface StaleStationParts {
   probe(radio: string): void;
 }
 
+/** Its HELLOs come, and our probes get no answer. */
+function isUnheard({ isBroadcastOnly, silentSinceMs, target }: LinkMeter): boolean {
+  const isLasting =
+    silentSinceMs !== undefined && target.lastHelloMs > silentSinceMs + FIRST_PAUSE_MS;
+  return isBroadcastOnly || isLasting;
+}
+
 export class StaleStations {
   readonly #around: Surroundings;
   readonly #parts: StaleStationParts;
@@ -37,7 +46,8 @@ export class StaleStations {
   /** Each second. */
   tick(nowMs: number): void {
     for (const { link } of this.#around.contacts()) {
-      if (!this.#parts.meterOf(link)?.isBroadcastOnly) continue;
+      const meter = this.#parts.meterOf(link);
+      if (meter === undefined || !isUnheard(meter)) continue;
       const last = this.#complaints.get(link);
       if (last !== undefined && nowMs - last.atMs < FIRST_PAUSE_MS)
         this.#parts.probe(link.port.name);

@@ -292,6 +292,15 @@ describe.skipIf(!hasVm)("on the kernel's Wi-Fi stack", () => {
         .map(({ sent_bytes }) => sent_bytes);
       expect(sent[0] + sent[1]).toBeGreaterThan(1_000_000);
     });
+
+    test("a link works again after one end's driver has forgotten the other", async () => {
+      const links = await chain.view("n2", "links");
+      const { remote_mac: mac } = links.find(
+        (link) => link.name === "n1" && link.interface === "wlan0",
+      );
+      await chain.sh("n2", `iw wlan0 station del ${mac}; ping -q -i 0.05 -w 3 198.18.0.1 || true`);
+      await chain.waitForLinks([2, 3, 1]);
+    });
   });
 
   describe("over IBSS", () => {
