@@ -32,15 +32,20 @@ export class NamesakeWatch {
   }
 
   noteMessage(): void {
-    const nowMs = this.#host.clock.nowMs();
-    if (nowMs - this.#startedAtMs > EARLIER_LIFE_MS) this.#heardAtMs = nowMs;
+    if (this.#mayHearEarlierLife) return;
+    this.#heardAtMs = this.#host.clock.nowMs();
     this.#warnIfFound();
   }
 
-  /** We have outdone an edition in our name. After a restart that happens once; a twin does it for ever. */
+  /** We have outdone an edition in our name. After a restart that soon ends; a twin does it for ever. */
   noteEdition(): void {
+    if (this.#mayHearEarlierLife) return;
     this.#outdoneAtMs = [...this.#outdoneAtMs, this.#host.clock.nowMs()].slice(-OUTDONE.times);
     this.#warnIfFound();
+  }
+
+  get #mayHearEarlierLife(): boolean {
+    return this.#host.clock.nowMs() - this.#startedAtMs <= EARLIER_LIFE_MS;
   }
 
   #warnIfFound(): void {
