@@ -7,6 +7,7 @@ import type { Lab } from "../../lab/netns/lab.ts";
 import { withLab } from "../../lab/netns/session.ts";
 import { channelsOf, waitForChoice } from "../../lab/netns/strategies.ts";
 import { throughputMbit, waitForBundles, waitForRoutes } from "../../lab/netns/traffic.ts";
+import { waitFor } from "../../lab/netns/wait.ts";
 import { DUAL_BAND } from "../../lab/scenario/hardware.ts";
 import { scenarioOf } from "../../lab/scenario/load.ts";
 import { mayAdministerNetwork } from "../linux/lock.ts";
@@ -92,7 +93,17 @@ function chooseChannels(): Promise<number[]> {
       await lab.stopDaemon(node, "SIGUSR2");
       await lab.startDaemon(node);
     }
-    await narrate(lab, waitForChoice(lab));
+    // On a busy machine a first proposal can be refused, and the next comes only after a pause.
+    const configured = channelsOf(lab).join();
+    const moved = waitFor(
+      "a change of channels",
+      () => channelsOf(lab).join() !== configured,
+      120_000,
+    );
+    await narrate(
+      lab,
+      moved.then(() => waitForChoice(lab)),
+    );
     console.log(
       `\nn1$ braid show capacity\n${renderView("capacity", await lab.view(lab.node("n1"), "capacity"))}\n`,
     );
