@@ -1,5 +1,6 @@
 /** Whether the firewall lets OLSR, SSH and relayed traffic through, and treats the radios alike. */
 import type { Config } from "../config/schema.ts";
+import type { Chain } from "../firewall/chain.ts";
 import { fateOf } from "../firewall/fate.ts";
 import { Ruleset } from "../firewall/ruleset.ts";
 import { type Zones, zonesOf } from "../firewall/zones.ts";
@@ -7,7 +8,7 @@ import { DEVICE_NAME } from "../host/packet-path.ts";
 import { printable } from "../text/printable.ts";
 import { OLSR_PORT } from "../wire/packet.ts";
 import { type Evidence, type Finding, unknown, warning } from "./evidence.ts";
-import { commandToOpen, needsOf } from "./firewall-needs.ts";
+import { commandToOpen, type Need, needsOf } from "./firewall-needs.ts";
 
 /** Beyond this, as on a VPN server that lists its tunnels ahead of time, missing interfaces are left out. */
 const MAX_MISSING_INTERFACES = 8;
@@ -24,6 +25,18 @@ function membersOf({ zoneOf }: Zones): string[][] {
   return members;
 }
 
+/** An accept at the top of the forward chain would also let through what the operator means to drop. */
+function mendFor({ packet, opening }: Need, chain: Chain, command: string): string {
+  const names = [...new Set([...opening.from, ...opening.to])].join(", ");
+  if (packet.state === "invalid")
+    return `if routes can differ, keep the rule that drops the state "invalid" from matching traffic among ${names}`;
+  if (chain.name.startsWith("inet fw4 "))
+    return `put ${names} in one zone that accepts input, output and forwarding; for now: ${command}`;
+  const place =
+    packet.hook === "forward" ? ", behind any rule that must still drop relayed traffic" : "";
+  return `${command}; and make that permanent${place}`;
+}
+
 function* checkNeeds(config: Config, ruleset: Ruleset, zones: Zones): Generator<Finding> {
   const usesDevice = config.forwarding.packet_path && zones.deviceRules.length > 0;
   const family = config.olsr.ipv4 ? 4 : 6;
@@ -35,17 +48,12 @@ function* checkNeeds(config: Config, ruleset: Ruleset, zones: Zones): Generator<
     const command = commandToOpen(droppedBy, opening);
     if (reported.has(command)) continue;
     reported.add(command);
-    const isZoned = droppedBy.name.startsWith("inet fw4 ") && packet.state === "new";
-    const names = [...new Set([...opening.from, ...opening.to])].join(", ");
-    const mend = isZoned
-      ? `put ${names} in one zone that accepts input, output and forwarding; for now: ${command}`
-      : `${command}; and make that permanent`;
     yield {
       level: isDoubtful ? "warning" : level,
       text: printable(
         `the chain ${droppedBy.name} ${isDoubtful ? "may drop" : "drops"} ${consequence}`,
       ),
-      mend: printable(mend),
+      mend: printable(mendFor(need, droppedBy, command)),
     };
   }
 }
