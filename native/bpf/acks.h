@@ -19,6 +19,10 @@
 #define SHORTEST_WAIT 4000
 #define LONGEST_WAIT 60000
 
+/* From a flow's first reordering, while it has yet to show how long its holes last. One false
+ * report this early would slow CUBIC's growth for seconds. */
+#define FIRST_WAIT 25000
+
 /* A flow counts as reordered for so long after a hole has filled by itself. */
 #define REORDERED_FOR 250000
 
@@ -143,6 +147,8 @@ static __always_inline void note_time(struct ack_flow *flow, __u32 trickle, __u3
 static __always_inline void note_progress(struct ack_flow *flow, __u32 acknowledged, __u32 now)
 {
 	if (flow->has_hole && !flow->is_recovering && now - flow->hole_at < flow->wait) {
+		if (!flow->filled_at && flow->wait < FIRST_WAIT)
+			flow->wait = FIRST_WAIT;
 		learn_wait(flow, now - flow->hole_at);
 		flow->filled_at = now;
 	}
