@@ -16,6 +16,7 @@ interface Opening {
   from: readonly string[];
   to: readonly string[];
   service?: { protocol: Packet["protocol"]; port: number };
+  isForInvalid?: boolean;
 }
 
 export interface Need {
@@ -65,7 +66,7 @@ function* relayNeeds(config: Config, from: string[], to: string[], all: string[]
     packet: { ...packet, state: "invalid" },
     level: "warning",
     consequence: `relayed flows of which it sees one direction only, as ${causes} make them`,
-    opening,
+    opening: { ...opening, isForInvalid: true },
   };
 }
 
@@ -84,18 +85,20 @@ function nftNames(names: readonly string[]): string {
 }
 
 /** A shell line that makes the chain accept it. */
-export function commandToOpen(chain: Chain, { from, to, service }: Opening): string {
+export function commandToOpen(chain: Chain, { from, to, service, isForInvalid }: Opening): string {
   if (chain.insertCommand === undefined) {
     const matches = [
       from.length > 0 && `iifname ${nftNames(from)}`,
       to.length > 0 && `oifname ${nftNames(to)}`,
       service && `${service.protocol} dport ${service.port}`,
+      isForInvalid && "ct state invalid",
     ];
     return `nft insert rule ${chain.name} ${matches.filter(Boolean).join(" ")} accept`;
   }
   const options = (flag: string, names: readonly string[]): string[] =>
     names.length === 0 ? [""] : names.map((name) => ` ${flag} ${name}`);
   const port = service ? ` -p ${service.protocol} --dport ${service.port}` : "";
+  const state = isForInvalid ? " -m conntrack --ctstate INVALID" : "";
   const pairs = options("-i", from).flatMap((input) => options("-o", to).map((out) => input + out));
-  return pairs.map((pair) => `${chain.insertCommand}${pair}${port} -j ACCEPT`).join(" && ");
+  return pairs.map((pair) => `${chain.insertCommand}${pair}${port}${state} -j ACCEPT`).join(" && ");
 }

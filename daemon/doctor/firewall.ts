@@ -28,9 +28,7 @@ function membersOf({ zoneOf }: Zones): string[][] {
 /** An accept at the top of the forward chain would also let through what the operator means to drop. */
 function mendFor({ packet, opening }: Need, chain: Chain, command: string): string {
   const names = [...new Set([...opening.from, ...opening.to])].join(", ");
-  if (packet.state === "invalid")
-    return `if routes can differ, keep the rule that drops the state "invalid" from matching traffic among ${names}`;
-  if (chain.name.startsWith("inet fw4 "))
+  if (chain.name.startsWith("inet fw4 ") && packet.state === "new")
     return `put ${names} in one zone that accepts input, output and forwarding; for now: ${command}`;
   const place =
     packet.hook === "forward" ? ", behind any rule that must still drop relayed traffic" : "";
@@ -46,7 +44,8 @@ function* checkNeeds(config: Config, ruleset: Ruleset, zones: Zones): Generator<
     const { droppedBy, isDoubtful } = fateOf(ruleset, { ...packet, family });
     if (droppedBy === undefined) continue;
     const command = commandToOpen(droppedBy, opening);
-    if (reported.has(command)) continue;
+    const wider = commandToOpen(droppedBy, { ...opening, isForInvalid: false });
+    if (reported.has(command) || reported.has(wider)) continue;
     reported.add(command);
     yield {
       level: isDoubtful ? "warning" : level,
