@@ -42,6 +42,13 @@ async function relay(braid = {}, labellers = ["n1", "n2"]) {
   await sh(lab, "n2", COUNTING);
   await lab.startDaemons();
   await waitForLabels(lab, labellers, ["198.18.0.3", "2001:db8::3"]);
+  // Until then, the relay takes n1 for a host on the Internet.
+  await waitFor("the relay's routes to n1", async () => {
+    const routes = (await lab.view(lab.node("n2"), "routes")).filter(({ installed }) => installed);
+    return ["198.18.0.1/32", "2001:db8::1/128"].every((prefix) =>
+      routes.some(({ destination }) => destination === prefix),
+    );
+  });
   const ends = {
     from: (await describeInterface(lab, "n1", "east")).address,
     to: (await describeInterface(lab, "n2", "west")).address,
