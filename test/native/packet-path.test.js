@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { builtFile } from "../../daemon/linux/native.ts";
+import { waitForRoutes } from "../../lab/netns/traffic.ts";
 import { waitFor } from "../../lab/netns/wait.ts";
 import { layWires, wiredChain } from "../../lab/netns/wires.ts";
 import { capture, describeInterface, ethernetFrame, inject, labelOf } from "../support/frames.js";
@@ -43,12 +44,7 @@ async function relay(braid = {}, labellers = ["n1", "n2"]) {
   await lab.startDaemons();
   await waitForLabels(lab, labellers, ["198.18.0.3", "2001:db8::3"]);
   // Until then, the relay takes n1 for a host on the Internet.
-  await waitFor("the relay's routes to n1", async () => {
-    const routes = (await lab.view(lab.node("n2"), "routes")).filter(({ installed }) => installed);
-    return ["198.18.0.1/32", "2001:db8::1/128"].every((prefix) =>
-      routes.some(({ destination }) => destination === prefix),
-    );
-  });
+  await waitForRoutes(lab);
   const ends = {
     from: (await describeInterface(lab, "n1", "east")).address,
     to: (await describeInterface(lab, "n2", "west")).address,
